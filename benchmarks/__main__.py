@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from efaa._jit import core_count
+from efaa._base.compilation import core_count
 
 from .tables import TABLES
 

@@ -90,7 +90,7 @@ def instructions() -> Table:
     """Arithmetic instructions in the compiled belief-propagation loops (x86 and ARM)"""
     yield ["path", "on vectors", "on single numbers"]
     code = (
-        "import efaa, efaa._bp as bp; efaa.detect([[1]], [1], 1, modulation={!r});"
+        "import efaa, efaa._detectors.bp as bp; efaa.detect([[1]], [1], 1, modulation={!r});"
         "print(*bp._iterate.inspect_asm().values())"
     )
     for name, modulation in [("float32", "qpsk"), ("float64 and QAM", "16qam")]:

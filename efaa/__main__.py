@@ -1,6 +1,6 @@
 """``python -m efaa`` is the ``efaa`` command."""
 
-from ._cli import start
+from efaa._cli.program import start
 
 if __name__ == "__main__":
     start()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._checks import Floats
+from efaa._base.checks import Floats
 
 
 def bp_messages(

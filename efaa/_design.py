@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from . import _checks as check
-from ._channels import Rayleigh
-from ._prediction import predict
-from ._validity import ValidityWarning
+from efaa._base import checks as check
+from efaa._link.channels import Rayleigh
+from efaa._prediction.predict import predict
+from efaa._prediction.validity import ValidityWarning
 
 
 def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> float:

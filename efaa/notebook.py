@@ -14,10 +14,10 @@ import xarray as xr
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from . import _checks as check
-from ._parsing import number, numbers, sizes
-from ._plots import COLOURS, draw, legend, overview, png, subplots
-from ._widgets import explore
+from efaa._base import checks as check
+from efaa._base.parsing import number, numbers, sizes
+from efaa._book.plots import COLOURS, draw, legend, overview, png, subplots
+from efaa._book.widgets import explore
 
 __all__ = [
     "COLOURS",

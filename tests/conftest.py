@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import efaa
-from efaa._cli import main
+from efaa._cli.program import main
 
 ROOT = Path(__file__).parents[1]
 BUILT = ROOT / "_build" / "html"
@@ -41,7 +41,7 @@ def cli(capsys):
 
 
 def book_is_current():
-    sources = [*ROOT.glob("efaa/*.py"), *ROOT.glob("book/**/*.*"), *ROOT.glob("_*.yml"), ROOT / "requirements.txt"]
+    sources = [*ROOT.glob("efaa/**/*.py"), *ROOT.glob("book/**/*.*"), *ROOT.glob("_*.yml"), ROOT / "requirements.txt"]
     index = BUILT / "index.html"
     return index.exists() and all(path.stat().st_mtime < index.stat().st_mtime for path in sources)
 

@@ -22,11 +22,11 @@ def python(code, cwd=None, **environment):
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import efaa._cli", "numpy numba"),
-        ("from efaa._cli import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
+        ("import efaa._cli.program", "numpy numba"),
+        ("from efaa._cli.program import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
         ("from efaa import *", "matplotlib IPython ipywidgets dask distributed"),
-        ("from efaa import predict", "efaa._detectors efaa._bp efaa._ep"),
-        ("from efaa import simulate", "efaa._prediction efaa._recursions efaa._scalar_channel"),
+        ("from efaa import predict", "efaa._detectors"),
+        ("from efaa import simulate", "efaa._prediction.predict efaa._prediction.recursions efaa._link.scalar_channel"),
     ],
 )
 def test_imports_run_one_way(code, absent):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 
-from efaa._publishing import execute
+from efaa._book.figures import execute
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 

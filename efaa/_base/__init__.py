@@ -1,0 +1,1 @@
+"""What every part needs: argument checks, compilation, threads and the form of a result."""

@@ -1,0 +1,41 @@
+"""The result of ``predict`` and ``simulate``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efaa._base.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Add the versions to a result's parameters."""
+    return {**attrs, "efaa_version": __version__, "format_version": FORMAT_VERSION}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A result as plain arrays, which the command line prints without the second it takes to load xarray."""
+
+    snr_db: NDArray[Any]
+    variables: Mapping[str, NDArray[Any]]  # shaped (snr_db, iteration) or (snr_db,)
+    attrs: Mapping[str, Any]
+
+    @property
+    def coords(self) -> dict[str, NDArray[Any]]:
+        """The SNRs, and the iterations counted from 1."""
+        return {"snr_db": self.snr_db, "iteration": np.arange(1, self.variables["ber"].shape[1] + 1)}
+
+    def dataset(self) -> "xr.Dataset":
+        """The result as users get it."""
+        import xarray as xr
+
+        data = {name: (list(self.coords)[: values.ndim], values) for name, values in self.variables.items()}
+        return xr.Dataset(data, self.coords, self.attrs)

@@ -1,0 +1,1 @@
+"""Showing and publishing: plots, sliders, the site and the paper's figures."""

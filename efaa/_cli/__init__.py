@@ -1,0 +1,3 @@
+"""The ``efaa`` command."""
+
+from efaa._cli.program import start as start

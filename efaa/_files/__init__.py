@@ -1,0 +1,1 @@
+"""Reading channels from files, with one module for each format."""

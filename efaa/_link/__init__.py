@@ -1,0 +1,1 @@
+"""The link: constellations, channels, the SNR, and one symbol in Gaussian noise."""

@@ -1,0 +1,100 @@
+"""One real symbol in Gaussian noise: its error rate, MMSE and information.
+
+Every function takes the *spacing* σ, the distance between neighbouring levels in units of the noise's
+standard deviation. For two levels it is also the standard deviation of the LLR.
+
+The MMSE and the equivocation fall like exp(-σ²/8). They are integrated with that factor taken out, and the
+slowly varying rest is interpolated, so they keep their relative accuracy until they underflow.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.special import erf, erfc
+
+from efaa._base.checks import Floats, choice
+from efaa._link.constellations import Constellation, constellation
+
+LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
+
+
+def _integrals(spacing: float, symbols: Constellation) -> tuple[float, float]:
+    """Return the MMSE and the equivocation per bit, each times exp(σ²/8).
+
+    The integrands are analytic, so the trapezoid rule is exact to rounding. They are even, and
+    they vanish away from the midpoints between levels.
+    """
+    levels, labels = symbols.levels, symbols.labels
+    centres = levels * spacing / (2 * symbols.half_distance)
+    step = min(0.3, 0.5 / (spacing * symbols.depth))
+    z = np.arange(step / 2, centres[-1] + 10, step)
+    z = z[np.abs(z - np.minimum(np.round(z / spacing) * spacing, centres[-2] + spacing / 2)) < 90 / spacing]
+    density = np.exp(spacing**2 / 8 - (z[:, None] - centres) ** 2 / 2) + 1e-300
+    weight = 2 * step / (len(levels) * np.sqrt(2 * np.pi))
+    spread = (density @ ((levels[:, None] - levels) ** 2 / 2) * density).sum(axis=1) / density.sum(axis=1)
+    one, zero = density @ labels, density @ ~labels
+    both = np.log(one) - np.log(zero)
+    doubt = one * np.logaddexp(0, -both) + zero * np.logaddexp(0, both)
+    return weight * spread.sum(), weight * doubt.sum() / (symbols.depth * np.log(2))
+
+
+def _squeeze(spacing: Floats) -> Floats:
+    return spacing / (spacing + 2)
+
+
+@cache
+def _interpolants(symbols: Constellation) -> list[Chebyshev]:
+    top = LARGEST_SPACING / (LARGEST_SPACING + 2)
+    nodes = (np.polynomial.chebyshev.chebpts1(32 + 24 * symbols.depth) + 1) * top / 2
+    spacings = 2 * nodes / (1 - nodes)
+    logs = np.log([_integrals(spacing, symbols) for spacing in spacings])
+    return [Chebyshev.fit(nodes, column / nodes**2, len(nodes) - 1, domain=[0, top]) for column in logs.T]
+
+
+def _log_curve(which: int, spacing: Floats, symbols: Constellation) -> Floats:
+    spacing = np.minimum(spacing, LARGEST_SPACING)
+    squeezed = _squeeze(spacing)
+    return squeezed**2 * _interpolants(symbols)[which](squeezed) - spacing**2 / 8
+
+
+def mmse(spacing: Floats, symbols: Constellation) -> Floats:
+    """The mean squared error of the conditional mean of a unit-energy symbol."""
+    return np.exp(_log_curve(0, spacing, symbols))
+
+
+def log_equivocation(spacing: Floats, symbols: Constellation) -> Floats:
+    """ln(1 - I), with I the mutual information between a bit and the output, averaged over the bits."""
+    return _log_curve(1, spacing, symbols)
+
+
+def equivocation(spacing: Floats, symbols: Constellation) -> Floats:
+    """1 - I, in bits."""
+    return np.exp(log_equivocation(spacing, symbols))
+
+
+def hard_variance(spacing: Floats, symbols: Constellation) -> Floats:
+    """The paper's symbol variance (36), for two levels."""
+    return (1 + erf(spacing / 8**0.5)) * erfc(spacing / 8**0.5)
+
+
+def error_rate(spacing: Floats, symbols: Constellation) -> Floats:
+    """The BER of a decision for the nearest level."""
+    labels = symbols.labels
+    flips = (labels[:, None] != labels).mean(axis=2)
+    # Crossing the k-th threshold above the level sent changes the share of wrong bits by gains[k].
+    gains = [(flips.diagonal(k + 1) - flips.diagonal(k)[:-1]).sum() for k in range(len(labels) - 1)]
+    total = sum(gain * erfc((2 * k + 1) * spacing / 8**0.5) for k, gain in enumerate(gains))
+    return total / len(labels)
+
+
+VARIANCES = {"efaa": hard_variance, "mmse": mmse}
+METHODS = (*VARIANCES, "ep")
+
+
+def checked_symbols(method: str, modulation: str) -> Constellation:
+    """The constellation, if the method applies to it."""
+    symbols = constellation(modulation)
+    if choice("method", method, METHODS) == "efaa" and symbols.depth > 1:
+        raise ValueError(f"method 'efaa' is for BPSK and QPSK; use method 'mmse' for {modulation!r}")
+    return symbols

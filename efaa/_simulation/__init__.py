@@ -1,0 +1,1 @@
+"""Measuring a detector: batches, tallies and checkpoints."""

@@ -1,0 +1,131 @@
+"""Counting errors, and what the counts say: the BER, the measured AMI, and their intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, entr
+
+from efaa._base.checks import Floats
+from efaa._base.compilation import jit
+
+Counts = NDArray[np.int64]
+
+# |LLR| is binned by the leading bits of its float32 form: eight bins an octave from 2^-5 to 2^11.
+BINS, _SHIFT, _FIRST_BIN = 128, 20, (127 - 5) * 8
+
+
+@dataclass
+class Tally:
+    """Sufficient statistics of a run. All are whole numbers, so they add up alike in any order."""
+
+    vectors: int
+    histogram: Counts  # (iteration, bin, right or wrong)
+    squares: Counts  # the sum over vectors of their error counts squared
+    failures: Counts  # vectors with any error
+    burst: Counts  # the most errors in one vector
+
+    @classmethod
+    def empty(cls, iterations: int) -> "Tally":
+        """The tally of no vectors."""
+        return cls(0, np.zeros((iterations, BINS, 2), np.int64), *np.zeros((3, iterations), np.int64))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.vectors + other.vectors,
+            self.histogram + other.histogram,
+            self.squares + other.squares,
+            self.failures + other.failures,
+            np.maximum(self.burst, other.burst),
+        )
+
+    def count(self, llr: NDArray[Any], bits: NDArray[np.bool_]) -> None:
+        """Add LLRs shaped (iteration, bit, vector), given the bits sent, shaped (bit, vector)."""
+        words = np.ascontiguousarray(llr, np.float32).view(np.int32).reshape(len(llr), -1)
+        flat = np.ascontiguousarray(bits).reshape(-1).view(np.uint8)
+        _count(words, flat, bits.shape[1], self.histogram, self.squares, self.failures, self.burst)
+        self.vectors += bits.shape[1]
+
+    @property
+    def errors(self) -> Counts:
+        """Bit errors at each iteration."""
+        return self.histogram[..., 1].sum(axis=1)
+
+    def summary(self, width: int) -> dict[str, NDArray[Any]]:
+        """The variables of a result, for vectors of ``width`` bits."""
+        errors, bits = self.errors, self.vectors * width
+        ber = errors / bits
+        # The upper limit allows for one more vector, with a burst as bad as any seen. While few vectors
+        # have failed, worse may be unseen, so it grows to the whole vector when none has.
+        low = self._limit(np.zeros(len(errors)), width, 0.025)
+        high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
+        # The equivocation is concave in the error rates, so it is relatively no less certain than the BER.
+        doubt = self._equivocation()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            least = np.where(errors > 0, doubt * low / ber, 0)
+            most = np.where(errors > 0, doubt * high / ber, _entropy(np.minimum(high, 0.5)))
+        return {
+            "ami": 1 - doubt,
+            "ami_low": np.maximum(1 - most, 0),
+            "ami_high": 1 - least,
+            "ber": ber,
+            "ber_low": low,
+            "ber_high": high,
+            "errors": errors,
+            "bits": np.full_like(errors, bits),
+        }
+
+    def _limit(self, extra: Floats, width: int, quantile: float) -> Floats:
+        """A quantile of the Bayesian bootstrap over vectors, one more having ``extra`` errors.
+
+        It is matched to a beta distribution. For vectors of one bit it is the Clopper-Pearson limit.
+        """
+        n = self.vectors + 1
+        mean = (self.errors + extra) / (n * width)
+        variance = np.maximum((self.squares + extra**2) / (n * width**2) - mean**2, 0) / (n + 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = mean * (1 - mean) / variance - 1
+            limit = np.where(variance > 0, betaincinv(mean * size, (1 - mean) * size, quantile), mean)
+        return limit
+
+    def _equivocation(self) -> Floats:
+        """The entropy of right-or-wrong given the bin of |LLR|, with the Miller-Madow bias correction."""
+        size = self.histogram.sum(axis=2)
+        plain = (size * _entropy(self.histogram[..., 1] / np.maximum(size, 1))).sum(axis=1)
+        mixed = self.histogram.all(axis=2).sum(axis=1)
+        return np.minimum((plain + mixed / (2 * np.log(2))) / size.sum(axis=1), 1)
+
+
+def _entropy(p: Floats) -> Floats:
+    return (entr(p) + entr(1 - p)) / np.log(2)
+
+
+@jit()
+def _count(
+    words: NDArray[np.int32],
+    bits: NDArray[np.uint8],
+    vectors: int,
+    histogram: Counts,
+    squares: Counts,
+    failures: Counts,
+    burst: Counts,
+) -> None:
+    cells, errors = np.empty(len(bits), np.uint8), np.empty(vectors, np.int32)
+    for t in range(len(words)):
+        row, counts = words[t], histogram[t].reshape(-1)
+        for k in range(len(bits)):
+            place = min(max(((row[k] & 0x7FFFFFFF) >> _SHIFT) - _FIRST_BIN, 0), BINS - 1)
+            cells[k] = 2 * place + ((row[k] > 0) ^ bits[k])
+        for cell in cells:
+            counts[cell] += 1
+        errors.fill(0)
+        for start in range(0, len(bits), vectors):
+            for v in range(vectors):
+                errors[v] += cells[np.uintp(start + v)] & 1
+        square = failed = worst = 0
+        for v in range(vectors):
+            square, failed, worst = square + errors[v] ** 2, failed + (errors[v] > 0), max(worst, errors[v])
+        squares[t] += square
+        failures[t] += failed
+        burst[t] = max(burst[t], worst)

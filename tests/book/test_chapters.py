@@ -1,0 +1,91 @@
+"""The chapters as stored files, and as programs with parameters."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+import efaa
+
+ROOT = Path(__file__).parents[2]
+CHAPTERS = sorted(ROOT.glob("book/*.ipynb"))
+
+
+def texts(path):
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", [])]
+    return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_a_chapter_is_stored_executed_and_small(path):
+    """nbval passes a notebook without outputs, and compares nothing."""
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert any(cell.outputs for cell in cells) and path.stat().st_size < 50_000
+    for cell in cells:
+        excused = [tag for tag in cell.metadata.get("tags", []) if tag.startswith("nbval")]
+        assert excused == (["nbval-ignore-output"] if "nb.explore(" in cell.source else [])
+        assert "NBVAL" not in cell.source
+    assert f"file: book/{path.stem}\n" in (ROOT / "_toc.yml").read_text()
+
+
+def test_a_changed_constant_makes_nbval_fail(tmp_path):
+    shutil.copytree(ROOT / "efaa", tmp_path / "efaa", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "book" / "j-function.ipynb", tmp_path)
+    module = tmp_path / "efaa" / "paper.py"
+    module.write_text(module.read_text().replace("0.209252", "0.209352"))  # too little to trip an assertion
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "j-function.ipynb"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 1 and "Cell outputs differ" in run.stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "book/index.md"])
+def test_the_summaries_quote_the_computed_verdicts(page):
+    summary = re.search(r"Of \d+ testable statements.*", texts(ROOT / "book" / "what-reproduces.ipynb"))[0]
+    assert summary in (ROOT / page).read_text(encoding="utf-8")
+
+
+def test_figures_take_other_settings(cli, tmp_path):
+    settings = "-p antennas [4,12x6] -p snr_db -2:9:16 -p iterations 3 -p modulation 16-QAM -p seed 7 -p effort 1e-3"
+    cli(f"figures 7 8 10 --out {tmp_path} {settings}")
+    figures = json.loads((tmp_path / "manifest.json").read_text())["figures"]
+    assert list(figures) == ["figure-07", "figure-08", "figure-10"]
+    for stem, entry in figures.items():
+        assert int(entry["parameters"]["seed"]) == 7 and entry["versions"]["efaa"] == efaa.__version__
+        assert {path.suffix for path in tmp_path.glob(f"{stem}.*")} == {".pdf", ".png", ".csv", ".ipynb"}
+        rows = list(csv.DictReader((tmp_path / f"{stem}.csv").read_text().splitlines()))
+        assert {(row["n_rx"], row["n_tx"]) for row in rows} == {("4", "4"), ("12", "6")}
+        assert {float(row["snr_db"]) for row in rows} == {-2, 7, 16}
+    expected = efaa.predict(efaa.Rayleigh(4, 4), -2, iterations=3, modulation="16qam", method="mmse", seed=7)
+    assert float(rows[0]["ber"]) == pytest.approx(expected.ber[0, -1].item())
+
+
+def test_a_failed_chapter_replaces_no_file(cli, tmp_path):
+    (tmp_path / "figure-04.png").write_text("mine")
+    assert "llr_variance must be above 0" in cli(f"figures 4 --out {tmp_path} -p llr_variance -1", status=2).err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def papermill(chapter, folder, *words):
+    command = [sys.executable, "-m", "papermill", ROOT / "book" / f"{chapter}.ipynb", "out.ipynb", *words]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return texts(folder / "out.ipynb")
+
+
+def test_plain_papermill_takes_a_list_as_a_string(tmp_path):
+    report = papermill("settling", tmp_path, "-p", "antennas", "[4, 8]", "-y", "effort: 1e-3")
+    assert "| 4 × 4 | 9 |" in report and "| 8 × 8 | 9 |" in report
+
+
+def test_the_report_on_a_file_keeps_its_name_as_text(tmp_path):
+    (tmp_path / "[my] $h$ `1`.csv").write_text("1+2i;0,5\n0,3;-1i\n2;1+1i\n")
+    report = papermill("your-channel", tmp_path, "-p", "channel", "[my] $h$ `1`.csv", "-p", "effort", "0.05")
+    assert "&#91;my&#93; &#36;h&#36; &#96;1&#96;&#46;csv | 1 | 3 | 2 |" in report and "BER 0.001" in report

@@ -1,0 +1,142 @@
+"""The built book and JupyterLab, in a real browser."""
+
+import os
+import re
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+PAGES = re.findall(r"book/([\w-]+)", (ROOT / "_toc.yml").read_text())
+WITH_SLIDERS = [path.stem for path in sorted(ROOT.glob("book/*.ipynb")) if b"nb.explore(" in path.read_bytes()]
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails the test if it asks for a missing file, or for anything beyond this computer."""
+    strays = []
+
+    def guard(route):
+        url = urlparse(route.request.url)
+        if url.hostname == "127.0.0.1" or (url.scheme == "file" and Path(url2pathname(url.path)).exists()):
+            route.continue_()
+        else:
+            strays.append(route.request.url)
+            route.abort()
+
+    with browser.new_context() as context:
+        context.route("**/*", guard)
+        context.set_default_timeout(120_000)
+        yield context.new_page()
+    assert not strays
+
+
+def visit(page, site, name):
+    page.goto((site / "book" / f"{name}.html").as_uri())
+    page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_whole(site, page, name):
+    page.set_viewport_size({"width": 375, "height": 700})
+    visit(page, site, name)
+    assert (site / "book" / f"{name}.html").stat().st_size < 3e6
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+    assert page.locator("article .math:not(:has(mjx-container)), mjx-merror").count() == 0
+    prose = page.evaluate(
+        "() => { const copy = document.querySelector('article').cloneNode(true);"
+        " copy.querySelectorAll('pre, code, mjx-container').forEach(node => node.remove());"
+        " return copy.textContent; }"
+    )
+    assert not re.findall(r".{0,20}(?:\$|\\[a-z(\[]|:::|\]\(|\| ---).{0,20}", prose)
+
+    for alt, width in page.evaluate("[...document.querySelectorAll('article img')].map(i => [i.alt, i.naturalWidth])"):
+        assert len(alt.split()) > 4 and width > 0
+    for link in map(urlparse, set(page.evaluate("[...document.links].map(a => a.href)"))):
+        assert link.scheme == "file"
+        target = Path(url2pathname(link.path)).read_bytes()
+        assert not link.fragment or f'id="{unquote(link.fragment)}"'.encode() in target, link.geturl()
+
+
+@pytest.mark.parametrize("name", WITH_SLIDERS)
+def test_each_static_slider_changes_its_picture(site, page, name):
+    visit(page, site, name)
+    (explorer,) = page.locator(".efaa-explorer").all()
+    assert explorer.locator("label").count() > 0
+    for control in explorer.locator("label").all():
+        states = []
+        for key in ("Home", "End"):
+            control.locator("input").press(key)
+            states.append((explorer.locator("img:visible").get_attribute("src"), control.inner_text()))
+        assert all(first != last for first, last in zip(*states))
+
+
+def test_search_works_offline(site, page):
+    page.goto((site / "search.html").as_uri() + "?q=staircase")
+    expect(page.locator("#search-results")).to_contain_text("EXIT chart")
+
+
+def test_dark_mode_follows_the_system(site, page):
+    page.emulate_media(color_scheme="dark")
+    visit(page, site, "algorithms")
+
+    def brightness(selector, name):
+        colour = page.locator(selector).first.evaluate("(node, name) => getComputedStyle(node)[name]", name)
+        return sum(map(int, re.findall(r"\d+", colour)[:3])) / 3
+
+    assert all(brightness(ground, "backgroundColor") < 60 for ground in ("body", ".text_html:has(.efaa-explorer)"))
+    assert all(brightness(text, "color") > 180 for text in ("article td", ".efaa-explorer output"))
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of a chapter in a JupyterLab of our own."""
+    shutil.copy(ROOT / "book" / "j-function.ipynb", tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port, token = probe.getsockname()[1], secrets.token_hex()
+    flags = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --LabApp.expose_app_in_browser=True"
+    offline = "--LabApp.news_url=None --LabApp.extension_manager=readonly"
+    updates = "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
+    folders = {name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR")}
+    command = [sys.executable, "-m", "jupyterlab", *flags.split(), *offline.split(), updates]
+    with subprocess.Popen(command, cwd=tmp_path, env=os.environ | folders | {"JUPYTER_TOKEN": token}) as server:
+        try:
+            while True:
+                assert server.poll() is None, "JupyterLab did not start"
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}/lab/tree/j-function.ipynb?token={token}"
+        finally:
+            server.terminate()
+
+
+def test_a_slider_in_jupyterlab_redraws_its_figure(page, lab):
+    page.goto(lab)
+    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'")
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(2)")
+    image = page.locator("img.widget-image")
+    expect(image).to_be_visible()
+    before = image.screenshot(), image.get_attribute("src")
+    page.locator(".noUi-handle").press("ArrowRight")
+    expect(image).not_to_have_attribute("src", before[1])
+    assert image.screenshot() != before[0]

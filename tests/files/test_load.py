@@ -1,0 +1,292 @@
+"""NumPy and MATLAB channels: formats, variables, axes, size limits and damage."""
+
+import io
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from numpy.testing import assert_array_equal
+
+from efaa._files.load import load_channel
+
+STACK = np.random.default_rng(0).normal(size=(5, 3, 4)).view(complex)  # (draw, rx, tx) = (5, 3, 2)
+MATLAB_STACK = STACK.transpose(1, 2, 0)
+
+
+def cell(*arrays):
+    cells = np.empty((1, len(arrays)), object)
+    for index, array in enumerate(arrays):
+        cells[0, index] = array
+    return cells
+
+
+def store(group, name, value):
+    """Write a value as MATLAB's save -v7.3 does."""
+    if isinstance(value, dict) or scipy.sparse.issparse(value):
+        node, kind = group.create_group(name), "struct"
+        if not isinstance(value, dict):
+            node.attrs["MATLAB_sparse"], kind = np.uint64(value.shape[0]), "double"
+    elif isinstance(value, str):
+        node, kind = group.create_dataset(name, data=np.uint16([[ord(letter)] for letter in value])), "char"
+    else:
+        data = np.atleast_2d(value).T
+        kind = {"O": "cell", "b": "logical", "i": "int64"}.get(data.dtype.kind, "double")
+        if kind == "cell":
+            refs = group.file.require_group("#refs#")
+            links = [store(refs, f"{name}_{index}", item).ref for index, item in enumerate(data.flat)]
+            data = np.array(links, h5py.ref_dtype).reshape(data.shape)
+        elif data.dtype.kind == "c":
+            data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
+        elif kind == "logical":
+            data = data.astype(np.uint8)
+        node = group.create_dataset(name, data=data if data.size else np.uint64(data.shape))
+        if not data.size:
+            node.attrs["MATLAB_empty"] = np.uint8(1)
+    node.attrs["MATLAB_class"] = np.bytes_(kind)
+    return node
+
+
+def save_v73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            store(file, name, value)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+@pytest.fixture(params=["v6", "v7", "v7.3"])
+def mat(request, tmp_path):
+    def mat(**variables):
+        path = tmp_path / "h.mat"
+        if request.param == "v7.3":
+            save_v73(path, variables)
+        else:
+            scipy.io.savemat(path, variables, do_compression=request.param == "v7")
+        return path
+
+    return mat
+
+
+@pytest.fixture
+def npy(tmp_path):
+    def npy(array):
+        np.save(tmp_path / "h.npy", array)
+        return tmp_path / "h.npy"
+
+    return npy
+
+
+def refused(path, message, **options):
+    """Check for a one-line message that names the file, given without allocating a large array."""
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message) as caught:
+            load_channel(path, **options)
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()
+    assert str(caught.value).startswith(f"{path}: ") and "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("dtype", ["c16", ">c16", "c8", "f4", "i2"])
+def test_npy(npy, dtype):
+    array = np.asfortranarray(STACK if "c" in dtype else 9 * STACK.real, dtype)
+    channel = load_channel(str(npy(array)))
+    assert channel.dtype == np.complex128 and channel.flags.c_contiguous
+    assert_array_equal(channel, array)
+
+
+def test_numpy_axes(npy):
+    assert_array_equal(load_channel(npy(STACK[0])), STACK[:1])
+    assert_array_equal(load_channel(npy(STACK[0].T), axes="tx,rx"), STACK[:1])
+    assert_array_equal(load_channel(npy(STACK.transpose(2, 0, 1)), axes="TX, draw, rx"), STACK)
+    refused(npy(STACK), "does not fit an array of 5 x 3 x 2", axes="tx,rx")
+    refused(npy(STACK[0]), "name rx and tx only", axes="tx,rx,draw")
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_npz(tmp_path, save):
+    path = tmp_path / "h.npz"
+    save(path, snr=np.arange(4), seed=1, note="text", options={"a": 1}, H=STACK)
+    assert_array_equal(load_channel(path), STACK)
+    refused(path, "pickled data are never loaded", variable="options")
+    save(path, H=STACK, G=STACK[0])
+    assert_array_equal(load_channel(path, variable="G"), STACK[:1])
+    refused(path, r"'H' \(5 x 3 x 2 numeric\), 'G' \(3 x 2 numeric\).*--variable")
+    refused(path, "no variable 'h'; the file holds 'H'", variable="h")
+
+
+def test_matlab_axes(mat):
+    assert_array_equal(load_channel(mat(H=MATLAB_STACK)), STACK)
+    assert_array_equal(load_channel(mat(H=STACK.T), axes="tx,rx,draw"), STACK)
+    assert_array_equal(load_channel(mat(H=STACK[0].T), axes="tx,rx"), STACK[:1])
+    assert_array_equal(load_channel(mat(H=np.array([[1, 2, 3]]))), [[[1, 2, 3]]])
+
+
+def test_matlab_drops_a_trailing_axis(mat):
+    assert_array_equal(load_channel(mat(H=STACK[0].T), axes="tx,rx,draw"), STACK[:1])
+    assert_array_equal(load_channel(mat(H=STACK[:, :, 0]), axes="draw,rx,tx"), STACK[:, :, :1])
+    assert_array_equal(load_channel(mat(H=STACK[0, :, :, None]), axes="rx,tx"), STACK[:1])
+
+
+def test_cells_are_joined_column_by_column(mat):
+    assert_array_equal(load_channel(mat(H=cell(*STACK[:4]).reshape(2, 2, order="F"))), STACK[:4])
+    assert_array_equal(load_channel(mat(H=cell(STACK[:4].T, STACK[4].T)), axes="tx,rx,draw"), STACK)
+
+
+def test_only_matrices_are_candidates(mat):
+    others = {"snr": 10.0, "note": "text", "mask": np.eye(2) > 0, "s": {"a": np.eye(2)}, "none": np.eye(0)}
+    assert_array_equal(load_channel(mat(**others, names=cell("a", "b"), H=MATLAB_STACK)), STACK)
+    refused(mat(**others), "no numeric matrix.*'snr'")
+    refused(mat(**others), "'mask' is of type logical", variable="mask")
+    refused(mat(G=np.eye(2), H=cell(*STACK)), r"'G' \(2 x 2 numeric\), 'H' \(1 x 5 cell\)")
+    assert_array_equal(load_channel(mat(h=2j)), [[[2j]]])
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        (cell(STACK[0], STACK[1], STACK[2].T), "ragged: cell 1 is 3 x 2, cell 3 is 2 x 3"),
+        (cell(STACK[0], np.eye(0)), "cell 2 of variable 'H' is empty"),
+        (cell(STACK[0], "text"), "cell 2 of variable 'H' is of type char"),
+        (cell(cell(STACK[0])), "cell 1 of variable 'H' is of type cell"),
+        (scipy.sparse.csc_array(np.eye(2)), r"sparse.*full\(H\)"),
+        (np.eye(0), "empty"),
+    ],
+)
+def test_unusable_matlab_variables(mat, value, message):
+    refused(mat(H=value), message)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        ([[1, 2], [np.nan, 3]], r"NaN or infinity at \(draw, rx, tx\) = \(0, 1, 0\)"),
+        ([[1, complex(0, np.inf)]], "NaN or infinity"),
+        (np.zeros((2, 2)), "all zero"),
+        (np.ones((0, 2, 2)), "empty"),
+        (np.ones(3), r"shape \(3,\)"),
+        (np.ones((2, 2, 2, 2)), r"shape \(2, 2, 2, 2\)"),
+        ([["a"]], "not a numeric array"),
+        (np.ones((4097, 1)), "too large"),
+    ],
+)
+def test_unusable_arrays(npy, array, message):
+    refused(npy(array), message)
+
+
+def test_bad_arguments(npy, tmp_path):
+    path = npy(STACK)
+    for axes in "", "rx", "rx,rx,tx", "draw,rx", "a,b,c":
+        refused(path, "axes must name rx, tx", axes=axes)
+    refused(path, "only .npz and .mat files have variables", variable="H")
+    for name in "path", "variable", "axes":
+        with pytest.raises(TypeError, match=f"{name} must be a string"):
+            load_channel(**{"path": path, name: 3})
+    with pytest.raises(FileNotFoundError, match="missing.npy"):
+        load_channel(tmp_path / "missing.npy")
+    with pytest.raises(OSError, match="give a .npy"):
+        load_channel(tmp_path)
+
+
+def test_a_second_array_in_one_npy_file_is_not_ignored(npy):
+    path = npy(STACK)
+    path.write_bytes(2 * path.read_bytes())
+    refused(path, "more data follow")
+
+
+def test_huge_npz_is_refused_unread(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<c16", "fortran_order": False, "shape": (10**7, 4, 4)})
+    with zipfile.ZipFile(tmp_path / "h.npz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("H.npy", header.getvalue())
+    refused(tmp_path / "h.npz", "too large: 10000000 x 4 x 4")
+
+
+def element(code, data):
+    return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+
+def v5_array(array_class, shape, content=b""):
+    flags, sizes = struct.pack("<II", array_class, 0), struct.pack(f"<{len(shape)}i", *shape)
+    return element(14, element(6, flags) + element(5, sizes) + element(1, b"H") + content)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (v5_array(6, (4, 4, 10**7)), "too large: 10000000 x 4 x 4"),
+        (v5_array(1, (1, 1), v5_array(6, (4, 4, 10**7))), "too large: 10000000 x 4 x 4"),
+        (
+            v5_array(1, (1, 2), v5_array(6, (1, 1), element(2, b"\1")) + v5_array(6, (1, 1, 2**26))),
+            "too large",
+        ),
+        (v5_array(1, (10**5, 10**4)), "too large: 1000000000 cells"),
+        (v5_array(6, (2, 2), struct.pack("<II", 9, 2**31)), "damaged"),
+        (v5_array(6, (1, 1), element(99, bytes(8))), "damaged"),
+    ],
+    ids=["array", "in a cell", "across cells", "cell count", "data size", "data type"],
+)
+def test_v5_declarations_are_checked_first(tmp_path, array, message):
+    packed = zlib.compress(array)
+    start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
+    (tmp_path / "h.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
+    refused(tmp_path / "h.mat", message)
+
+
+def test_v73_sizes_and_links_are_checked_first(tmp_path):
+    path, other, raw = tmp_path / "h.mat", tmp_path / "other.mat", tmp_path / "raw"
+    save_v73(other, {"H": np.eye(2)})
+    save_v73(path, {})
+    np.eye(2).tofile(raw)
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("huge", (10**7, 4, 4), float, compression="gzip")
+        part = file.create_dataset("part", (2**21, 4, 4), float, compression="gzip")
+        file.create_dataset("parts", data=[[part.ref]] * 3, dtype=h5py.ref_dtype)
+        file.create_dataset("cells", (10**9, 1), h5py.ref_dtype, chunks=(8, 1))
+        file["parts"].attrs["MATLAB_class"] = file["cells"].attrs["MATLAB_class"] = np.bytes_("cell")
+        file["linked"] = h5py.ExternalLink(other, "H")
+        file.create_dataset("outside", (2, 2), float, external=[(raw, 0, 32)])
+    for name in "huge", "parts", "cells":
+        refused(path, "too large", variable=name)
+    refused(path, "of type link", variable="linked")
+    refused(path, "of type external data", variable="outside")
+
+
+def check_damage(path):
+    """Every cut is refused, and a changed byte draws nothing but a ValueError."""
+    whole = path.read_bytes()
+    rng = np.random.default_rng(1)
+    for size in [0, 3, *rng.integers(len(whole), size=20)]:
+        path.write_bytes(whole[:size])
+        refused(path, "damaged|no NumPy or MATLAB arrays")
+    for place in rng.integers(len(whole), size=60):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            assert load_channel(path).ndim == 3
+        except ValueError as error:
+            assert str(error).startswith(f"{path}: ")
+
+
+def test_damaged_matlab_files(mat):
+    check_damage(mat(H=cell(*STACK)))
+
+
+def test_v73_with_a_damaged_number_format(tmp_path):
+    path = tmp_path / "h.mat"
+    save_v73(path, {"H": STACK[0]})
+    layout = bytes([52, 11, 0, 52])  # of a double's bits; the exponent bias follows
+    path.write_bytes(path.read_bytes().replace(layout + b"\xff\x03", layout + b"\xff\x13", 1))
+    refused(path, "damaged")
+
+
+def test_damaged_numpy_files(npy, tmp_path):
+    check_damage(npy(STACK))
+    np.savez_compressed(tmp_path / "h.npz", H=STACK)
+    check_damage(tmp_path / "h.npz")

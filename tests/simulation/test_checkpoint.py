@@ -1,0 +1,142 @@
+import errno
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import efaa
+from efaa._simulation.experiment import Experiment
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def run(channel=efaa.Rayleigh(16, 16), snr_db=(3, 9), **options):  # noqa: B008 (it is frozen)
+    return efaa.simulate(channel, snr_db, **{"iterations": 4, "min_errors": None, "max_vectors": 1300} | options)
+
+
+@pytest.fixture
+def path(tmp_path):
+    run(checkpoint=tmp_path / "sweep")
+    return tmp_path / "sweep"
+
+
+def saved_vectors(path):
+    with np.load(path) as archive:
+        return sum(done for done, _ in json.loads(archive["header"].item())["points"])
+
+
+def test_more_vectors_extend_a_run_without_repeating_it(path, monkeypatch):
+    expected, starts, original = run(max_vectors=2500), [], Experiment._batch
+    monkeypatch.setattr(Experiment, "_batch", lambda *a: starts.append(a[2]) or original(*a))
+    xr.testing.assert_identical(run(max_vectors=2500, checkpoint=path), expected)
+    assert min(starts) == 1024
+
+
+def test_more_errors_extend_a_run(tmp_path):
+    for errors in (500, 500, 4000):
+        options = {"min_errors": errors, "max_vectors": 20_000}
+        xr.testing.assert_identical(run(checkpoint=tmp_path / "sweep", **options), run(**options))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_command_resumes_exactly(tmp_path, name, cli):
+    path = tmp_path / "sweep"
+    words = f"simulate --antennas 32x32 --snr-db 7 --iterations 5 --min-errors none --format json --checkpoint {path}"
+    command = [sys.executable, "-m", "efaa", *words.split(), "--max-vectors", "1e9"]
+
+    def listen():  # a test run in the background inherits an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
+        while process.poll() is None and not (path.exists() and saved_vectors(path)):
+            time.sleep(0.05)
+        process.send_signal(getattr(signal, name))
+        message = process.stderr.read()
+    if name == "SIGINT":
+        assert process.returncode == 130 and message == "efaa: interrupted: the same command resumes\n"
+    assert saved_vectors(path) > 0
+    limit = f" --max-vectors {saved_vectors(path) + 1000}"
+    assert json.loads(cli(words + limit).out) == json.loads(cli(words.split(" --checkpoint")[0] + limit).out)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"seed": 1}, "seed=0, not 1"),
+        ({"iterations": 5}, "iterations=4, not 5"),
+        ({"snr_db": [3, 10]}, "snr_db="),
+        ({"damping": 0.1}, "damping="),
+        ({"detector": "ep"}, "detector="),
+        ({"modulation": "bpsk"}, "modulation="),
+        ({"snr_definition": "ebn0"}, "snr_definition="),
+        ({"channel": efaa.Rayleigh(16, 16, 0.1)}, "correlation="),
+        ({"channel": np.eye(16)}, "channel="),
+        ({"max_vectors": 600}, "gone past"),
+        ({"min_errors": 1}, "gone past"),
+    ],
+)
+def test_other_parameters_are_refused(path, change, cause):
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=cause):
+        run(checkpoint=path, **change)
+    assert path.read_bytes() == before
+
+
+def test_another_matrix_of_the_same_size_is_refused(tmp_path):
+    run([[1, 2]], checkpoint=tmp_path / "sweep")
+    with pytest.raises(ValueError, match="channel_sha256"):
+        run([[2, 1]], checkpoint=tmp_path / "sweep")
+
+
+def test_damage_is_refused_or_harmless(path):
+    whole, expected, refused = path.read_bytes(), run(), 0
+    flips = [whole[:k] + bytes([whole[k] ^ 16]) + whole[k + 1 :] for k in range(0, len(whole), len(whole) // 40)]
+    for damaged in [b"", b"my thesis", whole[: len(whole) // 2], whole[:-30], *flips]:
+        path.write_bytes(damaged)
+        try:
+            result = run(checkpoint=path)
+        except ValueError as error:
+            assert "damaged" in str(error) and path.read_bytes() == damaged
+            refused += 1
+        else:  # the flip hit a field that the archive does not use, such as a date
+            xr.testing.assert_identical(result, expected)
+    assert refused > 30
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 2}))
+    with pytest.raises(ValueError, match="needs a newer efaa"):
+        run(checkpoint=tmp_path / "sweep.npz")
+
+
+def test_a_full_disk_loses_nothing(path, monkeypatch):
+    def write_a_little(file, **_):
+        file.write(b"PK")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(np, "savez_compressed", write_a_little)
+    with pytest.raises(OSError, match="No space left"):
+        run(checkpoint=path, max_vectors=5000)
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+
+
+def test_a_missing_folder_fails_before_the_work(tmp_path):
+    with pytest.raises(OSError, match="cannot write checkpoint"):
+        run(checkpoint=tmp_path / "missing" / "sweep", max_vectors=10**15)
+
+
+def test_files_of_format_1_still_open(tmp_path):
+    """The stored files came from run(checkpoint=...) and its to_netcdf. Never regenerate them."""
+    path = shutil.copy(STORED / "checkpoint-1.npz", tmp_path)
+    stored = xr.load_dataset(STORED / "result-1.nc")
+    xr.testing.assert_allclose(run(checkpoint=path)[list(stored)], stored)
+    xr.testing.assert_identical(run(checkpoint=path, max_vectors=2000), run(max_vectors=2000))
