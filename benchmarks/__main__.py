@@ -3,9 +3,8 @@
 import platform
 import sys
 
-from efaa._base.compilation import core_count
-
-from .tables import TABLES
+from benchmarks.tables import TABLES
+from efaa._base.threads import core_count
 
 if unknown := [name for name in sys.argv[1:] if name not in TABLES]:
     sys.exit(f"unknown table {unknown[0]!r}; choose from {', '.join(TABLES)}")

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 import efaa
-
-from . import baselines
-from .timing import seconds
+from benchmarks import baselines
+from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
 SNR_DB = 9

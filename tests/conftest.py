@@ -40,6 +40,23 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture
+def python():
+    """Run code in a process of its own, and return what it printed."""
+
+    def run(code, cwd=None, **environment):
+        inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        return subprocess.check_output([sys.executable, "-c", code], text=True, cwd=cwd, env=inherited | environment)
+
+    return run
+
+
+@pytest.fixture
+def package_copy(tmp_path):
+    """The sources of efaa, for a test to alter. A process that starts in tmp_path imports them."""
+    return Path(shutil.copytree(ROOT / "efaa", tmp_path / "efaa", ignore=shutil.ignore_patterns("__pycache__")))
+
+
 def book_is_current():
     sources = [*ROOT.glob("efaa/**/*.py"), *ROOT.glob("book/**/*.*"), *ROOT.glob("_*.yml"), ROOT / "requirements.txt"]
     index = BUILT / "index.html"

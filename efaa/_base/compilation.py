@@ -1,12 +1,20 @@
-"""How the package compiles its loops, and spreads them over threads."""
+"""Compiling loops with Numba, and keeping the compiled code on disk.
 
-import os
-from collections.abc import Callable
+Numba builds a function's helpers and constants into its machine code, but renews its cache only when the
+function's own file changes. So the name under which we cache a function includes a fingerprint of every
+file of ours that it could draw on.
+"""
+
+import ast
+import hashlib
+from collections.abc import Callable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
-from threadpoolctl import ThreadpoolController
+
+_ROOT = Path(__file__).parents[2]
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -16,6 +24,7 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += f"_{fingerprint(function.__module__)}"
         try:
             return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
         except RuntimeError:
@@ -24,18 +33,35 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
-def core_count() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@cache
+def fingerprint(module: str) -> str:
+    """A digest of the source of ``module``, and of all our modules that it imports, however indirectly."""
+    found, waiting = set(), {module}
+    while waiting:
+        found |= waiting
+        waiting = {imported for name in waiting for imported in _imports(name)} - found
+    return hashlib.sha256(b"".join(map(_source, sorted(found)))).hexdigest()[:12]
 
 
 @cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+def _source(module: str) -> bytes:
+    """The text of one of our modules, or nothing if the name is that of a function or a constant."""
+    path = _ROOT.joinpath(*module.split("."))
+    files = [path.with_suffix(".py"), path / "__init__.py"]
+    return b"".join(file.read_bytes() for file in files if file.is_file())
 
-    return ThreadpoolController()
+
+@cache
+def _imports(module: str) -> list[str]:
+    """What a module imports from this package as it loads. The linter ensures that imports are absolute."""
+    names = _imported_names(ast.parse(_source(module)))
+    return [name for name in names if name.split(".")[0] == "efaa"]
 
 
-def serial_blas() -> Any:
-    """A context in which BLAS starts no threads of its own, which would only compete with ours."""
-    return _libraries().limit(limits=1, user_api="blas")
+def _imported_names(tree: ast.Module) -> Iterator[str]:
+    for statement in tree.body:
+        if isinstance(statement, ast.Import):
+            yield from (alias.name for alias in statement.names)
+        elif isinstance(statement, ast.ImportFrom):
+            yield str(statement.module)
+            yield from (f"{statement.module}.{alias.name}" for alias in statement.names)

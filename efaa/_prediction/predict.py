@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._base.compilation import core_count, serial_blas
 from efaa._base.results import Sweep, stamped
+from efaa._base.threads import core_count, serial_blas
 from efaa._link.channels import Ensemble, Matrices, Rayleigh
 from efaa._link.constellations import Constellation
 from efaa._link.scalar_channel import VARIANCES, checked_symbols, equivocation, error_rate

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from efaa._base import checks as check
-from efaa._base.compilation import core_count, serial_blas
 from efaa._base.results import Sweep, stamped
+from efaa._base.threads import core_count, serial_blas
 from efaa._detectors.detect import Detector
 from efaa._link.channels import Ensemble, Rayleigh
 from efaa._simulation import checkpoint as _checkpoint
