@@ -1,6 +1,5 @@
 # The public interface. Type checkers read this file, and so does lazy_loader when efaa is imported.
 from . import paper as paper
-from ._bp_reference import bp_messages as bp_messages
 from ._design import convergence_iteration as convergence_iteration
 from ._design import required_iterations as required_iterations
 from ._design import required_snr as required_snr
@@ -8,7 +7,7 @@ from ._detectors.detect import detect as detect
 from ._files.load import load_channel as load_channel
 from ._link.channels import Rayleigh as Rayleigh
 from ._link.channels import noise_variance as noise_variance
-from ._link.channels import real_form as real_form
+from ._link.matrices import real_form as real_form
 from ._prediction.large_system import critical_loads as critical_loads
 from ._prediction.large_system import fixed_points as fixed_points
 from ._prediction.predict import predict as predict
@@ -19,6 +18,7 @@ from .paper import J as J
 from .paper import J_fit as J_fit
 from .paper import J_fit_inverse as J_fit_inverse
 from .paper import J_inverse as J_inverse
+from .paper import bp_messages as bp_messages
 from .paper import right_probability as right_probability
 from .paper import symbol_variance as symbol_variance
 from .paper import wrong_probability as wrong_probability

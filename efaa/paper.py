@@ -1,43 +1,292 @@
-"""The paper's functions of a consistent Gaussian LLR: J, its fit, and the decision probabilities."""
+"""The method of Li, Huang and Fei in plain NumPy, in the order of their paper and with its equation numbers.
+
+The paper studies a detector that passes log-likelihood ratios (LLRs) along the edges of a graph. It takes each
+LLR to be Gaussian, so that one number, its variance, describes it. Following those variances predicts the
+detector without running it.
+
+Everything here is real: ``y = a @ x + noise``, with symbols ±1 and noise of variance ``row_variance`` in each
+row. Edge (i, l) joins observation i, a row of ``a``, to symbol l, a column. It carries the LLR ω from the
+observation and the LLR ψ from the symbol. :func:`algorithm_1` and :func:`algorithm_2` show how a complex channel
+takes this form. The slips in the printed equations are corrected.
+
+:func:`efaa.predict` and :func:`efaa.detect` do the same work fast, and are tested against this file.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import erf, erfc
+from scipy.special import erf, erfc, rel_entr
 
-from efaa._base.checks import Floats, choice, reals
+from efaa._base import checks as check
+from efaa._base.checks import Floats
 from efaa._link.constellations import CONSTELLATIONS
-from efaa._link.scalar_channel import LARGEST_SPACING, VARIANCES, checked_symbols, log_equivocation
+from efaa._link.matrices import as_matrix
+from efaa._link.scalar_channel import LARGEST_SPACING, checked_symbols, log_equivocation, mmse
 
-_BINARY = CONSTELLATIONS["bpsk"]
+_BPSK = CONSTELLATIONS["bpsk"]
+
+
+class Edges(NamedTuple):
+    """One iteration's LLRs, or their variances."""
+
+    omega: Floats  #: from each observation to each symbol, shaped (..., row, column)
+    psi: Floats  #: from each symbol to each observation, shaped (..., row, column)
+    llr: Floats  #: the output for each symbol, shaped (..., column)
+
+
+# ---- The information in an LLR: Lemmas 1 to 3 ----
+
+
+def mutual_information(llr: ArrayLike, plus: ArrayLike, minus: ArrayLike) -> float:
+    """The information in bits between a symbol ±1 and its LLR, by the definitions (7), (8) and (59).
+
+    ``plus`` and ``minus`` are the LLR's densities given +1 and -1, at the ascending points ``llr``.
+
+    >>> llr = np.linspace(-40, 40, 801)
+    >>> print(round(mutual_information(llr, llr_density(llr, 8, +1), llr_density(llr, 8, -1)), 9))
+    0.721451591
+    """
+    llr, plus, minus = check.reals("llr", llr, -np.inf), check.reals("plus", plus), check.reals("minus", minus)
+    if not (llr.ndim == 1 and llr.shape == plus.shape == minus.shape and (np.diff(llr) > 0).all()):
+        raise ValueError("llr must be an ascending sequence, with one value of plus and of minus for each point")
+    both = plus + minus
+    integrand = (rel_entr(2 * plus, both) + rel_entr(2 * minus, both)) / 4  # rel_entr(p, q) is p ln(p/q)
+    return float(np.trapezoid(integrand, llr) / np.log(2))
 
 
 def J(sigma: ArrayLike) -> Floats:
-    r"""Mutual information in bits between a bit and its LLR :math:`L \sim N(\sigma^2/2, \sigma^2)`.
+    r"""The information in bits between a symbol and its LLR :math:`L \sim N(\sigma^2/2, \sigma^2)`.
 
-    :math:`J(\sigma) = 1 - E \log_2(1 + e^{-L})` is the integral (59), here with an error below 1e-10.
+    For such an LLR, the integral (59) of :func:`mutual_information` becomes
+    :math:`J(\sigma) = 1 - E \log_2(1 + e^{-L})`. It has no closed form, so it is integrated once at a few
+    dozen points and interpolated between them, with an error below 1e-10.
 
     >>> print(J([2**0.5, 8**0.5]).round(9))
     [0.29048011 0.72145159]
     """
-    return 0.0 - np.expm1(log_equivocation(reals("sigma", sigma), _BINARY))
+    log_doubt = log_equivocation(check.reals("sigma", sigma), _BPSK)  # ln(1 - J)
+    return 0.0 - np.expm1(log_doubt)
 
 
 def J_inverse(information: ArrayLike) -> Floats:
-    r"""The :math:`\sigma` at which :func:`J` equals ``information``. It is infinite at 1.
+    r"""The :math:`\sigma` at which :func:`J` equals ``information``, as (13) needs. It is infinite at 1.
 
     >>> print(J_inverse(0.290480113).round(6))
     1.414214
     """
     from scipy.optimize.elementwise import find_root
 
-    information = reals("information", information, 0, 1)
+    information = check.reals("information", information, 0, 1)
     target = np.sqrt(-np.log1p(-np.where(information < 1, information, 0)))
 
-    def excess(sigma: Floats, target: Floats) -> Floats:  # nearly linear in sigma
-        return np.sqrt(-log_equivocation(sigma, _BINARY)) - target
+    def excess(sigma: Floats, target: Floats) -> Floats:  # √-ln(1 - J) is nearly linear in sigma
+        return np.sqrt(-log_equivocation(sigma, _BPSK)) - target
 
     sigma = find_root(excess, (0.0, LARGEST_SPACING), args=(target,)).x
     return np.where(information < 1, sigma, np.inf)[()]
+
+
+def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
+    r"""Lemmas 1 and 3: an LLR of variance :math:`v` carries :math:`J(\sqrt v)` bits, equations (10), (15), (41).
+
+    With ``j="fit"`` it is :func:`J_fit`, kept from going negative.
+
+    >>> print(llr_information(8).round(4), llr_information(8, "fit").round(4))
+    0.7215 0.7214
+    """
+    sigma = np.sqrt(check.reals("llr_variance", llr_variance))
+    if check.choice("j", j, ("exact", "fit")) == "fit":
+        return np.maximum(J_fit(sigma), 0)
+    return J(sigma)
+
+
+def llr_density(llr: ArrayLike, llr_variance: float, symbol: int) -> Floats:
+    """Lemma 2: given the ``symbol`` ±1, an LLR is Gaussian with mean ± half its variance, (12) and (14).
+
+    >>> print(llr_density([-2, 2], 4, +1).round(4))
+    [0.027  0.1995]
+    """
+    variance = check.real("llr_variance", llr_variance, 0, np.inf)
+    if symbol not in (1, -1):
+        raise ValueError(f"symbol must be +1 or -1; got {symbol!r}")
+    distance = check.reals("llr", llr, -np.inf) - symbol * variance / 2
+    return np.exp(-(distance**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+
+def psi_variance(var_omega: Floats, j: str = "exact") -> Floats:
+    """Lemma 2: the variance of ψ is the sum of those of ω over the other rows, equations (13) and (50).
+
+    The paper turns each term into information and back. That changes nothing unless ``j="fit"``.
+
+    >>> print(psi_variance(np.array([[1.0], [2.0], [4.0]])).T)
+    [[6. 5. 3.]]
+    """
+    if check.choice("j", j, ("exact", "fit")) == "fit":
+        information = llr_information(var_omega, j)
+        # Where the fit is 1 its inverse is infinite, so the edge keeps its own variance.
+        var_omega = np.where(information < 1, J_fit_inverse(information) ** 2, var_omega)
+    return _sum_of_others(var_omega, axis=-2)
+
+
+# ---- The detector ----
+
+
+def bp_messages(
+    a: Floats, y: Floats, row_variance: float, *, iterations: int = 20, damping: float = 0.0
+) -> Iterator[Edges]:
+    """Yield ``(omega, psi, llr)`` at each iteration of the detector, equations (16) to (20).
+
+    The model is ``y = a @ x + noise``, all real, with symbols ±1 and noise of variance ``row_variance``.
+    ``a`` is shaped (..., row, column), as are ``omega`` and ``psi``. ``llr`` is shaped (..., column).
+    This is the teaching version, which checks no arguments; :func:`efaa.detect` is the fast one.
+
+    >>> omega, psi, llr = next(bp_messages(np.array([[1.0]]), np.array([0.3]), 0.5))
+    >>> llr
+    array([1.2])
+    """
+    omega = psi = np.zeros_like(a)
+    for t in range(iterations):
+        belief = np.tanh(psi / 2)  # the mean of each symbol, (19)
+        mean, variance = a * belief, a**2 * (1 - belief**2)  # (20)
+        others_mean = mean.sum(axis=-1, keepdims=True) - mean  # (17)
+        others_variance = variance.sum(axis=-1, keepdims=True) - variance  # (18)
+        new = 2 * a * (y[..., None] - others_mean) / (others_variance + row_variance)
+        omega = damping * omega + (1 - damping) * new if damping and t else new
+        llr = omega.sum(axis=-2)
+        psi = llr[..., None, :] - omega  # (5)
+        yield Edges(omega, psi, llr)
+
+
+# ---- Right and wrong decisions: Theorems 1 and 2 ----
+
+
+def right_probability(llr_variance: ArrayLike) -> Floats:
+    r"""The probability that the sign of an LLR of variance :math:`v` is right.
+
+    It is the area of :func:`llr_density` on the symbol's side of zero:
+    :math:`\frac12 [1 + \operatorname{erf}\sqrt{v/8}]`, equation (33).
+
+    >>> print(right_probability(8).round(7))
+    0.9213504
+    """
+    return (1 + erf(np.sqrt(check.reals("llr_variance", llr_variance) / 8))) / 2
+
+
+def wrong_probability(llr_variance: ArrayLike) -> Floats:
+    r"""The probability that the sign of an LLR of variance :math:`v` is wrong.
+
+    It is :math:`\frac12 \operatorname{erfc}\sqrt{v/8}`, equation (34), accurate down to 1e-300.
+
+    >>> print(f"{wrong_probability(1800):.4e}")
+    3.6065e-100
+    """
+    return erfc(np.sqrt(check.reals("llr_variance", llr_variance) / 8)) / 2
+
+
+# ---- The interference that remains: Theorems 3 and 4 ----
+
+
+def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation: str = "bpsk") -> Floats:
+    r"""The variance :math:`V(v)` left in a symbol :math:`\pm 1` whose LLR has variance :math:`v`.
+
+    ``"efaa"`` gives :math:`[1 + \operatorname{erf}\sqrt{v/8}] \operatorname{erfc}\sqrt{v/8}`, equation (36).
+    ``"mmse"``, which is not the paper's, gives :math:`1 - E \tanh(L/2)`. Both keep their relative accuracy down
+    to 1e-300. For QAM, :math:`v` is four times the SNR of a unit-energy real symbol, and the result is its MMSE.
+
+    >>> print(symbol_variance(8).round(4), symbol_variance(8, "mmse").round(4))
+    0.2899 0.231
+    """
+    symbols = checked_symbols(check.choice("method", method, ("efaa", "mmse")), modulation)
+    sigma = np.sqrt(check.reals("llr_variance", llr_variance))
+    if method == "mmse":
+        return mmse(sigma * symbols.half_distance, symbols)
+    return (1 + erf(sigma / 8**0.5)) * erfc(sigma / 8**0.5)
+
+
+def omega_variance(a: Floats, var_x: Floats, row_variance: float) -> Floats:
+    """Theorems 3 and 4: the variance of ω on every edge, equations (35) and (53).
+
+    ``var_x`` is the :func:`symbol_variance` on every edge. In terms of the gains ``a``, the two theorems are one
+    formula: for QPSK, ``a`` is the paper's h over √2.
+
+    >>> print(omega_variance(np.array([[1.0, 2.0]]), np.array([[1.0, 0.25]]), 1.0))
+    [[2. 8.]]
+    """
+    interference = _sum_of_others(a**2 * var_x, axis=-1)  # (18)
+    return 4 * a**2 / (interference + row_variance)  # (11)
+
+
+# ---- The prediction: Algorithms 1 and 2 ----
+
+
+def edge_variances(
+    a: Floats,
+    row_variance: float,
+    *,
+    iterations: int = 20,
+    j: str = "exact",
+    variance_left: Callable[[Floats], Floats] = symbol_variance,
+) -> Iterator[Edges]:
+    """Yield the variances of what :func:`bp_messages` yields: the loop of both algorithms, (35), (13) and (41).
+
+    ``variance_left`` is the function V. Like the detector, this checks neither ``a`` nor ``row_variance``.
+
+    >>> next(edge_variances(np.array([[1.0]]), 0.5)).llr
+    array([8.])
+    """
+    var_psi = np.zeros(a.shape)  # at first nothing is known, and V(0) = 1, (21)
+    for _ in range(iterations):
+        var_omega = omega_variance(a, variance_left(var_psi), row_variance)
+        var_psi = psi_variance(var_omega, j)
+        yield Edges(var_omega, var_psi, var_omega.sum(axis=-2))
+
+
+def algorithm_1(matrix: ArrayLike, noise_variance: float, *, iterations: int = 20, j: str = "exact") -> Floats:
+    """The average mutual information (AMI) of BPSK at each iteration, equation (42).
+
+    ``matrix`` is the complex H (rx, tx), and ``noise_variance`` is that of the complex noise in (1). The symbols
+    are real, so each antenna gives two real rows, where the paper's listing keeps one row with ``|h|²``.
+
+    >>> print(algorithm_1([[1, 0.5], [0.5j, 1]], 1.0, iterations=3).round(4))
+    [0.72   0.7564 0.7564]
+    """
+    h = as_matrix(matrix)
+    a = np.block([[h.real], [h.imag]])
+    return _ami(a, noise_variance, iterations, j)
+
+
+def algorithm_2(matrix: ArrayLike, noise_variance: float, *, iterations: int = 20, j: str = "exact") -> Floats:
+    """The AMI of QPSK at each iteration, equation (42). The arguments are those of :func:`algorithm_1`.
+
+    A QPSK symbol is two real symbols ±1/√2. The real form (43) gives each its own column.
+
+    >>> print(algorithm_2([[1, 0.5], [0.5j, 1]], 1.0, iterations=3).round(4))
+    [0.461  0.4855 0.4871]
+    """
+    h = as_matrix(matrix)
+    a = np.block([[h.real, -h.imag], [h.imag, h.real]]) / np.sqrt(2)
+    return _ami(a, noise_variance, iterations, j)
+
+
+def _ami(a: Floats, noise_variance: float, iterations: int, j: str) -> Floats:
+    row_variance = check.real("noise_variance", noise_variance, 0, np.inf) / 2  # half is in each real row
+    iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
+    history = edge_variances(a, row_variance, iterations=iterations, j=j)
+    return np.array([llr_information(variances.llr, j).mean() for variances in history])  # (41), (42)
+
+
+def _sum_of_others(terms: Floats, axis: int) -> Floats:
+    """For each term, the sum of those before it and after it. The total minus a dominant term would lose digits."""
+    terms = np.moveaxis(terms, axis, -1)
+    before, after = np.zeros_like(terms), np.zeros_like(terms)
+    before[..., 1:] = terms[..., :-1].cumsum(axis=-1)
+    after[..., 1:] = np.flip(terms, -1)[..., :-1].cumsum(axis=-1)
+    return np.moveaxis(before + np.flip(after, -1), -1, axis)
+
+
+# ---- The fit to J: Appendix A ----
 
 
 def J_fit(sigma: ArrayLike) -> Floats:
@@ -48,7 +297,7 @@ def J_fit(sigma: ArrayLike) -> Floats:
     >>> print(J_fit([0.02, 2**0.5]).round(5))
     [-4.0000e-05  2.9036e-01]
     """
-    s = np.minimum(reals("sigma", sigma), 10)
+    s = np.minimum(check.reals("sigma", sigma), 10)
     low = ((-0.0421061 * s + 0.209252) * s - 0.00640081) * s
     high = -np.expm1(((0.00181491 * s - 0.142675) * s - 0.0822054) * s + 0.0549608)
     return np.where(s <= 1.6363, low, np.where(s < 10, high, 1.0))[()]
@@ -60,44 +309,8 @@ def J_fit_inverse(information: ArrayLike) -> Floats:
     >>> print(J_fit_inverse(0.290480113).round(4))
     1.4144
     """
-    i = reals("information", information, 0, 1)
+    i = check.reals("information", information, 0, 1)
     low = 1.09542 * i**2 + 0.214217 * i + 2.33727 * np.sqrt(i)
     with np.errstate(divide="ignore"):
         high = -0.706692 * np.log(0.386013 * (1 - i)) + 1.75017 * i
     return np.where(i <= 0.3646, low, high)[()]
-
-
-def right_probability(llr_variance: ArrayLike) -> Floats:
-    r"""Probability that the sign of an LLR of variance :math:`v` is right.
-
-    It is :math:`\frac12 [1 + \operatorname{erf}\sqrt{v/8}]`, equation (33).
-
-    >>> print(right_probability(8).round(7))
-    0.9213504
-    """
-    return (1 + erf(np.sqrt(reals("llr_variance", llr_variance) / 8))) / 2
-
-
-def wrong_probability(llr_variance: ArrayLike) -> Floats:
-    r"""Probability that the sign of an LLR of variance :math:`v` is wrong.
-
-    It is :math:`\frac12 \operatorname{erfc}\sqrt{v/8}`, equation (34), accurate down to 1e-300.
-
-    >>> print(f"{wrong_probability(1800):.4e}")
-    3.6065e-100
-    """
-    return erfc(np.sqrt(reals("llr_variance", llr_variance) / 8)) / 2
-
-
-def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation: str = "bpsk") -> Floats:
-    r"""The variance :math:`V(v)` left in a symbol :math:`\pm 1` whose LLR has variance :math:`v`.
-
-    ``"efaa"`` gives :math:`[1 + \operatorname{erf}\sqrt{v/8}] \operatorname{erfc}\sqrt{v/8}`, equation (36).
-    ``"mmse"`` gives :math:`1 - E \tanh(L/2)`. Both keep their relative accuracy down to 1e-300.
-    For QAM, :math:`v` is four times the SNR of a unit-energy real symbol, and the result is its MMSE.
-
-    >>> print(symbol_variance(8).round(4), symbol_variance(8, "mmse").round(4))
-    0.2899 0.231
-    """
-    symbols = checked_symbols(choice("method", method, VARIANCES), modulation)
-    return VARIANCES[method](np.sqrt(reals("llr_variance", llr_variance)) * symbols.half_distance, symbols)

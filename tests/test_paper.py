@@ -1,9 +1,18 @@
+"""The paper's functions against independent values, and the tuned paths against the paper's functions."""
+
+import inspect
+import re
+
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import efaa
+from efaa import paper
+
+ALGORITHMS = {"bpsk": paper.algorithm_1, "qpsk": paper.algorithm_2}
+H = np.array([[0.8 + 0.3j, -0.5 + 1.1j], [-0.2 - 0.9j, 0.6 + 0.4j], [1.2 - 0.1j, 0.3 - 0.7j]])
 
 
 def expectation(function, sigma):
@@ -72,3 +81,89 @@ def test_the_fits_are_close_to_the_integral():
 def test_bad_values_are_refused(function, value):
     with pytest.raises((ValueError, TypeError), match="must"):
         function(value)
+
+
+@pytest.mark.parametrize("variance", [0.01, 1, 8, 60])
+def test_j_and_the_decisions_follow_from_the_density(variance):
+    llr = np.linspace(-1, 1, 4001) * (variance / 2 + 60 * variance**0.5)  # far enough for the density to underflow
+    plus, minus = (paper.llr_density(llr, variance, symbol) for symbol in (1, -1))
+    np.testing.assert_allclose(minus, stats.norm.pdf(llr, -variance / 2, variance**0.5), rtol=1e-9, atol=1e-300)
+    assert paper.mutual_information(llr, plus, minus) == pytest.approx(paper.llr_information(variance), abs=1e-10)
+    wrong, _ = integrate.quad(paper.llr_density, -np.inf, 0, args=(variance, 1))
+    assert paper.wrong_probability(variance) == pytest.approx(wrong, rel=1e-6)
+
+
+def test_densities_that_half_overlap_carry_half_a_bit():
+    llr = np.linspace(-2, 2, 40_001)
+    plus, minus = stats.uniform.pdf(llr, -0.5, 2), stats.uniform.pdf(llr, -1.5, 2)
+    assert paper.mutual_information(llr, plus, minus) == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("modulation", "ami"),
+    [("bpsk", [0.943806, 0.971636, 0.972999, 0.973068]), ("qpsk", [0.626424, 0.726710, 0.750371, 0.756467])],
+)
+def test_the_algorithms_give_the_values_of_an_independent_implementation(modulation, ami):
+    found = ALGORITHMS[modulation](H, efaa.noise_variance(H, 5), iterations=4)
+    np.testing.assert_allclose(found, ami, atol=1e-6, rtol=0)
+
+
+def check_predict_against_the_paper(h, snr_db, modulation, j):
+    plain = ALGORITHMS[modulation](h, efaa.noise_variance(h, snr_db), iterations=8, j=j)
+    tuned = efaa.predict(h, snr_db, iterations=8, modulation=modulation, j=j)
+    np.testing.assert_allclose(tuned.ami[0], plain, atol=1e-7, rtol=0)
+
+
+@pytest.mark.parametrize("j", ["exact", "fit"])
+@pytest.mark.parametrize("modulation", ALGORITHMS)
+class TestPredictFollowsTheAlgorithms:
+    @pytest.mark.parametrize("seed", range(4))
+    def test_on_random_channels(self, modulation, j, seed):
+        rng = np.random.default_rng(seed)
+        h = efaa.Rayleigh(*rng.integers(1, 40, 2)).draw(1, rng)[0]
+        check_predict_against_the_paper(h, rng.uniform(-5, 15), modulation, j)
+
+    def test_on_awkward_channels(self, modulation, j, awkward_channel):
+        check_predict_against_the_paper(awkward_channel, 6, modulation, j)
+
+
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 6), ("16qam", 14)])
+def test_the_mmse_recursion_is_the_papers_loop_with_another_variance(modulation, snr_db):
+    def variance_left(llr_variance):
+        return paper.symbol_variance(llr_variance, "mmse", modulation=modulation)
+
+    a, row_variance = efaa.real_form(H) / np.sqrt(2), efaa.noise_variance(H, snr_db) / 2
+    plain = [variances.llr for variances in paper.edge_variances(a, row_variance, variance_left=variance_left)]
+    np.testing.assert_allclose(efaa.predict_edges(H, snr_db, method="mmse", modulation=modulation).var_L, plain, 1e-7)
+
+
+def test_a_dominant_edge_hides_no_other():
+    assert paper.psi_variance(np.array([[1e30], [1.0], [2.0]]))[0, 0] == 3
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "cause"),
+    [
+        (paper.algorithm_1, ([1, 2], 1), "matrix must be one"),
+        (paper.algorithm_1, (efaa.Rayleigh(2, 2), 1), "matrix must be one"),
+        (paper.algorithm_2, (np.ones((2, 2, 2)), 1), "matrix must be one"),
+        (paper.algorithm_2, ([[np.nan]], 1), "finite"),
+        (paper.algorithm_2, ([[1]], 0), "noise_variance must be"),
+        (paper.llr_information, (1, "table"), "j must be"),
+        (paper.llr_density, (0, 0, 1), "llr_variance must be"),
+        (paper.llr_density, (0, 1, 0), "symbol must be"),
+        (paper.mutual_information, ([1, 0], [1, 1], [1, 1]), "ascending"),
+        (paper.mutual_information, ([0, 1], [1, 1], [1]), "for each point"),
+        (paper.mutual_information, ([0, 1], [1, 1], [3, -1]), "minus must"),
+    ],
+)
+def test_bad_arguments_are_named(function, arguments, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        function(*arguments)
+
+
+def test_each_public_function_names_its_equation_and_is_the_one_that_efaa_exports():
+    for name, function in inspect.getmembers(paper, inspect.isfunction):
+        if function.__module__ == paper.__name__ and not name.startswith("_"):
+            assert re.search(r"\(\d+\)", function.__doc__.split(">>>")[0]), name
+            assert getattr(efaa, name, function) is function

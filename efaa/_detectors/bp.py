@@ -13,8 +13,8 @@ import numpy as np
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
 from efaa._base.simd import LANES, filled, larger, load, smaller, split_power_of_two, store, total
-from efaa._link.channels import Matrices
 from efaa._link.constellations import Constellation
+from efaa._link.matrices import Matrices
 
 # "Row total minus own term" loses the total times the rounding unit. Up to this ratio of a row's power to
 # its noise, float32 keeps that loss below 0.1% of the noise.

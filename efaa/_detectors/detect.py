@@ -11,8 +11,9 @@ from efaa._base.checks import Floats
 from efaa._detectors.bp import belief_propagation
 from efaa._detectors.ep import expectation_propagation
 from efaa._detectors.ml import MAX_BITS, maximum_likelihood
-from efaa._link.channels import NOISE_FLOOR, Ensemble, Matrices
+from efaa._link.channels import NOISE_FLOOR, Ensemble
 from efaa._link.constellations import Constellation, constellation
+from efaa._link.matrices import Matrices
 
 DETECTORS = ("bp", "bp-hard", "ep", "lmmse", "ml")
 EP_DAMPING = 0.9

@@ -9,8 +9,8 @@ from numba.extending import get_cython_function_address
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._link.channels import Matrices
 from efaa._link.constellations import Constellation
+from efaa._link.matrices import Matrices
 
 # A prior's precision stays above the first, which keeps the matrix positive definite, and below the second
 # times the likelihood's precision, which keeps the subtraction that recovers that precision accurate.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from efaa._base.checks import Floats
-from efaa._link.channels import Matrices, edge_gains
 from efaa._link.constellations import Constellation
+from efaa._link.matrices import Matrices, edge_gains
 
 MAX_BITS = 20
 

@@ -1,20 +1,18 @@
-"""Channels, the definitions of SNR, and the real form."""
+"""Random and given channels, and the definitions of SNR."""
 
 import hashlib
-import reprlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._link.constellations import Constellation, constellation
 from efaa._link.gaussian import gaussian_matrices
-
-Matrices = NDArray[np.complexfloating[Any, Any]]
+from efaa._link.matrices import Matrices, as_stack
 
 SNR_DEFINITIONS = ("paper", "per-antenna", "ebn0")
 
@@ -53,26 +51,6 @@ class Rayleigh:
 def generator(seed: int, *stream: int) -> np.random.Generator:
     """An independent random generator for each seed and stream."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
-
-
-def as_stack(channel: ArrayLike) -> Matrices:
-    """Check a matrix or a stack of them, and return a complex copy shaped (draw, rx, tx)."""
-    expected = "channel must be a Rayleigh, a matrix (rx, tx) or a stack (draw, rx, tx) of numbers"
-    try:
-        h = np.asarray(channel)
-    except ValueError:
-        raise ValueError(f"{expected}; its rows differ in length: {reprlib.repr(channel)}") from None
-    if h.dtype.kind not in "iufc":
-        raise TypeError(f"{expected}; got {reprlib.repr(channel)}")
-    if h.ndim not in (2, 3) or h.size == 0:
-        raise ValueError(f"{expected}; got {'an empty array of ' if h.size == 0 else ''}shape {h.shape}")
-    check.channel_size(*(1, *h.shape)[-3:])
-    if not np.isfinite(h).all():
-        index = tuple(np.argwhere(~np.isfinite(h))[0].tolist())
-        raise ValueError(f"channel must be finite; entry {index} is {h[index]}")
-    if not h.any():
-        raise ValueError("channel is all zero, so it has no SNR; at least one entry must be non-zero")
-    return np.array(h, complex, order="C", ndmin=3)
 
 
 class Ensemble:
@@ -144,27 +122,3 @@ def noise_variance(
     ensemble = Ensemble(channel)
     points = check.reals("snr_db", snr_db, -check.MAX_SNR_DB, check.MAX_SNR_DB)
     return ensemble.scale**2 * ensemble.noise_variance(points, constellation(modulation), snr_definition)
-
-
-def edge_gains(h: Matrices, symbols: Constellation) -> Floats:
-    """The real form of checked matrices, times the amplitude."""
-    left = np.concatenate([h.real, h.imag], axis=-2)
-    if symbols.dimensions == 1:
-        return left.astype(float)
-    right = np.concatenate([-h.imag, h.real], axis=-2)
-    return np.concatenate([left, right], axis=-1, dtype=float) * symbols.amplitude
-
-
-def real_form(matrix: ArrayLike, modulation: str = "qpsk") -> Floats:
-    """The real matrix that acts on ``[Re x; Im x]``, or on x itself for BPSK.
-
-    It is ``[[Re H, -Im H], [Im H, Re H]]``, equation (43) with its last sign corrected, or ``[Re H; Im H]``.
-    A stack is converted matrix by matrix.
-
-    >>> real_form([[1 + 2j]])
-    array([[ 1., -2.],
-           [ 2.,  1.]])
-    """
-    symbols = constellation(modulation)
-    real = edge_gains(as_stack(matrix), symbols) / symbols.amplitude
-    return real if np.ndim(matrix) == 3 else real[0]

@@ -11,12 +11,13 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.special import erf, erfc
+from scipy.special import erfc
 
 from efaa._base.checks import Floats, choice
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
+METHODS = ("efaa", "mmse", "ep")
 
 
 def _integrals(spacing: float, symbols: Constellation) -> tuple[float, float]:
@@ -73,11 +74,6 @@ def equivocation(spacing: Floats, symbols: Constellation) -> Floats:
     return np.exp(log_equivocation(spacing, symbols))
 
 
-def hard_variance(spacing: Floats, symbols: Constellation) -> Floats:
-    """The paper's symbol variance (36), for two levels."""
-    return (1 + erf(spacing / 8**0.5)) * erfc(spacing / 8**0.5)
-
-
 def error_rate(spacing: Floats, symbols: Constellation) -> Floats:
     """The BER of a decision for the nearest level."""
     labels = symbols.labels
@@ -86,10 +82,6 @@ def error_rate(spacing: Floats, symbols: Constellation) -> Floats:
     gains = [(flips.diagonal(k + 1) - flips.diagonal(k)[:-1]).sum() for k in range(len(labels) - 1)]
     total = sum(gain * erfc((2 * k + 1) * spacing / 8**0.5) for k, gain in enumerate(gains))
     return total / len(labels)
-
-
-VARIANCES = {"efaa": hard_variance, "mmse": mmse}
-METHODS = (*VARIANCES, "ep")
 
 
 def checked_symbols(method: str, modulation: str) -> Constellation:

@@ -14,7 +14,8 @@ from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._base.results import stamped
 from efaa._link.constellations import Constellation
-from efaa._link.scalar_channel import VARIANCES, checked_symbols, equivocation, error_rate, mmse
+from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate, mmse
+from efaa._prediction.tables import VARIANCES
 
 if TYPE_CHECKING:
     import xarray as xr

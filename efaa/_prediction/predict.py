@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from efaa import paper
 from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._base.results import Sweep, stamped
 from efaa._base.threads import core_count, serial_blas
-from efaa._link.channels import Ensemble, Matrices, Rayleigh
+from efaa._link.channels import Ensemble, Rayleigh
 from efaa._link.constellations import Constellation
-from efaa._link.scalar_channel import VARIANCES, checked_symbols, equivocation, error_rate
+from efaa._link.matrices import Matrices
+from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate
 from efaa._prediction import recursions
+from efaa._prediction.tables import VARIANCES, tabulated
 from efaa._prediction.validity import ValidityWarning, doubts
 
 if TYPE_CHECKING:
@@ -56,8 +59,8 @@ class Predictor:
     def information(self, llr_variance: Floats) -> Floats:
         """Mutual information per bit."""
         if self.j == "fit":
-            return recursions.fitted_information(llr_variance)
-        return np.clip(1 - recursions.tabulated(equivocation, llr_variance, self.symbols), 0, 1)
+            return paper.llr_information(llr_variance, "fit")
+        return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
     def sums(self, h: Matrices, noise: float) -> Floats:
         """The AMI and the BER at each iteration, summed over the matrices."""
@@ -188,10 +191,10 @@ def predict_edges(
         raise ValueError(f"iterations={iterations} would keep more than {check.MAX_ENTRIES} edges; ask for fewer")
     noise = ensemble.noise_variance(points, predictor.symbols, snr_definition)[0] / 2
     h = ensemble.average_over(None, 0)[0]
-    edges = recursions.edge_variances(h, noise, predictor.symbols, predictor.iterations, method, j == "fit")
-    omega, psi = np.array(list(edges)).swapaxes(0, 1)
+    edges = recursions.on_edges(h, noise, predictor.symbols, predictor.iterations, method, j)
+    omega, psi, llr = map(np.array, zip(*edges))
     data: dict[str, Any] = {}
-    for name, variance in (("omega", omega), ("psi", psi), ("L", omega.sum(axis=1))):
+    for name, variance in (("omega", omega), ("psi", psi), ("L", llr)):
         dims = ("iteration", "row", "column") if variance.ndim == 3 else ("iteration", "column")
         data |= {f"var_{name}": (dims, variance), f"I_{name}": (dims, predictor.information(variance))}
     attrs = ensemble.attrs | predictor.attrs | {"snr_db": points[0], "snr_definition": snr_definition}

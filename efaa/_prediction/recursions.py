@@ -4,47 +4,19 @@ Each returns var_L, shaped (draw, iteration, column). It is the variance of a bi
 four times the SNR of a real symbol in general.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from efaa import paper
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._link.channels import NOISE_FLOOR, Matrices, edge_gains
+from efaa._link.channels import NOISE_FLOOR
 from efaa._link.constellations import Constellation
-from efaa._link.scalar_channel import VARIANCES, mmse
-from efaa.paper import J_fit, J_fit_inverse
-
-Curve = Callable[[Floats, Constellation], Floats]
-
-_STEPS, _REACH = 64, 40  # table rows per unit of spacing, and the spacing past which a curve counts as 0
-
-
-@cache
-def _table(curve: Curve, symbols: Constellation) -> Floats:
-    """The coefficients of one cubic per row."""
-    nodes = np.array([0, 0.25, 0.75, 1])
-    values = curve((np.arange(_STEPS * _REACH)[:, None] + nodes) / _STEPS, symbols)
-    return np.vstack([values @ np.linalg.inv(np.vander(nodes)).T, np.zeros(4)])
-
-
-@jit()
-def _look_up(table: Floats, half_distance: float, values: Floats) -> None:
-    """Replace each LLR variance by the curve's value there."""
-    for k in range(len(values)):
-        values[k] = min(np.sqrt(max(values[k], 0.0)) * (half_distance * _STEPS), _STEPS * _REACH)
-    for k in range(len(values)):
-        row = np.uint32(values[k])
-        x = values[k] - row
-        values[k] = ((table[row, 0] * x + table[row, 1]) * x + table[row, 2]) * x + table[row, 3]
-
-
-def tabulated(curve: Curve, llr_variance: Floats, symbols: Constellation) -> Floats:
-    """Evaluate a curve of the scalar channel quickly, to about 1e-9."""
-    values = np.array(llr_variance, order="C")
-    _look_up(_table(curve, symbols), symbols.half_distance, values.reshape(-1))
-    return values
+from efaa._link.matrices import Matrices, edge_gains
+from efaa._link.scalar_channel import mmse
+from efaa._prediction.tables import VARIANCES, look_up, table_of, tabulated
 
 
 @jit(fastmath={"reassoc", "contract"})
@@ -68,7 +40,7 @@ def _sweep(powers: Floats, mirror: int, noise: float, table: Floats, half_distan
                 power, message = powers[draw, i], omega[i]
                 for l in range(columns):
                     terms[l] = before[l] - message[l]
-                _look_up(table, half_distance, terms)
+                look_up(table, half_distance, terms)
                 for l in range(columns):
                     terms[l] *= power[l]
                 total = _sum(terms)
@@ -92,43 +64,21 @@ def compiled(h: Matrices, noise: float, symbols: Constellation, iterations: int,
     n_tx, two = h.shape[2], symbols.dimensions == 2
     powers = np.concatenate([h.real, h.imag], axis=2 if two else 1) ** 2 / symbols.dimensions
     out = np.empty((len(h), iterations, powers.shape[2]))
-    _sweep(powers, n_tx if two else 0, noise, _table(VARIANCES[method], symbols), symbols.half_distance, out)
+    _sweep(powers, n_tx if two else 0, noise, table_of(VARIANCES[method], symbols), symbols.half_distance, out)
     return out[..., :n_tx]
 
 
-def _others(terms: Floats, axis: int) -> Floats:
-    """Sum all terms but each one's own, without the subtraction that cancels when one term dominates."""
-    terms = np.moveaxis(terms, axis, -1)
-    others = np.zeros_like(terms)
-    others[..., 1:] = terms[..., :-1].cumsum(axis=-1)
-    others[..., :-1] += terms[..., :0:-1].cumsum(axis=-1)[..., ::-1]
-    return np.moveaxis(others, -1, axis)
-
-
-def edge_variances(
-    h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str, fit: bool
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield var_ω and var_ψ on every edge. With ``fit``, var_ω reaches var_ψ through (60) and (62)."""
-    power = edge_gains(h, symbols) ** 2
-    psi = np.zeros_like(power)
-    for _ in range(iterations):
-        passed = omega = 4 * power / (_others(power * tabulated(VARIANCES[method], psi, symbols), -1) + noise)
-        if fit:  # where the fit is 1 its inverse is infinite, so the edge keeps its own variance
-            information = fitted_information(omega)
-            passed = np.where(information < 1, J_fit_inverse(information) ** 2, omega)
-        psi = _others(passed, -2)
-        yield omega, psi
-
-
-def fitted_information(llr_variance: Floats) -> Floats:
-    """The fitted J, kept from going negative."""
-    return np.maximum(J_fit(np.sqrt(llr_variance)), 0)
+def on_edges(
+    h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str, j: str
+) -> Iterator[paper.Edges]:
+    """The paper's own loop, with the variance of either method taken from a table."""
+    variance_left = partial(tabulated, VARIANCES[method], symbols=symbols)
+    return paper.edge_variances(edge_gains(h, symbols), noise, iterations=iterations, j=j, variance_left=variance_left)
 
 
 def through_fit(h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str) -> Floats:
     """Algorithms 1 and 2 with the fits of Appendix A."""
-    edges = edge_variances(h, noise, symbols, iterations, method, fit=True)
-    return np.stack([omega.sum(axis=-2) for omega, _ in edges], axis=1)
+    return np.stack([variances.llr for variances in on_edges(h, noise, symbols, iterations, method, "fit")], axis=1)
 
 
 def with_matrix(h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str) -> Floats:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from efaa._base.checks import Floats
-from efaa._link.channels import Matrices
 from efaa._link.constellations import Constellation
+from efaa._link.matrices import Matrices
 from efaa._prediction.large_system import critical_loads
 
 # The weights of the two causes of error, for belief propagation and for expectation propagation.

@@ -8,7 +8,8 @@ import numpy as np
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
 from efaa._detectors.detect import Detector
-from efaa._link.channels import Ensemble, Matrices, generator
+from efaa._link.channels import Ensemble, generator
+from efaa._link.matrices import Matrices
 from efaa._simulation.tally import Tally
 
 
