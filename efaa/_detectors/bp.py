@@ -6,50 +6,62 @@ or the same edge of several small graphs.
 """
 
 import math
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._base.simd import LANES, filled, larger, load, smaller, split_power_of_two, store, total
-from efaa._link.constellations import Constellation
+from efaa._base.simd import LANES, filled, larger, load, store, total
+from efaa._base.simd_functions import exp, tanh
+from efaa._detectors.interface import Detector, Received, bit_llrs
 from efaa._link.matrices import Matrices
 
 # "Row total minus own term" loses the total times the rounding unit. Up to this ratio of a row's power to
 # its noise, float32 keeps that loss below 0.1% of the noise.
 FLOAT32_RATIO = 3e3
 
-# A minimax fit of x P(x²)/Q(x²) to tanh x that reaches 1 at x = 7.25. Its error is 1.2e-6. Highest power first.
-_P = (0.02723877328, 16.15591443, 882.3106889, 7192.21435)
-_Q = (1.0, 150.5219585, 3279.592391, 7192.254945)
-_EXP2 = tuple(math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1))
+
+class BeliefPropagation(Detector):
+    """The paper's detector. :func:`efaa.paper.bp_messages` is the same in plain NumPy, for two levels."""
+
+    name = "bp"
+    hard: ClassVar[bool] = False
+
+    def llr(self, received: Received) -> NDArray[Any]:
+        symbols, noise = self.symbols, received.row_variance
+        vectors, _, n_tx = received.h.shape
+        shape = (self.iterations, n_tx * symbols.dimensions, vectors)
+        row_snr = received.row_power / (2 * noise)
+        if symbols.depth == 1 and not self.hard and row_snr <= FLOAT32_RATIO:
+            h, slopes, precisions = received.h.astype(np.complex64, copy=False), np.empty(shape, np.float32), None
+        else:
+            h, slopes, precisions = received.h.astype(complex, copy=False), np.empty(shape), np.empty(shape)
+        rules = _Rules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
+        _detect(h, received.y, rules, slopes, precisions)
+        return bit_llrs(slopes, precisions, symbols)
 
 
-@jit(inline="always")
-def _tanh(x: Any) -> Any:
-    x = larger(smaller(x, 7.25), -7.25)
-    q = x * x
-    return x * (((_P[0] * q + _P[1]) * q + _P[2]) * q + _P[3]) / (((q + _Q[1]) * q + _Q[2]) * q + _Q[3])
+class _Rules(NamedTuple):
+    """The settings, in a form that compiled code accepts."""
 
-
-@jit(forceinline=True)
-def _exp(x: Any) -> Any:
-    power, rest = split_power_of_two(larger(x, -200) * (1 / math.log(2)))
-    series = _EXP2[0] * rest + _EXP2[1]
-    for n in range(2, len(_EXP2)):
-        series = series * rest + _EXP2[n]
-    return power * series
+    amplitude: float
+    levels: Floats
+    noise: float  # the variance in a real row
+    damping: float
+    hard: bool
 
 
 @jit(forceinline=True)
 def _soft_belief(slope: Any, precision: Any, levels: Floats) -> tuple[Any, Any]:
+    """The mean and variance of a symbol with this likelihood, (19) and (20)."""
     peak = levels[0] * (slope - precision * (levels[0] / 2))
     for x in levels:
         peak = larger(peak, x * (slope - precision * (x / 2)))
     mass = first = second = filled(levels, 0)
     for x in levels:
-        weight = _exp(x * (slope - precision * (x / 2)) - peak)
+        weight = exp(x * (slope - precision * (x / 2)) - peak)
         mass, first, second = mass + weight, first + x * weight, second + x * x * weight
     mean = first / mass
     return mean, second / mass - mean * mean
@@ -57,6 +69,7 @@ def _soft_belief(slope: Any, precision: Any, levels: Floats) -> tuple[Any, Any]:
 
 @jit(forceinline=True)
 def _hard_belief(slope: Any, precision: Any, scratch: Floats) -> tuple[Any, Any]:
+    """The best-scaled hard decision, and its mean squared error (36)."""
     store(scratch, 0, slope)
     store(scratch, 1, larger(precision, 0))
     for k in range(LANES):
@@ -67,23 +80,15 @@ def _hard_belief(slope: Any, precision: Any, scratch: Floats) -> tuple[Any, Any]
 
 @jit()
 def _iterate(
-    a: Any,
-    y: Any,
-    noise: float,
-    damping: float,
-    across: bool,
-    slope: Any,
-    slopes: Any,
-    precision: Any,
-    precisions: Any,
-    levels: Floats,
-    hard: bool,
+    a: Any, y: Any, rules: _Rules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
 ) -> None:
     """Run all iterations on one graph of packs.
 
     ``slope`` holds the message on each edge, and ``slopes[t]`` receives their column sums after iteration t.
     The same goes for ``precision`` and ``precisions``, which are None on the float32 path.
+    With ``across``, each lane belongs to a graph of its own.
     """
+    levels, noise, damping, hard = rules.levels, rules.noise, rules.damping, rules.hard
     rows, packs = a.shape[0], a.shape[1] // LANES
     means, variances = np.empty_like(a[0]), np.empty_like(a[0])
     scratch, zero = np.empty(2 * LANES), filled(a, 0)
@@ -100,7 +105,7 @@ def _iterate(
                 edge = i * packs + c
                 incoming = load(slopes, before + c) - load(slope, edge)
                 if precision is None:
-                    store(means, c, _tanh(incoming) if t > 1 else zero)
+                    store(means, c, tanh(incoming) if t > 1 else zero)
                 else:
                     sharpness = load(precisions, before + c) - load(precision, edge)
                     if hard:
@@ -131,6 +136,7 @@ def _iterate(
 
 @jit(forceinline=True)
 def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums: Any, column: int) -> None:
+    """Put a new message on its edge, and add it to the sum of its column."""
     if damped:
         new = damping * load(messages, edge) + (1 - damping) * new
     store(messages, edge, new)
@@ -138,17 +144,7 @@ def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums
 
 
 @jit()
-def _detect(
-    h: Matrices,
-    y: Floats,
-    amplitude: float,
-    noise: float,
-    damping: float,
-    slopes: Any,
-    precisions: Any,
-    levels: Floats,
-    hard: bool,
-) -> None:
+def _detect(h: Matrices, y: Floats, rules: _Rules, slopes: Any, precisions: Any) -> None:
     """Lay each graph out in packs, run it, and write the sums, shaped (iteration, column, vector)."""
     vectors, n_rx, n_tx = h.shape
     iterations, columns = slopes.shape[:2]
@@ -163,7 +159,7 @@ def _detect(
             for i in range(n_rx):
                 row, top, bottom = h[first + v, i], a[i, v:], a[n_rx + i, v:]
                 for l in range(n_tx):
-                    re, im = amplitude * row[l].real, amplitude * row[l].imag
+                    re, im = rules.amplitude * row[l].real, rules.amplitude * row[l].imag
                     top[np.uintp(l * step)], bottom[np.uintp(l * step)] = re, im
                     if columns > n_tx:
                         top[np.uintp((n_tx + l) * step)], bottom[np.uintp((n_tx + l) * step)] = -im, re
@@ -171,36 +167,18 @@ def _detect(
             for v in range(LANES):
                 received[i, v] = y[first + min(v, count - 1), i]
         if precisions is None:
-            _iterate(a, received, noise, damping, across, slope, slope_sums, None, None, levels, hard)
+            _iterate(a, received, rules, across, slope, slope_sums, None, None)
         else:
             edge, sums = np.empty_like(slope), np.empty_like(slope_sums)
-            _iterate(a, received, noise, damping, across, slope, slope_sums, edge, sums, levels, hard)
+            _iterate(a, received, rules, across, slope, slope_sums, edge, sums)
             _unpack(sums, step, first, count, precisions)
         _unpack(slope_sums, step, first, count, slopes)
 
 
 @jit()
 def _unpack(sums: Any, step: int, first: int, count: int, out: Any) -> None:
+    """Copy the column sums of ``count`` graphs out of their packs."""
     for t in range(out.shape[0]):
         for l in range(out.shape[1]):
             for v in range(count):
                 out[t, l, np.uintp(first + v)] = sums[t + 1, np.uintp(l * step + v)]
-
-
-def belief_propagation(
-    h: Matrices,
-    y: Floats,
-    noise: float,
-    symbols: Constellation,
-    iterations: int,
-    damping: float,
-    hard: bool,
-    row_snr: float,
-) -> tuple[Any, Any]:
-    """Return the slope and the precision (None for two levels in float32) of each symbol's likelihood."""
-    shape = (iterations, h.shape[2] * symbols.dimensions, len(h))
-    fast = symbols.depth == 1 and not hard and row_snr <= FLOAT32_RATIO
-    slopes, precisions = (np.empty(shape, np.float32), None) if fast else (np.empty(shape), np.empty(shape))
-    h = h.astype(np.complex64 if fast else complex, copy=False)
-    _detect(h, y, symbols.amplitude, noise, damping, slopes, precisions, symbols.levels, hard)
-    return slopes, precisions

@@ -1,66 +1,13 @@
-"""The detectors behind one interface: channels and received vectors in, LLRs out."""
-
-from dataclasses import dataclass
-from typing import Any
+"""Running a detector on the caller's own received vectors."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._detectors.bp import belief_propagation
-from efaa._detectors.ep import expectation_propagation
-from efaa._detectors.ml import MAX_BITS, maximum_likelihood
-from efaa._link.channels import NOISE_FLOOR, Ensemble
-from efaa._link.constellations import Constellation, constellation
-from efaa._link.matrices import Matrices
-
-DETECTORS = ("bp", "bp-hard", "ep", "lmmse", "ml")
-EP_DAMPING = 0.9
-
-
-@dataclass(frozen=True)
-class Detector:
-    """A detector with checked settings."""
-
-    name: str
-    symbols: Constellation
-    iterations: int
-    damping: float
-
-    @classmethod
-    def checked(cls, name: str, modulation: str, iterations: int, damping: float | None, n_tx: int) -> "Detector":
-        """Check the arguments that ``simulate`` and ``detect`` share, and fill in the defaults."""
-        name, symbols = check.choice("detector", name, DETECTORS), constellation(modulation)
-        iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
-        if damping is None:
-            damping = EP_DAMPING if name == "ep" else 0.0
-        damping = check.real("damping", damping, 0, 1, zero=True)
-        if name == "bp-hard" and symbols.depth > 1:
-            raise ValueError(f"detector 'bp-hard' is for BPSK and QPSK; use 'bp' for {modulation!r}")
-        if name == "ml" and (bits := n_tx * symbols.dimensions * symbols.depth) > MAX_BITS:
-            raise ValueError(
-                f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; "
-                f"{n_tx} streams of {symbols.name} have {bits}. Use 'ep'"
-            )
-        return cls(name, symbols, 1, 0.0) if name in ("lmmse", "ml") else cls(name, symbols, iterations, damping)
-
-    def llr(self, h: Matrices, y: Floats, noise_variance: float, row_power: float) -> NDArray[Any]:
-        """Return LLRs shaped (iteration, bit, vector), from real ``y`` and the largest power of a row."""
-        symbols = self.symbols
-        noise = max(noise_variance, NOISE_FLOOR * row_power) / 2
-        if self.name == "ml":
-            return maximum_likelihood(h, y, noise, symbols)
-        common = (h, y, noise, symbols, self.iterations, self.damping)
-        if self.name in ("ep", "lmmse"):
-            slope, precision = expectation_propagation(*common)
-        else:
-            slope, precision = belief_propagation(*common, self.name == "bp-hard", row_power / (2 * noise))
-        if symbols.depth == 1:
-            return np.multiply(slope, 2, out=slope)
-        scores = np.array([x * (slope - precision * x / 2) for x in symbols.levels])
-        llr = [scores[ones].max(axis=0) - scores[~ones].max(axis=0) for ones in symbols.labels.T]
-        return np.stack(llr, axis=2).reshape(self.iterations, -1, len(h))
+from efaa._detectors.choose import choose_detector
+from efaa._detectors.interface import Received
+from efaa._link.channels import Ensemble
 
 
 def detect(
@@ -90,9 +37,12 @@ def detect(
     ensemble = Ensemble(matrix)
     if not isinstance(ensemble.source, np.ndarray) or np.shape(y) != np.shape(matrix)[:-1]:
         raise ValueError(f"y must have one entry per row of matrix; got {np.shape(y)} for {np.shape(matrix)}")
-    chosen = Detector.checked(detector, modulation, iterations, damping, ensemble.n_tx)
+    chosen = choose_detector(detector, ensemble.n_tx, modulation=modulation, iterations=iterations, damping=damping)
+
+    # The ensemble holds the matrices scaled to unit power, so y and the noise are scaled likewise.
     noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) / ensemble.scale**2
-    received = np.atleast_2d(np.asarray(y)) / ensemble.scale
-    real = np.concatenate([received.real, received.imag], axis=1, dtype=float)
-    llr = chosen.llr(ensemble.source, real, noise, ensemble.peak_row_power).transpose(2, 0, 1).astype(float)
-    return llr if np.ndim(y) == 2 else llr[0]
+    scaled = np.atleast_2d(np.asarray(y)) / ensemble.scale
+    real_y = np.concatenate([scaled.real, scaled.imag], axis=1, dtype=float)
+    llr = chosen.llr(Received(ensemble.source, real_y, noise, ensemble.peak_row_power))
+    by_vector = llr.transpose(2, 0, 1).astype(float)
+    return by_vector if np.ndim(y) == 2 else by_vector[0]

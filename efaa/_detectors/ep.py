@@ -1,4 +1,4 @@
-"""Expectation propagation (Céspedes et al., 2014). Its first iteration is the unbiased LMMSE detector."""
+"""Expectation propagation (Céspedes et al., 2014)."""
 
 import ctypes
 from functools import cache
@@ -9,12 +9,33 @@ from numba.extending import get_cython_function_address
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._link.constellations import Constellation
+from efaa._detectors.interface import Detector, Received, bit_llrs
 from efaa._link.matrices import Matrices
 
 # A prior's precision stays above the first, which keeps the matrix positive definite, and below the second
 # times the likelihood's precision, which keeps the subtraction that recovers that precision accurate.
 _LEAST_PRECISION, _GREATEST_RATIO = 1e-3, 1e7
+
+
+class ExpectationPropagation(Detector):
+    """Each iteration solves the problem for Gaussian priors, then fits each prior to the true constellation."""
+
+    name = "ep"
+    default_damping = 0.9
+
+    def llr(self, received: Received) -> Floats:
+        symbols, deviation = self.symbols, received.row_variance**0.5
+        a = received.h.astype(complex) * (symbols.amplitude / deviation)  # scaled so that the noise has variance 1
+        y_real, y_imag = np.split(received.y / deviation, 2, axis=1)
+        adjoint = a.conj().transpose(0, 2, 1)
+        matched = (adjoint @ (y_real + 1j * y_imag)[..., None])[..., 0]
+        matched = np.hstack([matched.real, matched.imag][: symbols.dimensions])  # BPSK has no imaginary part
+
+        vectors, columns = matched.shape
+        slopes, precisions = np.empty((2, self.iterations, columns, vectors))
+        factorise, invert = _lapack("dpotrf", 5), _lapack("dtrtri", 6)
+        _detect(adjoint @ a, matched, symbols.levels, self.damping, slopes, precisions, factorise, invert)
+        return bit_llrs(slopes, precisions, symbols)
 
 
 @cache
@@ -26,6 +47,7 @@ def _lapack(name: str, arguments: int) -> Any:
 
 @jit()
 def _moments(slope: float, precision: float, levels: Floats) -> tuple[float, float]:
+    """The mean and variance of a symbol with this likelihood, summed around the likeliest level."""
     best = levels[0]
     for x in levels:
         if slope > precision * (x + best) / 2:
@@ -50,8 +72,9 @@ def _detect(
 ) -> None:
     """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector), from the normal equations."""
     n, n_tx = matched.shape[1], gram.shape[1]
-    flags, size = np.array([ord("U"), ord("N")], np.uint8), np.array([n, 0], np.int32)
-    upper, general, order, status = flags.ctypes, flags[1:].ctypes, size.ctypes, size[1:].ctypes
+    # LAPACK takes every argument by its address.
+    upper, general = np.full(1, ord("U"), np.uint8), np.full(1, ord("N"), np.uint8)
+    order, status = np.full(1, n, np.int32), np.zeros(1, np.int32)
     real, work, mean, variance = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n)
     for v in range(len(gram)):
         real[:n_tx, :n_tx] = gram[v].real
@@ -64,10 +87,10 @@ def _detect(
                     work[j, k] = real[j, k]
                 work[j, j] += prior_precision[j]
             # LAPACK's upper triangle is our lower one: work becomes W, with covariance WᵀW.
-            factorise(upper, order, work.ctypes, order, status)
-            if size[1]:
+            factorise(upper.ctypes, order.ctypes, work.ctypes, order.ctypes, status.ctypes)
+            if status[0]:
                 raise ValueError("expectation propagation met a singular matrix; lower the SNR")
-            invert(upper, general, order, work.ctypes, order, status)
+            invert(upper.ctypes, general.ctypes, order.ctypes, work.ctypes, order.ctypes, status.ctypes)
             target = matched[v] + prior_slope
             mean[:], variance[:] = 0.0, 0.0
             for j in range(n):
@@ -86,17 +109,3 @@ def _detect(
                 if 1 / doubt - precision > _LEAST_PRECISION:
                     prior_slope[l] += (1 - damping) * (belief / doubt - slope - prior_slope[l])
                     prior_precision[l] += (1 - damping) * (1 / doubt - precision - prior_precision[l])
-
-
-def expectation_propagation(
-    h: Matrices, y: Floats, noise: float, symbols: Constellation, iterations: int, damping: float
-) -> tuple[Floats, Floats]:
-    """Return the slope and the precision of each symbol's extrinsic likelihood."""
-    a = h.astype(complex) * (symbols.amplitude / noise**0.5)
-    adjoint, (re, im) = a.conj().transpose(0, 2, 1), np.split(y / noise**0.5, 2, axis=1)
-    matched = (adjoint @ (re + 1j * im)[..., None])[..., 0]
-    matched = np.concatenate([matched.real, matched.imag][: symbols.dimensions], axis=1)
-    slopes, precisions = np.empty((2, iterations, matched.shape[1], len(h)))
-    routines = _lapack("dpotrf", 5), _lapack("dtrtri", 6)
-    _detect(adjoint @ a, matched, symbols.levels, damping, slopes, precisions, *routines)
-    return slopes, precisions

@@ -1,36 +1,64 @@
-"""Exact maximum-likelihood detection, by trying every vector."""
+"""Exact maximum-likelihood detection, by trying every vector.
+
+A candidate is a pair of half-vectors, so one matrix product gives the distances of all of them.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
-from efaa._link.constellations import Constellation
-from efaa._link.matrices import Matrices, edge_gains
+from efaa._detectors.interface import Detector, Received
+from efaa._link.matrices import edge_gains
 
 MAX_BITS = 20
 
 
-def maximum_likelihood(h: Matrices, y: Floats, noise: float, symbols: Constellation) -> Floats:
-    """Return max-log LLRs, shaped (1, bit, vector). Their signs spell the most likely vector.
+class MaximumLikelihood(Detector):
+    """Its LLRs are max-log, so their signs spell the most likely vector."""
 
-    Each candidate is a pair of half-vectors, so one matrix product gives all the distances.
-    """
-    gains = edge_gains(h, symbols)
-    columns, count = gains.shape[2], len(symbols.levels)
-    split = columns // 2
-    halves = [np.indices((count,) * n).reshape(n, count**n).T for n in (split, columns - split)]
-    labels = [symbols.labels[half].reshape(len(half), -1) for half in halves]
-    llr = np.empty((len(h), columns * symbols.depth))
-    step = max(2**17 // max(count**columns, len(halves[1]) * gains.shape[1]), 1)
-    for start in range(0, len(h), step):
-        part = slice(start, start + step)
-        wanted = y[part, :, None] - gains[part, :, :split] @ symbols.levels[halves[0]].T
-        offered = gains[part, :, split:] @ symbols.levels[halves[1]].T
-        distance = -2 * wanted.transpose(0, 2, 1) @ offered
-        distance += (wanted**2).sum(axis=1)[:, :, None]
-        distance += (offered**2).sum(axis=1)[:, None, :]
-        gaps = [
-            np.where(bits, np.inf, best[..., None]).min(axis=1) - np.where(bits, best[..., None], np.inf).min(axis=1)
-            for bits, best in zip(labels, [distance.min(axis=2), distance.min(axis=1)])
-        ]
-        llr[part] = np.concatenate(gaps, axis=1) / (2 * noise)
-    return llr.T[None]
+    name = "ml"
+    iterative = False
+
+    def check(self, n_tx: int) -> None:
+        if (bits := n_tx * self.symbols.dimensions * self.symbols.depth) > MAX_BITS:
+            raise ValueError(
+                f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; "
+                f"{n_tx} streams of {self.symbols.name} have {bits}. Use 'ep'"
+            )
+
+    def llr(self, received: Received) -> Floats:
+        gains = edge_gains(received.h, self.symbols)
+        vectors, rows, columns = gains.shape
+        split = columns // 2
+        left, left_bits = self._candidates(split)
+        right, right_bits = self._candidates(columns - split)
+        step = max(2**17 // (len(right) * max(len(left), rows)), 1)  # the vectors whose distances fit the cache
+        gaps = []
+        for start in range(0, vectors, step):
+            part = slice(start, start + step)
+            wanted = received.y[part, :, None] - gains[part, :, :split] @ left.T
+            offered = gains[part, :, split:] @ right.T
+            distance = _squared_distances(wanted, offered)  # (vector, left half, right half)
+            gaps.append(np.hstack([_gaps(distance.min(axis=2), left_bits), _gaps(distance.min(axis=1), right_bits)]))
+        return np.vstack(gaps).T[None] / (2 * received.row_variance)
+
+    def _candidates(self, length: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """Every run of ``length`` real symbols, shaped (candidate, symbol), and its bits."""
+        count = len(self.symbols.levels)
+        indices = np.indices((count,) * length).reshape(length, count**length).T
+        return self.symbols.levels[indices], self.symbols.labels[indices].reshape(len(indices), -1)
+
+
+def _squared_distances(first: Floats, second: Floats) -> Floats:
+    """For each vector, the squared distance from every column of ``first`` to every column of ``second``."""
+    distance = -2 * first.transpose(0, 2, 1) @ second
+    distance += (first**2).sum(axis=1)[:, :, None]
+    distance += (second**2).sum(axis=1)[:, None, :]
+    return distance
+
+
+def _gaps(distance: Floats, bits: NDArray[np.bool_]) -> Floats:
+    """For each vector and bit, how much nearer the best candidate with a 1 is than the best with a 0."""
+    best_zero = np.where(bits, np.inf, distance[..., None]).min(axis=1)
+    best_one = np.where(bits, distance[..., None], np.inf).min(axis=1)
+    return best_zero - best_one

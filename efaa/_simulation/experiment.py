@@ -7,7 +7,7 @@ import numpy as np
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._detectors.detect import Detector
+from efaa._detectors.interface import Detector, Received
 from efaa._link.channels import Ensemble, generator
 from efaa._link.matrices import Matrices
 from efaa._simulation.tally import Tally
@@ -51,7 +51,8 @@ class Experiment:
         step = max(2**19 // (self.detector.iterations * self.width) // 16 * 16, 1)  # bounds the LLRs held
         for first in range(0, count, step):
             part = slice(first, first + step)
-            tally.count(self.detector.llr(h[part], y[part], noise_variance, ensemble.peak_row_power), bits[:, part])
+            received = Received(h[part], y[part], noise_variance, ensemble.peak_row_power)
+            tally.count(self.detector.llr(received), bits[:, part])
         return tally
 
 

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from efaa._base import checks as check
 from efaa._base.results import Sweep, stamped
 from efaa._base.threads import core_count, serial_blas
-from efaa._detectors.detect import Detector
+from efaa._detectors.choose import choose_detector
 from efaa._link.channels import Ensemble, Rayleigh
 from efaa._simulation import checkpoint as _checkpoint
 from efaa._simulation.checkpoint import Progress
@@ -87,7 +87,7 @@ def simulate(
     True
     """
     ensemble, points = Ensemble(channel), check.snr_points(snr_db)
-    chosen = Detector.checked(detector, modulation, iterations, damping, ensemble.n_tx)
+    chosen = choose_detector(detector, ensemble.n_tx, modulation=modulation, iterations=iterations, damping=damping)
     noises = ensemble.noise_variance(points, chosen.symbols, snr_definition)
     experiment = Experiment(ensemble, chosen, check.integer("seed", seed, 0))
     enough = float("inf") if min_errors is None else check.integer("min_errors", min_errors)

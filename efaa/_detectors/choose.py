@@ -1,0 +1,26 @@
+"""The list of detectors, and choosing one by name."""
+
+from efaa._base import checks as check
+from efaa._detectors.bp import BeliefPropagation
+from efaa._detectors.bp_hard import HardBeliefPropagation
+from efaa._detectors.ep import ExpectationPropagation
+from efaa._detectors.interface import Detector
+from efaa._detectors.lmmse import LinearMMSE
+from efaa._detectors.ml import MaximumLikelihood
+from efaa._link.constellations import constellation
+
+DETECTORS: dict[str, type[Detector]] = {
+    kind.name: kind
+    for kind in (BeliefPropagation, HardBeliefPropagation, ExpectationPropagation, LinearMMSE, MaximumLikelihood)
+}
+
+
+def choose_detector(name: str, n_tx: int, *, modulation: str, iterations: int, damping: float | None) -> Detector:
+    """Check the arguments that ``simulate`` and ``detect`` share, and fill in the defaults."""
+    kind = DETECTORS[check.choice("detector", name, DETECTORS)]
+    symbols = constellation(modulation)
+    iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
+    damping = check.real("damping", kind.default_damping if damping is None else damping, 0, 1, zero=True)
+    detector = kind(symbols, iterations, damping) if kind.iterative else kind(symbols, iterations=1, damping=0.0)
+    detector.check(n_tx)
+    return detector

@@ -1,0 +1,61 @@
+"""What every detector is given, and what it must return."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efaa._base.checks import Floats
+from efaa._link.channels import NOISE_FLOOR
+from efaa._link.constellations import Constellation
+from efaa._link.matrices import Matrices
+
+
+@dataclass(frozen=True)
+class Received:
+    """What the receiver knows about some vectors."""
+
+    h: Matrices  # (vector, rx, tx)
+    y: Floats  # (vector, 2 rx): the real parts, then the imaginary parts
+    noise_variance: float  # of the complex noise
+    row_power: float  # the largest power of a row of h
+
+    @property
+    def row_variance(self) -> float:
+        """The noise variance that a detector assumes in a real row."""
+        return max(self.noise_variance, NOISE_FLOOR * self.row_power) / 2
+
+
+@dataclass(frozen=True)
+class Detector(ABC):
+    """A detector with its settings. A subclass gives its ``name`` and its ``llr``, and is listed in ``choose.py``."""
+
+    name: ClassVar[str]
+    iterative: ClassVar[bool] = True  # if not, it has one iteration and no damping
+    default_damping: ClassVar[float] = 0.0
+
+    symbols: Constellation
+    iterations: int
+    damping: float
+
+    def check(self, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
+        """Raise ``ValueError`` if this detector cannot serve ``n_tx`` streams of its symbols."""
+
+    @abstractmethod
+    def llr(self, received: Received) -> NDArray[Any]:
+        """Return LLRs shaped (iteration, bit, vector), with the order and sign of :func:`efaa.detect`."""
+
+
+def bit_llrs(slope: NDArray[Any], precision: Any, symbols: Constellation) -> NDArray[Any]:
+    """Turn each real symbol's likelihood exp(slope·x - precision·x²/2) into the max-log LLRs of its bits.
+
+    Both arguments are shaped (iteration, column, vector). Two levels need no ``precision``, and reuse ``slope``.
+    """
+    if symbols.depth == 1:
+        return np.multiply(slope, 2, out=slope)
+    iterations, _, vectors = slope.shape
+    scores = np.array([x * (slope - precision * x / 2) for x in symbols.levels])
+    llr = [scores[ones].max(axis=0) - scores[~ones].max(axis=0) for ones in symbols.labels.T]
+    return np.stack(llr, axis=2).reshape(iterations, -1, vectors)
