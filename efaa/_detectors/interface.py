@@ -40,6 +40,12 @@ class Detector(ABC):
     iterations: int
     damping: float
 
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What a stored result says about its detector."""
+        settings = {"modulation": self.symbols.name, "iterations": self.iterations, "damping": self.damping}
+        return {"detector": self.name, **settings}
+
     def check(self, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
         """Raise ``ValueError`` if this detector cannot serve ``n_tx`` streams of its symbols."""
 

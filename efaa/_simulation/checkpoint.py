@@ -5,9 +5,11 @@ SNR the vectors done and the errors before the latest batch. The other members a
 stacked over SNR. Only whole batches are saved, so a longer run can always continue from them.
 """
 
+import errno
 import json
 import os
 import tempfile
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from efaa._simulation.limits import Limits
 from efaa._simulation.tally import Tally
 
 FORMAT_VERSION = 1
+SAVE_SECONDS = 2.0
 _FIELDS = ("histogram", "squares", "failures", "burst")
 
 
@@ -29,7 +33,40 @@ class Progress:
     earlier_errors: int = 0
 
 
-def save(path: Path, parameters: Mapping[str, Any], points: list[Progress]) -> None:
+class Checkpoint:
+    """The progress at each SNR. With a path, it starts from that file, and keeps it current within a ``with``."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, parameters: Mapping[str, Any], limits: Limits) -> None:
+        if path is not None and not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a path or None; got {path!r}")
+        self._path = None if path is None else Path(path).expanduser().resolve()
+        self._parameters, self._saved_at = parameters, 0.0
+        if self._path and self._path.exists():
+            self.points = _read(self._path, parameters)
+            _refuse_if_past(self._path, self.points, limits)
+        else:
+            self.points = [Progress(Tally.empty(parameters["iterations"])) for _ in parameters["snr_db"]]
+
+    def __enter__(self) -> "Checkpoint":
+        self._save()  # an unwritable path fails now, not after the work
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._save()
+
+    def record(self, point: int, progress: Progress) -> None:
+        """Note the progress at SNR number ``point``, and save it if a save is due."""
+        self.points[point] = progress
+        if time.monotonic() - self._saved_at > SAVE_SECONDS:
+            self._save()
+            self._saved_at = time.monotonic()
+
+    def _save(self) -> None:
+        if self._path:
+            _write(self._path, self._parameters, self.points)
+
+
+def _write(path: Path, parameters: Mapping[str, Any], points: list[Progress]) -> None:
     """Write a new file and rename it over the old, so that a crash or a full disk leaves the old one whole."""
     header = {
         "format_version": FORMAT_VERSION,
@@ -49,17 +86,18 @@ def save(path: Path, parameters: Mapping[str, Any], points: list[Progress]) -> N
         raise OSError(error.errno, message) from None
 
 
-def load(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
+def _read(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
     """Read a checkpoint, refusing one that is damaged or that belongs to other parameters."""
     advice = "It is left as it is; give another path to start afresh"
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, f"checkpoint {path} is a directory; name a file")
     with open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
                 if (version := header["format_version"]) == FORMAT_VERSION:
                     saved = dict(header["parameters"])
-                    fields = zip(header["points"], *(archive[name] for name in _FIELDS), strict=True)
-                    points = [Progress(Tally(done, *rest), earlier) for (done, earlier), *rest in fields]
+                    points = _points(header, archive)
         except Exception as error:  # zipfile, zlib, json and NumPy each have their own
             raise ValueError(f"checkpoint {path} is damaged, or is not a checkpoint. {advice}") from error
     if version != FORMAT_VERSION:
@@ -68,3 +106,20 @@ def load(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
     if changes:
         raise ValueError(f"checkpoint {path} was made with {'; '.join(changes)}. {advice}")
     return points
+
+
+def _points(header: Mapping[str, Any], archive: Mapping[str, Any]) -> list[Progress]:
+    points = []
+    stacked = [archive[name] for name in _FIELDS]
+    for (vectors, earlier_errors), *arrays in zip(header["points"], *stacked, strict=True):
+        points.append(Progress(Tally(vectors, **dict(zip(_FIELDS, arrays))), earlier_errors))
+    return points
+
+
+def _refuse_if_past(path: Path, points: list[Progress], limits: Limits) -> None:
+    """Refuse progress that an unbroken run with these limits would never have made."""
+    if any(point.tally.vectors > limits.max_vectors or limits.enough(point.earlier_errors) for point in points):
+        raise ValueError(
+            f"checkpoint {path} has gone past max_vectors={limits.max_vectors} or min_errors={limits.min_errors}. "
+            "It is left as it is; ask for as much as before, or give another path"
+        )

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
@@ -11,6 +13,14 @@ from efaa._detectors.interface import Detector, Received
 from efaa._link.channels import Ensemble, generator
 from efaa._link.matrices import Matrices
 from efaa._simulation.tally import Tally
+
+
+class Transmission(NamedTuple):
+    """What was sent, and what arrived."""
+
+    h: Matrices  # (vector, rx, tx)
+    bits: NDArray[np.bool_]  # (bit, vector)
+    y: Floats  # (vector, 2 rx)
 
 
 @dataclass(frozen=True)
@@ -40,20 +50,25 @@ class Experiment:
         return [self._batch(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
 
     def _batch(self, noise_variance: float, start: int, count: int) -> Tally:
-        ensemble, symbols = self.ensemble, self.detector.symbols
-        channels, data, noise = (generator(self.seed, start // self.batch_size, k) for k in range(3))
-        h = ensemble.sample(count, channels)
-        sent = data.integers(2**symbols.depth, size=(count, ensemble.n_tx * symbols.dimensions))
-        y = noise.normal(0, np.sqrt(noise_variance / 2), (count, 2 * ensemble.n_rx))
-        _add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
-        bits = symbols.labels.take(sent, axis=0).reshape(count, -1).T
+        h, bits, y = self._transmit(noise_variance, start // self.batch_size, count)
         tally = Tally.empty(self.detector.iterations)
         step = max(2**19 // (self.detector.iterations * self.width) // 16 * 16, 1)  # bounds the LLRs held
         for first in range(0, count, step):
             part = slice(first, first + step)
-            received = Received(h[part], y[part], noise_variance, ensemble.peak_row_power)
+            received = Received(h[part], y[part], noise_variance, self.ensemble.peak_row_power)
             tally.count(self.detector.llr(received), bits[:, part])
         return tally
+
+    def _transmit(self, noise_variance: float, batch: int, count: int) -> Transmission:
+        """Draw the first ``count`` vectors of a batch. Old checkpoints continue from these draws: never change them."""
+        ensemble, symbols = self.ensemble, self.detector.symbols
+        channel_rng, data_rng, noise_rng = (generator(self.seed, batch, stream) for stream in range(3))
+        h = ensemble.sample(count, channel_rng)
+        sent = data_rng.integers(2**symbols.depth, size=(count, ensemble.n_tx * symbols.dimensions))
+        y = noise_rng.normal(0, np.sqrt(noise_variance / 2), (count, 2 * ensemble.n_rx))
+        _add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
+        bits = symbols.labels.take(sent, axis=0).reshape(count, -1).T
+        return Transmission(h, bits, y)
 
 
 @jit()

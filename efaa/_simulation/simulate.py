@@ -1,12 +1,10 @@
-"""Monte Carlo simulation: handing out batches, stopping early, and saving progress."""
+"""Monte Carlo simulation: batch after batch at each SNR, until there are enough."""
 
 import os
-import time
-from collections import deque
-from collections.abc import Generator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from pathlib import Path
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -15,15 +13,13 @@ from tqdm import tqdm
 
 from efaa._base import checks as check
 from efaa._base.results import Sweep, stamped
-from efaa._base.threads import core_count, serial_blas
 from efaa._detectors.choose import choose_detector
 from efaa._link.channels import Ensemble, Rayleigh
-from efaa._simulation import checkpoint as _checkpoint
-from efaa._simulation.checkpoint import Progress
+from efaa._simulation.checkpoint import Checkpoint, Progress
 from efaa._simulation.experiment import Experiment
+from efaa._simulation.limits import Limits
 from efaa._simulation.tally import Tally
-
-SAVE_SECONDS = 2.0
+from efaa._simulation.workers import Workers, hired
 
 
 def simulate(
@@ -90,80 +86,53 @@ def simulate(
     chosen = choose_detector(detector, ensemble.n_tx, modulation=modulation, iterations=iterations, damping=damping)
     noises = ensemble.noise_variance(points, chosen.symbols, snr_definition)
     experiment = Experiment(ensemble, chosen, check.integer("seed", seed, 0))
-    enough = float("inf") if min_errors is None else check.integer("min_errors", min_errors)
-    max_vectors = check.integer("max_vectors", max_vectors)
-    workers = core_count() if workers is None else check.integer("workers", workers, 1, 100_000)
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(f"executor must be a concurrent.futures.Executor or None; got {executor!r}")
-    if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
-        raise TypeError(f"checkpoint must be a path or None; got {checkpoint!r}")
-    attrs = ensemble.attrs | {
-        "detector": chosen.name,
-        "modulation": chosen.symbols.name,
-        "iterations": chosen.iterations,
-        "damping": chosen.damping,
-        "snr_definition": snr_definition,
-        "seed": experiment.seed,
-    }
-    identity = attrs | {"snr_db": points.tolist()}
-    path = None if checkpoint is None else Path(checkpoint).expanduser().resolve()
-    state = [Progress(Tally.empty(chosen.iterations)) for _ in points]
-    if path and path.exists():
-        state = _checkpoint.load(path, identity)
-        if any(point.tally.vectors > max_vectors or point.earlier_errors >= enough for point in state):
-            raise ValueError(
-                f"checkpoint {path} has gone past max_vectors={max_vectors} or min_errors={min_errors}. "
-                "It is left as it is; ask for as much as before, or give another path"
-            )
+    limits = Limits.checked(min_errors, max_vectors)
+    attrs = ensemble.attrs | chosen.attrs | {"snr_definition": snr_definition, "seed": experiment.seed}
 
-    rows, saved_at = [], 0.0
-    with ExitStack() as stack:
-        if path:
-            _checkpoint.save(path, identity, state)  # an unwritable path fails now, not after the work
-            stack.callback(_checkpoint.save, path, identity, state)
-        stack.enter_context(serial_blas())
-        pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
-        hidden = None if progress is None else not progress
-        bar = stack.enter_context(tqdm(total=len(points) * max_vectors, unit=" vectors", disable=hidden, leave=False))
-        for k, noise in enumerate(noises):
-            tally = state[k].tally
-            starts = range(tally.vectors, max_vectors, experiment.batch_size)
-            bar.set_description(f"{points[k]:g} dB", refresh=False)
-            with closing(_in_order(pool, workers, experiment, noise, starts, 16 if executor else 1)) as batches:
-                while (errors := int(tally.errors[-1])) < enough and (batch := next(batches, None)):
-                    tally += batch
-                    if batch.vectors == experiment.batch_size:
-                        state[k] = Progress(tally, errors)
-                    if path and time.monotonic() - saved_at > SAVE_SECONDS:
-                        _checkpoint.save(path, identity, state)
-                        saved_at = time.monotonic()
-                    bar.update(k * max_vectors + tally.vectors - bar.n)
-            rows.append(tally.summary(experiment.width))
-    limits = {"min_errors": "none" if min_errors is None else enough, "max_vectors": max_vectors}
-    variables = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return Sweep(points, variables, stamped(attrs | limits)).dataset()
+    summaries = []
+    with (
+        hired(workers, executor) as pool,
+        Checkpoint(checkpoint, attrs | {"snr_db": points.tolist()}, limits) as saved,
+        _progress_bar(progress, total=len(points) * limits.max_vectors) as bar,
+    ):
+        run = _Run(experiment, limits, pool, saved, bar)
+        for point, noise_variance in enumerate(noises):
+            bar.set_description(f"{points[point]:g} dB", refresh=False)
+            summaries.append(run.measure(point, noise_variance).summary(experiment.width))
+
+    variables = {name: np.array([summary[name] for summary in summaries]) for name in summaries[0]}
+    return Sweep(points, variables, stamped(attrs | limits.attrs)).dataset()
 
 
-def _in_order(
-    pool: Executor, workers: int, experiment: Experiment, noise: float, starts: range, most: int
-) -> Generator[Tally, None, None]:
-    """Yield each batch's tally in order, running a little ahead.
+def _progress_bar(wanted: bool | None, total: int) -> tqdm:
+    hidden = None if wanted is None else not wanted  # with None, tqdm shows on a terminal only
+    return tqdm(total=total, unit=" vectors", disable=hidden, leave=False)
 
-    The lead, and the batches in a task (up to ``most``), grow with the work done, so that an early stop
-    wastes little and a long run keeps every worker busy.
-    """
-    pending: deque[Future[list[Tally]]] = deque()
-    sent = received = 0
-    try:
-        while pending or sent < len(starts):
-            while sent < len(starts) and len(pending) < workers + min(received // 2, workers):
-                size = min(1 + sent // (4 * workers), most)
-                part = range(starts[sent], min(starts[sent] + size * starts.step, starts.stop), starts.step)
-                pending.append(pool.submit(experiment.run, noise, part))
-                sent += len(part)
-            yield from pending[0].result()
-            pending.popleft()
-            received += 1
-    finally:
-        for future in pending:
-            future.cancel()
+
+@dataclass(frozen=True)
+class _Run:
+    """A simulation under way."""
+
+    experiment: Experiment
+    limits: Limits
+    workers: Workers
+    checkpoint: Checkpoint
+    bar: tqdm
+
+    def measure(self, point: int, noise_variance: float) -> Tally:
+        """Carry SNR number ``point`` on from its checkpoint until it reaches a limit."""
+        tally = self.checkpoint.points[point].tally
+        if self.limits.enough(tally.last_errors):
+            return tally
+        batch_size, max_vectors = self.experiment.batch_size, self.limits.max_vectors
+        starts = range(tally.vectors, max_vectors, batch_size)
+        with closing(self.workers.in_order(partial(self.experiment.run, noise_variance), starts)) as batches:
+            for batch in batches:
+                earlier_errors = tally.last_errors
+                tally += batch
+                if batch.vectors == batch_size:  # a longer run could not continue from part of a batch
+                    self.checkpoint.record(point, Progress(tally, earlier_errors))
+                self.bar.update(point * max_vectors + tally.vectors - self.bar.n)
+                if self.limits.enough(tally.last_errors):
+                    break
+        return tally

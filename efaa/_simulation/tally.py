@@ -14,6 +14,7 @@ Counts = NDArray[np.int64]
 
 # |LLR| is binned by the leading bits of its float32 form: eight bins an octave from 2^-5 to 2^11.
 BINS, _SHIFT, _FIRST_BIN = 128, 20, (127 - 5) * 8
+_WRONG = 1  # its place on the histogram's last axis
 
 
 @dataclass
@@ -50,7 +51,12 @@ class Tally:
     @property
     def errors(self) -> Counts:
         """Bit errors at each iteration."""
-        return self.histogram[..., 1].sum(axis=1)
+        return self.histogram[..., _WRONG].sum(axis=1)
+
+    @property
+    def last_errors(self) -> int:
+        """Bit errors at the last iteration."""
+        return int(self.errors[-1])
 
     def summary(self, width: int) -> dict[str, NDArray[Any]]:
         """The variables of a result, for vectors of ``width`` bits."""
@@ -92,7 +98,7 @@ class Tally:
     def _equivocation(self) -> Floats:
         """The entropy of right-or-wrong given the bin of |LLR|, with the Miller-Madow bias correction."""
         size = self.histogram.sum(axis=2)
-        plain = (size * _entropy(self.histogram[..., 1] / np.maximum(size, 1))).sum(axis=1)
+        plain = (size * _entropy(self.histogram[..., _WRONG] / np.maximum(size, 1))).sum(axis=1)
         mixed = self.histogram.all(axis=2).sum(axis=1)
         return np.minimum((plain + mixed / (2 * np.log(2))) / size.sum(axis=1), 1)
 

@@ -63,7 +63,7 @@ def test_design_is_confirmed_by_simulation(cli):
         ("predict --channel missing.npy --snr-db 3", "missing.npy"),
         ("simulate --antennas 4x4 --snr-db 3 --plot missing/a.png", "folder"),
         ("simulate --antennas 4x4 --snr-db 3 --max-vectors lots", "--max-vectors"),
-        ("simulate --antennas 4x4 --snr-db 3 --checkpoint .", "irectory"),
+        ("simulate --antennas 4x4 --snr-db 3 --checkpoint .", "is a directory; name a file"),
         ("design --antennas 8x32 --ber 1e-3 --draws 2", "unreachable"),
         ("design --antennas 8x4 --ber 1e-3 --detector ep", "only with --confirm"),
         ("figures 11", "1 to 10"),
