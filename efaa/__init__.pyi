@@ -8,10 +8,10 @@ from ._files.load import load_channel as load_channel
 from ._link.channels import Rayleigh as Rayleigh
 from ._link.channels import noise_variance as noise_variance
 from ._link.matrices import real_form as real_form
+from ._prediction.edges import predict_edges as predict_edges
 from ._prediction.large_system import critical_loads as critical_loads
 from ._prediction.large_system import fixed_points as fixed_points
 from ._prediction.predict import predict as predict
-from ._prediction.predict import predict_edges as predict_edges
 from ._prediction.validity import ValidityWarning as ValidityWarning
 from ._simulation.simulate import simulate as simulate
 from .paper import J as J

@@ -14,7 +14,7 @@ import numpy as np
 import efaa
 from efaa._base.parsing import numbers, sizes
 from efaa._base.results import Sweep, stamped
-from efaa._prediction.predict import predicted_sweep
+from efaa._prediction.predict import Options, predicted_sweep
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -94,7 +94,7 @@ def sweep(command: str, options: dict[str, Any]) -> None:
         _check_plot(plot)
     channel = _channel(options)
     if command == "predict":
-        result = predicted_sweep(channel, points, **(efaa.predict.__kwdefaults__ or {}) | options)
+        result = predicted_sweep(channel, points, Options.with_defaults(options))
     else:
         run = _simulate(channel, points, options)
         result = Sweep(run.snr_db.values, {str(name): run[name].values for name in run}, run.attrs)

@@ -28,7 +28,8 @@ def _sum(values: Floats) -> float:
 
 
 @jit()
-def _sweep(powers: Floats, mirror: int, noise: float, table: Floats, half_distance: float, out: Floats) -> None:
+def _sweep(powers: Floats, mirror: int, row_variance: float, table: Floats, half_distance: float, out: Floats) -> None:
+    """Fill ``out`` from the squared gains. Columns l and ``mirror`` + l, if that is not 0, share one sum."""
     rows, columns = powers.shape[1:]
     omega, terms = np.empty((rows, columns)), np.empty(columns)
     for draw in range(len(powers)):
@@ -45,7 +46,7 @@ def _sweep(powers: Floats, mirror: int, noise: float, table: Floats, half_distan
                     terms[l] *= power[l]
                 total = _sum(terms)
                 for l in range(columns):
-                    message[l] = 4 * power[l] / (max(total - terms[l], 0.0) + noise)
+                    message[l] = 4 * power[l] / (max(total - terms[l], 0.0) + row_variance)
                     after[l] += message[l]
             for l in range(mirror):
                 after[l] = after[mirror + l] = after[l] + after[mirror + l]
@@ -55,7 +56,7 @@ def _sweep(powers: Floats, mirror: int, noise: float, table: Floats, half_distan
             out[draw, t] = before = after
 
 
-def compiled(h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str) -> Floats:
+def compiled(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str) -> Floats:
     """Algorithms 1 and 2 with the exact J, at a cost of O(N_R N_T) an iteration.
 
     For QAM the lower half of the squared real form is the upper half with its two blocks swapped, and so are
@@ -64,31 +65,35 @@ def compiled(h: Matrices, noise: float, symbols: Constellation, iterations: int,
     n_tx, two = h.shape[2], symbols.dimensions == 2
     powers = np.concatenate([h.real, h.imag], axis=2 if two else 1) ** 2 / symbols.dimensions
     out = np.empty((len(h), iterations, powers.shape[2]))
-    _sweep(powers, n_tx if two else 0, noise, table_of(VARIANCES[method], symbols), symbols.half_distance, out)
+    _sweep(powers, n_tx if two else 0, row_variance, table_of(VARIANCES[method], symbols), symbols.half_distance, out)
     return out[..., :n_tx]
 
 
 def on_edges(
-    h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str, j: str
+    h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str, j: str
 ) -> Iterator[paper.Edges]:
     """The paper's own loop, with the variance of either method taken from a table."""
     variance_left = partial(tabulated, VARIANCES[method], symbols=symbols)
-    return paper.edge_variances(edge_gains(h, symbols), noise, iterations=iterations, j=j, variance_left=variance_left)
+    return paper.edge_variances(
+        edge_gains(h, symbols), row_variance, iterations=iterations, j=j, variance_left=variance_left
+    )
 
 
-def through_fit(h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str) -> Floats:
+def through_fit(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str) -> Floats:
     """Algorithms 1 and 2 with the fits of Appendix A."""
-    return np.stack([variances.llr for variances in on_edges(h, noise, symbols, iterations, method, "fit")], axis=1)
+    return np.stack(
+        [variances.llr for variances in on_edges(h, row_variance, symbols, iterations, method, "fit")], axis=1
+    )
 
 
-def with_matrix(h: Matrices, noise: float, symbols: Constellation, iterations: int, method: str) -> Floats:
+def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str) -> Floats:
     """Undamped expectation propagation, with each symbol's posterior variance replaced by its mean.
 
     An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
     """
     gram = h.conj().transpose(0, 2, 1) @ h / symbols.dimensions
     floor = NOISE_FLOOR * (np.abs(h) ** 2).sum(axis=2).max(axis=1)[:, None, None] / 2
-    gram = (gram if symbols.dimensions == 2 else gram.real) / np.maximum(noise, floor)
+    gram = (gram if symbols.dimensions == 2 else gram.real) / np.maximum(row_variance, floor)
     prior, out = np.ones(gram.shape[:2]), np.empty((len(h), iterations, h.shape[2]))
     for t in range(iterations):
         # The diagonal of (G + Λ)⁻¹G over that of (G + Λ)⁻¹ is the extrinsic precision, free of cancellation.
