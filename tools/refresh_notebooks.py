@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 
-from efaa._book.figures import execute
+from efaa._book.chapters import AT_ONCE, chapters, execute
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
@@ -39,6 +39,6 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    chapters = [Path(word) for word in sys.argv[1:]] or sorted(Path(__file__).parents[1].glob("book/*.ipynb"))
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(refresh, chapters))
+    paths = [Path(word) for word in sys.argv[1:]] or chapters()
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        list(pool.map(refresh, paths))

@@ -28,6 +28,11 @@ class Sweep:
     variables: Mapping[str, NDArray[Any]]  # shaped (snr_db, iteration) or (snr_db,)
     attrs: Mapping[str, Any]
 
+    @classmethod
+    def from_dataset(cls, result: "xr.Dataset") -> "Sweep":
+        """The arrays of a result."""
+        return cls(result.snr_db.values, {str(name): result[name].values for name in result}, result.attrs)
+
     @property
     def coords(self) -> dict[str, NDArray[Any]]:
         """The SNRs, and the iterations counted from 1."""

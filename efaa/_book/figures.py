@@ -1,18 +1,19 @@
-"""Building the book, and regenerating the paper's figures from its chapters."""
+"""Regenerating the paper's figures from the chapters that draw them."""
 
+import ast
 import json
 import platform
-import re
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+from efaa._base.extras import require
+from efaa._book.chapters import execute, source
 
 MANIFEST_VERSION = 1
 CHAPTERS = {
@@ -26,71 +27,77 @@ CHAPTERS = {
 }
 
 
-def source() -> Path:
-    """The folder with the book's sources: inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).parents[1]
-    return package / "_source" if (package / "_source").is_dir() else package.parent
+@dataclass(frozen=True)
+class _Job:
+    """A chapter to run, for some of its figures."""
+
+    notebook: Path
+    figures: list[int]
+    defaults: dict[str, Any]  # of its parameters
+    given: dict[str, str]
 
 
-def require(extra: str, *modules: str) -> None:
-    """Say what to install if an optional dependency is missing."""
-    if missing := [module for module in modules if find_spec(module) is None]:
-        raise ValueError(
-            f'this needs the "{extra}" extra ({missing[0]} is missing). Install efaa again with it, '
-            f'for example: pip install ".[{extra}]" in a clone'
-        )
-
-
-def execute(path: Path, folder: Path, parameters: Mapping[str, Any] | None = None) -> Any:
-    """Run a notebook with papermill in ``folder``, and return it with its outputs."""
-    import papermill
-    from jupyter_client.manager import KernelManager
-
-    # Kernels warn at each start unless their traffic is encrypted, and papermill has no setting for it.
-    if setting := KernelManager.class_traits().get("transport_encryption"):
-        setting.default_value = "auto"
-    options = {"progress_bar": False, "store_widget_state": False, "shutdown_kernel": "immediate"}
-    where = {"metadata": {"path": str(folder)}}  # papermill's own cwd argument would move this process too
-    try:
-        return papermill.execute_notebook(path, None, parameters, resources=where, **options)
-    except papermill.PapermillExecutionError as error:
-        raise ValueError(f"{path.name} stopped at cell {error.exec_count}: {error.evalue or error.ename}") from None
-
-
-def build_book(out: Path) -> Path:
-    """Execute every chapter, two at a time, and write the site to ``out``. Any warning fails the build."""
-    require("book", "jupyter_book", "papermill", "ipywidgets", "sympy")
-    import nbformat
-
-    def run(chapter: Path) -> None:
-        nbformat.write(execute(chapter, chapter.parent), chapter)
-        print(f"Executed {chapter.name}", file=sys.stderr)
-
+def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Mapping[str, str]) -> Path:
+    """Run the chapters behind the wanted figures, or behind all. A chapter that fails replaces no file."""
+    jobs = _plan(wanted, profile, overrides)
     out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(source() / "book", Path(folder, "book"), ignore=shutil.ignore_patterns(".*"))
-        shutil.copy(source() / "_toc.yml", folder)
-        config = (source() / "_config.yml").read_text().replace("execute_notebooks: force", 'execute_notebooks: "off"')
-        Path(folder, "_config.yml").write_text(config)
-        listed = re.findall(r"book/[\w-]+", Path(folder, "_toc.yml").read_text())
-        chapters = [path for name in listed if (path := Path(folder, f"{name}.ipynb")).exists()]
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(run, reversed(chapters)))  # the slow ones first, so that both cores finish together
-        builder = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-        command = [*builder, "build", "--warningiserror", "--keep-going", folder]
-        if subprocess.run(command, stdout=subprocess.DEVNULL).returncode:  # warnings go to standard error
-            raise ValueError(f"the book did not build; the cause is printed above, and {out} is unchanged")
-        shutil.copytree(Path(folder, "_build", "html"), out, dirs_exist_ok=True)
-    return out / "index.html"
+    manifest = out / "manifest.json"
+    entries = _read_manifest(manifest)
+    for job in jobs:
+        with tempfile.TemporaryDirectory() as folder:
+            entries |= _keep(job, _run(job, Path(folder)), Path(folder), out)
+        _write_manifest(manifest, entries)
+    return manifest
+
+
+def _plan(wanted: Sequence[int], profile: str, overrides: Mapping[str, str]) -> list[_Job]:
+    """Choose the chapters, and give each the parameters that it takes."""
+    known = [number for numbers in CHAPTERS.values() for number in numbers]
+    if unknown := [number for number in wanted if number not in known]:
+        raise ValueError(f"the paper has figures 1 to {max(known)}; got {unknown[0]}")
+    require("book", "papermill", "ipykernel", "ipywidgets", "sympy")
+
+    jobs, settings = [], {"profile": profile, **overrides}
+    for chapter, numbers in CHAPTERS.items():
+        if figures := [number for number in numbers if number in (wanted or known)]:
+            notebook = source() / "book" / f"{chapter}.ipynb"
+            defaults = _defaults(notebook)
+            given = {name: value for name, value in settings.items() if name in defaults}
+            jobs.append(_Job(notebook, figures, defaults, given))
+
+    valid = sorted({name for job in jobs for name in job.defaults})
+    if misspelt := [name for name in overrides if name not in valid]:
+        raise ValueError(f"unknown parameter {misspelt[0]!r}; these figures take: {', '.join(valid) or 'none'}")
+    return jobs
 
 
 def _defaults(notebook: Path) -> dict[str, Any]:
-    import ast
-
     import papermill
 
     found = papermill.inspect_notebook(str(notebook))
     return {name: ast.literal_eval(entry["default"]) for name, entry in found.items() if name != "output_dir"}
+
+
+def _run(job: _Job, folder: Path) -> Any:
+    """Run a chapter, which saves its figures in ``folder``, and return it with its outputs."""
+    print(f"Figure {' and '.join(map(str, job.figures))}: running {job.notebook.name}", file=sys.stderr)
+    return execute(job.notebook, folder, job.given | {"output_dir": "."})
+
+
+def _keep(job: _Job, executed: Any, folder: Path, out: Path) -> dict[str, Any]:
+    """Copy the files of a job's figures to ``out``, and return their entries in the manifest."""
+    import nbformat
+
+    packages = ("efaa", "numpy", "scipy", "numba", "xarray", "matplotlib", "papermill")
+    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
+    entries = {}
+    for number in job.figures:
+        stem = f"figure-{number:02}"
+        for suffix in (".pdf", ".png", ".csv"):
+            shutil.copy(folder / f"{stem}{suffix}", out)
+        nbformat.write(executed, out / f"{stem}.ipynb")
+        entries[stem] = {"chapter": job.notebook.name, "parameters": job.defaults | job.given, "versions": versions}
+    return entries
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
@@ -106,39 +113,6 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     raise ValueError(f"{path} is not a manifest that this version can extend; move it, or choose another --out")
 
 
-def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Mapping[str, str]) -> Path:
-    """Run the chapters behind the wanted figures. A chapter that fails replaces no file."""
-    known = [number for numbers in CHAPTERS.values() for number in numbers]
-    if unknown := [number for number in wanted if number not in known]:
-        raise ValueError(f"the paper has figures 1 to {max(known)}; got {unknown[0]}")
-    require("book", "papermill", "ipykernel", "ipywidgets", "sympy")
-    import nbformat
-
-    chosen = {
-        source() / "book" / f"{name}.ipynb": numbers
-        for name, own in CHAPTERS.items()
-        if (numbers := [number for number in own if number in (wanted or known)])
-    }
-    defaults = {notebook: _defaults(notebook) for notebook in chosen}
-    valid = sorted({name for names in defaults.values() for name in names})
-    if misspelt := [name for name in overrides if name not in valid]:
-        raise ValueError(f"unknown parameter {misspelt[0]!r}; these figures take: {', '.join(valid) or 'none'}")
-    out.mkdir(parents=True, exist_ok=True)
-    manifest = out / "manifest.json"
-    entries = _read_manifest(manifest)
-    packages = ("efaa", "numpy", "scipy", "numba", "xarray", "matplotlib", "papermill")
-    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
-    for notebook, numbers in chosen.items():
-        print(f"Figure {' and '.join(map(str, numbers))}: running {notebook.name}", file=sys.stderr)
-        given = {k: v for k, v in {"profile": profile, **overrides}.items() if k in defaults[notebook]}
-        with tempfile.TemporaryDirectory() as folder:
-            executed = execute(notebook, Path(folder), given | {"output_dir": "."})
-            for stem in (f"figure-{number:02}" for number in numbers):
-                for suffix in (".pdf", ".png", ".csv"):
-                    shutil.copy(Path(folder, stem + suffix), out)
-                nbformat.write(executed, out / f"{stem}.ipynb")
-                parameters = defaults[notebook] | given
-                entries[stem] = {"chapter": notebook.name, "parameters": parameters, "versions": versions}
-        record = {"format_version": MANIFEST_VERSION, "figures": dict(sorted(entries.items()))}
-        manifest.write_text(json.dumps(record, indent=2) + "\n")
-    return manifest
+def _write_manifest(path: Path, entries: Mapping[str, Any]) -> None:
+    record = {"format_version": MANIFEST_VERSION, "figures": dict(sorted(entries.items()))}
+    path.write_text(json.dumps(record, indent=2) + "\n")

@@ -1,107 +1,35 @@
-"""The ``efaa`` command: its arguments, and how it reports errors. It imports nothing heavy."""
+"""The ``efaa`` command: running it, and reporting its errors."""
 
-import argparse
 import gc
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
-from efaa._base.version import __version__
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(message)
-
-
-def _add_system(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--antennas", metavar="RXxTX", help="Rayleigh channels of this size, such as 64x32")
-    source.add_argument("--channel", metavar="FILE", help="a .npy, .npz, .mat, CSV or text file")
-    parser.add_argument("--correlation", type=float, help="between neighbouring antennas, with --antennas")
-    parser.add_argument("--variable", help="which array of the file to read")
-    parser.add_argument("--axes", help="the order of the file's axes, such as tx,rx,draw")
-    parser.add_argument("--iterations", type=int, help="default 20")
-    parser.add_argument("--modulation", help="bpsk, qpsk (default), 16qam or 64qam")
-    parser.add_argument("--snr-definition", help="paper (default), per-antenna or ebn0")
-    parser.add_argument("--seed", type=int, help="default 0")
-    parser.add_argument("--format", choices=["table", "csv", "json"], default="table", help="default table")
-
-
-def _add_sweep(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--snr-db", required=True, help="9, or 4,7,9, or start:step:stop such as -10:2:10")
-    parser.add_argument("--plot", metavar="FILE", type=Path, help="also draw the result, as .png, .pdf or .svg")
-
-
-def _add_prediction(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", help="efaa (default, the paper's), mmse or ep")
-    parser.add_argument("--j", help="exact (default) or fit")
-    parser.add_argument("--draws", type=int, help="Rayleigh matrices to average over")
-
-
-def _add_simulation(parser: argparse.ArgumentParser) -> None:
-    def count(text: str) -> float | None:
-        return None if text.lower() == "none" else float(text)
-
-    parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse or ml")
-    parser.add_argument("--damping", type=float, help="the weight of the old message; default 0, and 0.9 for ep")
-    parser.add_argument("--min-errors", type=count, help="end an SNR at this many errors, or none; default 1000")
-    parser.add_argument("--max-vectors", type=count, help="end an SNR at this many vectors; default 10000")
-    parser.add_argument("--workers", type=int, help="default one a core")
-    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
-    parser.add_argument("--checkpoint", metavar="PATH", help="save progress here, and resume from it")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="efaa", description="Predict and simulate iterative MIMO detection.", allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"efaa {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-
-    def command(name: str, text: str, *groups: Any) -> argparse.ArgumentParser:
-        child = commands.add_parser(
-            name, help=text, description=text, allow_abbrev=False, argument_default=argparse.SUPPRESS
-        )
-        for add in groups:
-            add(child)
-        return child
-
-    command("predict", "predict AMI and BER", _add_system, _add_sweep, _add_prediction)
-    command("simulate", "measure AMI and BER", _add_system, _add_sweep, _add_simulation)
-    design = command("design", "find the SNR and iterations for a BER", _add_system, _add_prediction, _add_simulation)
-    design.add_argument("--ber", type=float, required=True, help="the target, such as 1e-3")
-    design.add_argument("--confirm", action="store_true", default=False, help="check the answer by simulation")
-    book = command("book", "execute the chapters and build the book")
-    book.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")
-    figures = command("figures", "regenerate the paper's figures")
-    figures.add_argument("numbers", metavar="N", type=int, nargs="*", default=[], help="default: all ten")
-    figures.add_argument("--out", metavar="DIR", type=Path, default=Path("figures"), help="default figures")
-    figures.add_argument("--profile", choices=["quick", "paper"], default="quick", help="default quick")
-    figures.add_argument("-p", nargs=2, metavar=("NAME", "VALUE"), action="append", default=[], help="a parameter")
-    return parser
+from efaa._cli.arguments import parse
 
 
 def _run(options: dict[str, Any]) -> None:
+    """Run a command. Each imports only what it needs, since loading the libraries takes seconds."""
     command = options.pop("command")
-    if command in ("book", "figures"):
-        from efaa._book import figures as _publishing
+    if command == "book":
+        from efaa._book.site import build_book
 
-        if command == "book":
-            print(_publishing.build_book(options["out"]))
-        else:
-            overrides = {name: value.strip() for name, value in options["p"]}
-            print(_publishing.build_figures(options["numbers"], options["out"], options["profile"], overrides))
+        print(build_book(options["out"]))
+    elif command == "figures":
+        from efaa._book.figures import build_figures
+
+        overrides = {name: value.strip() for name, value in options["p"]}
+        print(build_figures(options["numbers"], options["out"], options["profile"], overrides))
+    elif command == "design":
+        from efaa._cli.design import design
+
+        design(options)
     else:
-        from efaa._cli import sweep as _commands
+        from efaa._cli.sweep import sweep
 
-        if command == "design":
-            _commands.design(options)
-        else:
-            _commands.sweep(command, options)
+        sweep(command, options)
 
 
 def _report(kind: str, message: object) -> None:
@@ -110,12 +38,11 @@ def _report(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The exit status is 0, 2 for bad input or an unreachable target, or 130 after Ctrl-C."""
-    # A leading space keeps argparse from taking a value such as -10:2:10 for a flag.
-    words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in (sys.argv[1:] if argv is None else argv)]
+    words = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-            _run(vars(_parser().parse_args(words)))
+            _run(parse(words))
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

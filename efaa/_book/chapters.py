@@ -1,0 +1,36 @@
+"""Finding the book's sources, and running its chapters."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+AT_ONCE = 2  # a chapter draws on one core and simulates on all, so a second one fills the gaps
+
+
+def source() -> Path:
+    """The folder with the book's sources: inside an installed package, or at the top of a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "_source" if (package / "_source").is_dir() else package.parent
+
+
+def chapters() -> list[Path]:
+    """The notebooks, in the order of the book."""
+    names = re.findall(r"book/[\w-]+", (source() / "_toc.yml").read_text())
+    return [path for name in names if (path := source() / f"{name}.ipynb").exists()]
+
+
+def execute(path: Path, folder: Path, parameters: Mapping[str, Any] | None = None) -> Any:
+    """Run a notebook with papermill in ``folder``, and return it with its outputs."""
+    import papermill
+    from jupyter_client.manager import KernelManager
+
+    # Kernels warn at each start unless their traffic is encrypted, and papermill has no setting for it.
+    if setting := KernelManager.class_traits().get("transport_encryption"):
+        setting.default_value = "auto"
+    options = {"progress_bar": False, "store_widget_state": False, "shutdown_kernel": "immediate"}
+    where = {"metadata": {"path": str(folder)}}  # papermill's own cwd argument would move this process too
+    try:
+        return papermill.execute_notebook(path, None, parameters, resources=where, **options)
+    except papermill.PapermillExecutionError as error:
+        raise ValueError(f"{path.name} stopped at cell {error.exec_count}: {error.evalue or error.ename}") from None

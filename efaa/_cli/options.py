@@ -1,0 +1,36 @@
+"""Turning the options of a command into arguments for the library."""
+
+import sys
+from typing import Any
+
+import efaa
+from efaa._base.parsing import sizes
+from efaa._link.matrices import Matrices
+
+
+def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove those of ``names`` that were given, and return them."""
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def refuse(given: dict[str, Any], needed: str) -> None:
+    """Refuse options that mean nothing without the flag ``needed``."""
+    if given:
+        flag = "--" + next(iter(given)).replace("_", "-")
+        raise ValueError(f"{flag} applies only with {needed}")
+
+
+def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
+    """Remove the options that describe the channel, and return that channel."""
+    reading, fading = take(options, "variable", "axes"), take(options, "correlation")
+    if "antennas" in options:
+        refuse(reading, "--channel")
+        text = options.pop("antennas")
+        (n_rx, n_tx), *more = sizes("--antennas", text)
+        if more:
+            raise ValueError(f"--antennas must be one size RXxTX, such as 64x32; got {text!r}")
+        return efaa.Rayleigh(n_rx, n_tx, **fading)
+    refuse(fading, "--antennas")
+    stack = efaa.load_channel(options.pop("channel"), **reading)
+    print("efaa: read {} x {} x {} (draw, rx, tx)".format(*stack.shape), file=sys.stderr)
+    return stack
