@@ -1,28 +1,23 @@
 """Channels from files: find the format, choose the variable and put its axes in order."""
 
-import io
-import math
 import os
-import re
 import reprlib
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from itertools import islice
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import channel_size
-from efaa._files.matlab5 import Header, Shape, Version5, Version73
+from efaa._files.axes import layout, parse_axes
+from efaa._files.matlab5 import Matlab5
+from efaa._files.matlab73 import Matlab73
+from efaa._files.npy import Npy, Npz
+from efaa._files.reader import Reader, damage_reported
 from efaa._files.text import read_text
+from efaa._files.variables import check_variable, choose_variable
 
-MAX_CELLS = 100_000
-
-_AXES = ("draw", "rx", "tx")
-_ADVICE = {"sparse": "; save full(H) instead", "object": " (pickled data are never loaded)"}
+READERS: tuple[type[Reader], ...] = (Npy, Npz, Matlab5, Matlab73)  # a file that none recognises is read as text
 
 
 def load_channel(
@@ -78,45 +73,18 @@ def load_channel(
             raise TypeError(f"{name} must be a string or None; got {reprlib.repr(value)}")
     file = Path(os.path.expanduser(path))
     try:
-        order = _parse_axes(axes)
-        with ExitStack() as stack, np.errstate(all="ignore"):
-            return _load(stack.enter_context(_open(file)), file.suffix.lower(), variable, order, stack)
+        order = parse_axes(axes)
+        with ExitStack() as cleanup, np.errstate(all="ignore"):
+            stream = cleanup.enter_context(_open(file))
+            if reader := _reader(stream, cleanup):
+                return _join(_read_variable(reader, variable, order), order, reader.matlab)
+            if file.suffix.lower() in (".npy", ".npz", ".mat"):
+                advice = "use numpy.save or MATLAB's save -v7"
+                raise ValueError(f"damaged, or in an unknown {file.suffix.lower()} format; {advice}")
+            _refuse_variable(variable)
+            return _join([read_text(stream)], order, matlab=False)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
-
-
-class _Reader(Protocol):
-    @property
-    def variables(self) -> Mapping[str, object]: ...
-
-    def headers(self, name: str) -> Iterator[Header]:
-        """Yield the type and shape of a variable, then of its cells. Stop at one that holds no numbers."""
-
-    def arrays(self, name: str) -> list[NDArray[Any]]:
-        """Load a variable whose headers have passed, as one array for each cell."""
-
-
-class _NumPy:
-    """The arrays of a ``.npz`` archive, or the one array of a ``.npy`` file."""
-
-    def __init__(self, variables: Mapping[str, IO[bytes]]) -> None:
-        self.variables = variables
-
-    def headers(self, name: str) -> Iterator[Header]:
-        self.variables[name].seek(0)
-        start = io.BytesIO(self.variables[name].read(2**14))
-        npy = np.lib.format
-        read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read(start)
-        yield "numeric" if dtype.kind in "iufc" else dtype.name, shape
-
-    def arrays(self, name: str) -> list[NDArray[Any]]:
-        stream = self.variables[name]
-        stream.seek(0)
-        array = np.lib.format.read_array(stream, allow_pickle=False)
-        if stream.read(1):
-            raise ValueError("more data follow the array")
-        return [array]
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -129,57 +97,33 @@ def _open(file: Path) -> IO[bytes]:
         raise type(error)(f"{file}: {cause}; give a .npy, .npz, .mat, CSV or text file") from None
 
 
-@contextmanager
-def _damage_reported() -> Iterator[None]:
-    """Turn the many exceptions that a damaged file draws from the libraries into one."""
-    try:
-        yield
-    except Exception as error:
-        cause = str(error)[:120] or type(error).__name__
-        raise ValueError(f"the file is damaged or truncated ({cause}); save or copy it again") from error
-
-
-def _reader(stream: IO[bytes], stack: ExitStack) -> _Reader | None:
+def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader | None:
     """Return the reader that the file's first bytes call for, or None if it is in no binary format."""
-    start = stream.read(128)
-    stream.seek(0)
-    if start.startswith(b"\x93NUMPY"):
-        return _NumPy({"": stream})
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        archive = stack.enter_context(zipfile.ZipFile(stream))
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
-            raise ValueError("not compressed as numpy.savez_compressed does it")
-        return _NumPy({member.filename[:-4]: stack.enter_context(archive.open(member)) for member in members})
-    if start[124:] in (b"\0\1IM", b"\1\0MI"):
-        return Version5(stream)
-    if start[124:] in (b"\0\2IM", b"\2\0MI"):
-        import h5py
-
-        return Version73(stack.enter_context(h5py.File(stream, "r")))
-    return None
+    with damage_reported():
+        start = stream.read(128)
+        stream.seek(0)
+        return next((reader(stream, cleanup) for reader in READERS if reader.recognises(start)), None)
 
 
-def _load(
-    stream: IO[bytes], suffix: str, variable: str | None, order: tuple[str, ...], stack: ExitStack
-) -> NDArray[np.complex128]:
-    with _damage_reported():
-        reader = _reader(stream, stack)
-    if reader is None and suffix in (".npy", ".npz", ".mat"):
-        raise ValueError(f"damaged, or in an unknown {suffix} format; use numpy.save or MATLAB's save -v7")
-    if variable is not None and (reader is None or "" in reader.variables):
+def _refuse_variable(variable: str | None) -> None:
+    if variable is not None:
         raise ValueError(f"only .npz and .mat files have variables; leave out variable {variable!r}")
-    matlab = isinstance(reader, Version5 | Version73)
-    if reader is None:
-        arrays = [read_text(stream)]
-    else:
-        name = _choose(reader, variable)
-        _check_headers(reader, name, order, matlab)
-        with _damage_reported():
-            arrays = reader.arrays(name)
+
+
+def _read_variable(reader: Reader, variable: str | None, order: tuple[str, ...]) -> list[NDArray[Any]]:
+    if "" in reader.variables:
+        _refuse_variable(variable)
+    name = choose_variable(reader, variable)
+    check_variable(reader, name, order)
+    with damage_reported():
+        return reader.arrays(name)
+
+
+def _join(arrays: list[NDArray[Any]], order: tuple[str, ...], matlab: bool) -> NDArray[np.complex128]:
+    """Make one stack of the arrays, and check its entries."""
     stacks = []
     for array in arrays:
-        shape, permutation = _layout(array.shape, order, matlab)
+        shape, permutation = layout(array.shape, order, matlab)
         stacks.append(array.reshape(shape).transpose(permutation))
     channel = np.empty((sum(map(len, stacks)), *stacks[0].shape[1:]), np.complex128)
     np.concatenate(stacks, out=channel)
@@ -189,100 +133,3 @@ def _load(
     if not channel.any():
         raise ValueError("the channel is all zero; at least one entry must be non-zero")
     return channel
-
-
-def _choose(reader: _Reader, variable: str | None) -> str:
-    """Return the name that was asked for, or that of the only variable which could be a channel."""
-    if variable is not None and variable in reader.variables:
-        return variable
-    if variable is None and len(reader.variables) == 1:
-        return next(iter(reader.variables))
-    found, candidates = {}, []
-    for name in reader.variables:
-        with _damage_reported():
-            headers = reader.headers(name)
-            kind, shape = next(headers)
-            found[name] = f"{name!r} ({f'{_size(shape)} {kind}'.strip()})"
-            entries = math.prod(shape)
-            if kind == "cell" and 0 < entries <= MAX_CELLS:
-                kind, shape = next(headers)
-                entries = math.prod(shape) or entries  # an empty first cell says nothing of the others
-        if kind == "sparse" or (kind in ("numeric", "cell") and len(shape) > 1 and entries > 1):
-            candidates.append(name)
-    contents = _list(found.values()) or "no NumPy or MATLAB arrays"
-    if variable is not None:
-        raise ValueError(f"no variable {reprlib.repr(variable)}; the file holds {contents}")
-    if not candidates:
-        raise ValueError(f"no numeric matrix or stack of matrices; the file holds {contents}")
-    if len(candidates) > 1:
-        listing = _list(found[name] for name in candidates)
-        raise ValueError(f"several arrays could be the channel: {listing}; choose with variable (--variable)")
-    return candidates[0]
-
-
-def _check_headers(reader: _Reader, name: str, order: tuple[str, ...], matlab: bool) -> None:
-    """Refuse a variable of the wrong type, shape or size, before it is loaded."""
-    subject = f"variable {name!r}" if name else "the array"
-    headers = reader.headers(name)
-    with _damage_reported():
-        kind, shape = next(headers)
-    cells = math.prod(shape) if kind == "cell" else 0
-    if cells > MAX_CELLS:
-        raise ValueError(f"{subject} is too large: {cells} cells; the limit is {MAX_CELLS}, so use cat(3, ...)")
-    draws = 0
-    sizes: dict[Shape, str] = {}
-    for cell in range(1, max(cells, 1) + 1):
-        if cells:
-            with _damage_reported():
-                kind, shape = next(headers)
-        part = f"cell {cell} of {subject}" if cells else subject
-        if math.prod(shape) == 0 or min(shape, default=0) < 0:
-            raise ValueError(f"{part} is empty ({_size(shape)}); a channel needs at least one entry")
-        if kind != "numeric":
-            raise ValueError(f"{part} is of type {kind}, not a numeric array{_ADVICE.get(kind, '')}")
-        stored, permutation = _layout(shape, order, matlab)
-        count, n_rx, n_tx = (stored[axis] for axis in permutation)
-        sizes.setdefault((n_rx, n_tx), f"cell {cell} is {_size(shape)}")
-        draws += count
-        channel_size(draws, n_rx, n_tx)
-    with _damage_reported():
-        next(headers, None)  # checks the data of the last array
-    if len(sizes) > 1:
-        raise ValueError(f"{subject} is ragged: {_list(sizes.values())}; all cells need the same rx and tx")
-
-
-def _parse_axes(axes: str | None) -> tuple[str, ...]:
-    order = tuple(re.findall(r"[^\s,()]+", (axes or "").lower()))
-    if axes is not None and sorted(order) not in (["rx", "tx"], ["draw", "rx", "tx"]):
-        raise ValueError(
-            "axes must name rx, tx and, for a stack, draw, once each and in the file's order, "
-            f"such as 'tx,rx,draw' or 'tx,rx'; got {reprlib.repr(axes)}"
-        )
-    return order
-
-
-def _layout(shape: Shape, order: tuple[str, ...], matlab: bool) -> tuple[Shape, Shape]:
-    """Return ``shape`` with three axes, and the permutation that takes these to (draw, rx, tx)."""
-    if matlab:  # trailing axes of length 1 come and go
-        order = order or ("rx", "tx", "draw")
-        while len(shape) > 2 and shape[-1] == 1:
-            shape = shape[:-1]
-        shape += (1,) * (len(order) - len(shape))
-    if len(shape) not in (2, 3):
-        raise ValueError(f"the array has shape {shape}; a channel has two axes (rx, tx) or three (with draw)")
-    order = order or _AXES[-len(shape) :]
-    if len(order) != len(shape):
-        raise ValueError(
-            f"axes {','.join(order)!r} does not fit an array of {_size(shape)}; "
-            f"name {'rx and tx only' if len(shape) == 2 else 'draw, rx and tx'}"
-        )
-    return (*shape, 1)[:3], tuple((*order, "draw").index(axis) for axis in _AXES)
-
-
-def _size(shape: Shape) -> str:
-    return " x ".join(map(str, shape))
-
-
-def _list(items: Iterable[str]) -> str:
-    shown = list(islice(items, 21))
-    return ", ".join(shown[:20]) + (", ..." if shown[20:] else "")

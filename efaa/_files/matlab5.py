@@ -1,19 +1,17 @@
-"""MATLAB files. Both readers tell the type and shape of a variable without loading it."""
+"""MATLAB files from ``save -v6`` and ``save -v7``."""
 
 import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import MAX_ENTRIES
-
-Shape = tuple[int, ...]
-Header = tuple[str, Shape]
+from efaa._files.reader import Header, Reader, Shape
 
 # Codes from the MAT-File Format manual: array classes, and bytes per entry of each data type.
 _CLASSES = {1: "cell", 2: "struct", 4: "char", 5: "sparse"} | dict.fromkeys(range(6, 16), "numeric")
@@ -23,21 +21,28 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 _BLOCK = 2**16
 
 
-class Version5:
-    """A file from ``save -v6`` or ``save -v7``.
+class Matlab5(Reader):
+    """Version 5 of the MAT-file format.
 
     SciPy reads the numbers. It allocates whatever a tag declares and cannot list the contents of a
     cell array, so the tags are walked and checked here first.
     """
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    matlab = True
+
+    @staticmethod
+    def recognises(start: bytes) -> bool:
+        return start[124:] in (b"\0\1IM", b"\1\0MI")
+
+    def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         self._stream = stream
         self._order = "<" if stream.read(128).endswith(b"IM") else ">"
         self.variables: dict[str, int] = {}
         offset, end = 128, stream.seek(0, io.SEEK_END)
         while offset < end:
             size = self._enter(offset)
-            if name := self._describe()[0]:  # MATLAB's own bookkeeping has no name
+            name, _, _ = self._describe()
+            if name:  # MATLAB's own bookkeeping has no name
                 self.variables.setdefault(name, offset)
             offset += 8 + size
         if offset > end:
@@ -102,7 +107,7 @@ class Version5:
     def _walk(self) -> Iterator[Header]:
         _, flags, shape = self._describe()
         kind = "logical" if flags & _LOGICAL else _CLASSES.get(flags & 0xFF, "MATLAB object")
-        yield kind, shape
+        yield Header(kind, shape)
         if kind == "cell":
             for _ in range(math.prod(shape)):
                 yield from self._walk()
@@ -113,50 +118,3 @@ class Version5:
                 raise ValueError("an array's data do not match its shape")
             for start in range(0, padded, _BLOCK):
                 self._read(min(_BLOCK, padded - start))
-
-
-class Version73:
-    """A file from ``save -v7.3``: HDF5, with the axes of every array reversed."""
-
-    def __init__(self, file: Any) -> None:
-        import h5py
-
-        self._file = file
-        links = {name: file.get(name, getlink=True) for name in file if not name.startswith("#")}
-        self.variables = {name: isinstance(link, h5py.HardLink) for name, link in links.items()}
-
-    def headers(self, name: str) -> Iterator[Header]:
-        header = self._describe(self._file[name]) if self.variables[name] else ("link", ())
-        yield header
-        if header[0] == "cell":
-            yield from map(self._describe, self._members(name))
-
-    def arrays(self, name: str) -> list[NDArray[Any]]:
-        stored = (node[...].T for node in self._members(name))
-        return [array["real"] + 1j * array["imag"] if array.dtype.names else array for array in stored]
-
-    def _members(self, name: str) -> Iterator[Any]:
-        node = self._file[name]
-        return (self._file[cell] for cell in node[...].flat) if node.dtype == object else iter([node])
-
-    @staticmethod
-    def _describe(node: Any) -> Header:
-        kind = node.attrs.get("MATLAB_class", "double")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        if not hasattr(node, "shape"):
-            return "sparse" if "MATLAB_sparse" in node.attrs else "struct", ()
-        if node.external or node.is_virtual:
-            return "external data", ()
-        if node.attrs.get("MATLAB_empty", 0):
-            return "numeric", (0, 0)
-        if math.prod(node.chunks or ()) > MAX_ENTRIES:
-            raise ValueError("an array's chunks are too large")
-        dtype = node.dtype
-        if kind in ("double", "single") or kind.startswith(("int", "uint")):
-            parts = [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
-            if any(part.itemsize * len(parts) != dtype.itemsize for part in parts):
-                raise ValueError("real and imaginary parts overlap")  # HDF5 would write past its buffer
-            kind = "numeric" if all(part.kind in "iufc" for part in parts) else "MATLAB object"
-        elif kind == "numeric" or (kind == "cell" and dtype.kind != "O"):
-            kind = "MATLAB object"
-        return kind, node.shape[::-1]
