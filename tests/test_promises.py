@@ -1,0 +1,217 @@
+"""The two promises: programs written for a release keep working, and what it stored still opens.
+
+The files in stored/0.1.0 were written by that release, commit 7983002. Never write them again. At the next
+release, run this file as a script with a new folder, and add that folder to RELEASES.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+import xarray as xr
+
+import efaa
+import efaa.notebook
+from efaa._book import figures
+from efaa._book.chapters import chapters
+from efaa._cli.arguments import _parser
+from efaa._cli.program import main
+
+RELEASES = ["0.1.0"]
+STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
+SWEEPS = {
+    "rayleigh": {"channel": efaa.Rayleigh(16, 16), "snr_db": [3, 9], "min_errors": None},
+    "correlated": {"channel": efaa.Rayleigh(24, 6, 0.3), "snr_db": 14, "modulation": "16qam", "damping": 0.25},
+    "stack": {"channel": STACK, "snr_db": [0, 6], "modulation": "bpsk", "seed": 5, "snr_definition": "ebn0"},
+}
+COMMANDS = [
+    "predict --antennas 8x4 --snr-db 0,3 --iterations 2",
+    "simulate --antennas 8x4 --snr-db 0,3 --iterations 2",
+    "design --antennas 32x4 --ber 0.05 --draws 4 --confirm",
+]
+
+
+def sweep(name, max_vectors, **options):
+    return efaa.simulate(**{"min_errors": 10**6} | SWEEPS[name], iterations=3, max_vectors=max_vectors, **options)
+
+
+def prediction():
+    return efaa.predict(STACK, [0, 6], iterations=3)
+
+
+def draws():
+    return efaa.Rayleigh(3, 2, 0.5).draw(2, seed=7)
+
+
+def signatures():
+    """Each public name, with the name, kind and default of each parameter if it takes any."""
+    things = {f"efaa.{name}": getattr(efaa, name) for name in efaa.__all__}
+    things |= {f"efaa.notebook.{name}": getattr(efaa.notebook, name) for name in efaa.notebook.__all__}
+    for name, thing in list(things.items()):
+        if inspect.isclass(thing) or inspect.ismodule(thing):
+            home = thing.__name__ if inspect.ismodule(thing) else thing.__module__
+            members = {key: value for key, value in vars(thing).items() if getattr(value, "__module__", "") == home}
+            things |= {f"{name}.{key}": value for key, value in members.items() if not key.startswith("_")}
+    return {name: parameters(thing) for name, thing in things.items()}
+
+
+def parameters(thing):
+    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Warning)):
+        return []
+    found = inspect.signature(thing).parameters.values()
+    return [[p.name, p.kind.name, "required" if p.default is p.empty else show(p.default)] for p in found]
+
+
+def show(default):
+    return getattr(default, "__name__", repr(default))
+
+
+def flags():
+    """Each flag of each command, with what decides whether a command line is accepted."""
+    parser, found = _parser(), {}
+    for command, child in {"": parser, **parser._subparsers._group_actions[0].choices}.items():
+        for action in child._actions:
+            choices, default = list(action.choices or []), str(action.default).replace("\\", "/")
+            for flag in action.option_strings or [action.dest]:
+                facts = {"required": action.required, "nargs": action.nargs, "choices": choices, "default": default}
+                found[f"{command} {flag}".strip()] = facts
+    return found
+
+
+def chapter_parameters():
+    """Each chapter's file name, with the defaults of its papermill parameters."""
+    found = {}
+    for path in chapters():
+        found[path.name] = {}
+        for cell in json.loads(path.read_bytes())["cells"]:
+            if "parameters" in cell["metadata"].get("tags", []):
+                exec("".join(cell["source"]), {}, found[path.name])
+    return found
+
+
+def keys(value):
+    """The path to every key in some JSON."""
+    if isinstance(value, list):
+        return {path for item in value for path in keys(item)}
+    if isinstance(value, dict):
+        return {*value, *(f"{key}.{path}" for key, item in value.items() for path in keys(item))}
+    return set()
+
+
+def json_keys(words):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        main([*words.split(), "--format", "json"])
+    return sorted(keys(json.loads(printed.getvalue())))
+
+
+def record(folder):
+    """Write what this release promises."""
+    folder.mkdir()
+    interface = {"signatures": signatures(), "flags": flags(), "chapters": chapter_parameters()}
+    interface["json"] = {words: json_keys(words) for words in COMMANDS}
+    for part, entries in interface.items():
+        lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
+        (folder / f"{part}.json").write_text("{\n" + lines + "\n}\n")
+    for name in SWEEPS:
+        sweep(name, 5000, checkpoint=folder / f"{name}-checkpoint.npz")
+        sweep(name, 9000).to_netcdf(folder / f"{name}-result.nc")
+    prediction().to_netcdf(folder / "prediction.nc")
+    np.save(folder / "draws.npy", draws())
+    main(["figures", "4", "--out", str(folder), "-p", "llr_variance", "9"])
+    for path in folder.glob("figure-*"):
+        path.unlink()
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request):
+    return Path(__file__).parent / "stored" / request.param
+
+
+def promised(stored, part):
+    return json.loads((stored / f"{part}.json").read_text())
+
+
+def test_old_calls_still_fit_every_function_and_class(stored):
+    current = signatures()
+    for name, old in promised(stored, "signatures").items():
+        assert name in current
+        positional = [parameter for parameter in old if "POSITIONAL" in parameter[1]]
+        assert current[name][: len(positional)] == positional, name
+        assert [parameter for parameter in old if parameter not in current[name]] == [], name
+        added = [parameter for parameter in current[name] if parameter not in old]
+        assert all(default != "required" or kind.startswith("VAR") for _, kind, default in added), name
+    assert issubclass(efaa.ValidityWarning, UserWarning) and re.match(r"\d+\.\d+", efaa.__version__)
+
+
+def test_old_command_lines_are_still_accepted(stored):
+    current, released = flags(), promised(stored, "flags")
+    for flag, old in released.items():
+        assert flag in current
+        new = current[flag]
+        assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
+        assert not new["choices"] or (old["choices"] and set(old["choices"]) <= set(new["choices"])), flag
+    for flag, new in current.items():
+        if new["required"] and flag.split()[0] in ["command", *released["command"]["choices"]]:
+            assert flag in released and released[flag]["required"], flag
+
+
+def test_json_output_keeps_its_keys(stored):
+    for words, old in promised(stored, "json").items():
+        assert set(old) <= set(json_keys(words))
+
+
+def test_chapters_keep_their_names_and_parameters(stored):
+    current = chapter_parameters()
+    for name, old in promised(stored, "chapters").items():
+        assert name in current and old.items() <= current[name].items(), name
+
+
+def check_result(found, path):
+    """The stored result opens, and today's has all of its variables, values and settings."""
+    old = xr.load_dataset(path)
+    xr.testing.assert_allclose(found[list(old)], old, rtol=1e-9)
+    settings = {name: value for name, value in old.attrs.items() if not name.endswith("_version")}
+    assert settings.items() <= found.attrs.items()
+
+
+def test_a_stored_prediction_opens_and_repeats(stored):
+    check_result(prediction(), stored / "prediction.nc")
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tmp_path, name):
+    path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
+    with pytest.raises(ValueError, match="gone past"):  # so its progress was read, and not just done again
+        sweep(name, 4000, checkpoint=path)
+    check_result(sweep(name, 9000, checkpoint=path), stored / f"{name}-result.nc")
+    check_result(sweep(name, 9000), stored / f"{name}-result.nc")
+
+
+def test_a_seed_draws_the_same_matrices(stored):
+    np.testing.assert_array_equal(draws(), np.load(stored / "draws.npy"))
+
+
+def test_a_stored_manifest_is_extended_and_loses_nothing(stored, tmp_path, monkeypatch, cli):
+    def draw_figure_1(notebook, folder, parameters):
+        for suffix in ("pdf", "png", "csv"):
+            (folder / f"figure-01.{suffix}").touch()
+        return nbformat.v4.new_notebook()
+
+    monkeypatch.setattr(figures, "execute", draw_figure_1)
+    shutil.copy(stored / "manifest.json", tmp_path)
+    cli(["figures", "1", "--out", str(tmp_path)])
+    entries = json.loads((tmp_path / "manifest.json").read_text())["figures"]
+    assert entries.pop("figure-01")["chapter"] == "system-model.ipynb"
+    assert entries == promised(stored, "manifest")["figures"]
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))
