@@ -1,13 +1,16 @@
 PYTHON ?= python3
-export PATH := $(CURDIR)/.venv/bin:$(PATH)
+PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: book test figures lab notebooks bench lint
+.PHONY: book check test figures lab notebooks bench lint
 
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book
 
-test: .venv/installed  # library, doctests, chapters, installed package and browser
-	.venv/bin/pytest $(ARGS)
+check: lint  # lint and the library's tests, in under a minute
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test: .venv/installed  # everything: library, doctests, chapters, cluster and browser
+	$(PYTEST) $(ARGS)
 
 figures: .venv/installed  # the paper's ten figures; try ARGS="--profile paper"
 	.venv/bin/efaa figures $(ARGS)
@@ -26,7 +29,12 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
+# A .venv is kept, with whatever you added to it, unless it is broken or its first install never finished.
+USABLE = test -x .venv/bin/pip && test ! -e .venv/unfinished && .venv/bin/python tools/check_python.py 2>/dev/null
+CREATE = $(PYTHON) tools/check_python.py && $(PYTHON) -m venv --clear .venv && touch .venv/unfinished
+
 .venv/installed: requirements.txt pyproject.toml
-	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	@{ $(USABLE); } || { $(CREATE); }
 	.venv/bin/python -m pip install --quiet -r requirements.txt
-	touch $@
+	@rm -f .venv/unfinished
+	@touch $@

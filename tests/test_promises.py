@@ -207,7 +207,7 @@ def test_a_stored_manifest_is_extended_and_loses_nothing(stored, tmp_path, monke
 
     monkeypatch.setattr(figures, "execute", draw_figure_1)
     shutil.copy(stored / "manifest.json", tmp_path)
-    cli(["figures", "1", "--out", str(tmp_path)])
+    cli("figures 1 --out", tmp_path)
     entries = json.loads((tmp_path / "manifest.json").read_text())["figures"]
     assert entries.pop("figure-01")["chapter"] == "system-model.ipynb"
     assert entries == promised(stored, "manifest")["figures"]

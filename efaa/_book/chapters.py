@@ -22,6 +22,7 @@ def chapters() -> list[Path]:
 
 def execute(path: Path, folder: Path, parameters: Mapping[str, Any] | None = None) -> Any:
     """Run a notebook with papermill in ``folder``, and return it with its outputs."""
+    import matplotlib.font_manager  # noqa: F401 (once Matplotlib has a cache that it can write, no kernel warns of it)
     import papermill
     from jupyter_client.manager import KernelManager
 

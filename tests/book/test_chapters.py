@@ -36,11 +36,11 @@ def test_a_chapter_is_stored_executed_and_small(path):
     assert f"file: book/{path.stem}\n" in (ROOT / "_toc.yml").read_text()
 
 
-def test_a_changed_constant_makes_nbval_fail(tmp_path):
-    shutil.copytree(ROOT / "efaa", tmp_path / "efaa", ignore=shutil.ignore_patterns("__pycache__"))
+@pytest.mark.slow
+def test_a_changed_constant_makes_nbval_fail(package_copy, tmp_path):
     shutil.copy(ROOT / "book" / "j-function.ipynb", tmp_path)
-    module = tmp_path / "efaa" / "paper.py"
-    module.write_text(module.read_text().replace("0.209252", "0.209352"))  # too little to trip an assertion
+    module = package_copy / "paper.py"
+    module.write_bytes(module.read_bytes().replace(b"0.209252", b"0.209352"))  # too little to trip an assertion
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "j-function.ipynb"]
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
@@ -53,9 +53,10 @@ def test_the_summaries_quote_the_computed_verdicts(page):
     assert summary in (ROOT / page).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_figures_take_other_settings(cli, tmp_path):
     settings = "-p antennas [4,12x6] -p snr_db -2:9:16 -p iterations 3 -p modulation 16-QAM -p seed 7 -p effort 1e-3"
-    cli(f"figures 7 8 10 --out {tmp_path} {settings}")
+    cli(f"figures 7 8 10 {settings} --out", tmp_path)
     figures = json.loads((tmp_path / "manifest.json").read_text())["figures"]
     assert list(figures) == ["figure-07", "figure-08", "figure-10"]
     for stem, entry in figures.items():
@@ -68,9 +69,10 @@ def test_figures_take_other_settings(cli, tmp_path):
     assert float(rows[0]["ber"]) == pytest.approx(expected.ber[0, -1].item())
 
 
+@pytest.mark.slow
 def test_a_failed_chapter_replaces_no_file(cli, tmp_path):
     (tmp_path / "figure-04.png").write_text("mine")
-    assert "llr_variance must be above 0" in cli(f"figures 4 --out {tmp_path} -p llr_variance -1", status=2).err
+    assert "llr_variance must be above 0" in cli("figures 4 -p llr_variance -1 --out", tmp_path, status=2).err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
@@ -80,11 +82,13 @@ def papermill(chapter, folder, *words):
     return texts(folder / "out.ipynb")
 
 
+@pytest.mark.slow
 def test_plain_papermill_takes_a_list_as_a_string(tmp_path):
     report = papermill("settling", tmp_path, "-p", "antennas", "[4, 8]", "-y", "effort: 1e-3")
     assert "| 4 × 4 | 9 |" in report and "| 8 × 8 | 9 |" in report
 
 
+@pytest.mark.slow
 def test_the_report_on_a_file_keeps_its_name_as_text(tmp_path):
     (tmp_path / "[my] $h$ `1`.csv").write_text("1+2i;0,5\n0,3;-1i\n2;1+1i\n")
     report = papermill("your-channel", tmp_path, "-p", "channel", "[my] $h$ `1`.csv", "-p", "effort", "0.05")

@@ -15,10 +15,34 @@ from urllib.request import url2pathname
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from efaa._book.site import build_book
+
 ROOT = Path(__file__).parents[2]
 PAGES = re.findall(r"book/([\w-]+)", (ROOT / "_toc.yml").read_text())
 WITH_SLIDERS = [path.stem for path in sorted(ROOT.glob("book/*.ipynb")) if b"nb.explore(" in path.read_bytes()]
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 expect.set_options(timeout=120_000)
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if not CHROMIUM:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the browser tests need chromium on the PATH")
+    return CHROMIUM
+
+
+def is_current(built):
+    sources = [*ROOT.glob("efaa/**/*.py"), *ROOT.glob("book/**/*.*"), *ROOT.glob("_*.yml"), ROOT / "requirements.txt"]
+    index = built / "index.html"
+    return index.exists() and all(path.stat().st_mtime < index.stat().st_mtime for path in sources)
+
+
+@pytest.fixture(scope="module")
+def site(chromium, executed_chapters, tmp_path_factory):
+    """The book that `make book` left if it is current, and else one built from the chapters that nbval ran."""
+    built = ROOT / "_build" / "html"
+    return built if is_current(built) else build_book(tmp_path_factory.mktemp("site"), executed_chapters).parent
 
 
 @pytest.fixture(scope="module")

@@ -27,14 +27,14 @@ def test_csv_matches_the_library(cli):
 @pytest.mark.filterwarnings("default::efaa.ValidityWarning")
 def test_a_file_is_read_and_its_shape_and_warnings_go_to_standard_error(cli, tmp_path):
     savemat(tmp_path / "h.mat", {"H": efaa.Rayleigh(3, 2).draw(7).T, "other": np.eye(2)})
-    result = cli(f"predict --channel {tmp_path}/h.mat --variable H --axes tx,rx,draw --snr-db 0,30")
+    result = cli("predict --variable H --axes tx,rx,draw --snr-db 0,30 --channel", tmp_path / "h.mat")
     assert result.err.startswith("efaa: read 7 x 3 x 2 (draw, rx, tx)\nefaa: warning: The prediction may be off")
     assert [line.split()[0] for line in result.out.splitlines()] == ["snr_db", "0", "30"]
 
 
 @pytest.mark.parametrize(("command", "name", "magic"), [("predict", "a.pdf", b"%PDF"), ("simulate", "a.png", b"PNG")])
 def test_plot_is_written(cli, tmp_path, command, name, magic):
-    cli(f"{command} --antennas 8x2 --snr-db 0:10:30 --plot {tmp_path / name}")
+    cli(f"{command} --antennas 8x2 --snr-db 0:10:30 --plot", tmp_path / name)
     assert magic in (tmp_path / name).read_bytes()[:4]
 
 

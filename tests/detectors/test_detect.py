@@ -42,7 +42,8 @@ def test_compiled_bp_matches_the_numpy_version(size, modulation, damping):
 def test_no_bias_at_high_snr(size, snr_db, spread):
     h = efaa.Rayleigh(*size).draw(200) * np.resize([1, spread], size[1])
     a, real, y, noise = link(h, snr_db)
-    *_, (_, _, expected) = efaa.bp_messages(a, real, noise / 2)
+    parts = zip(np.split(a, 50), np.split(real, 50))  # small enough for the processor's cache
+    expected = np.vstack([list(efaa.bp_messages(*part, noise / 2))[-1].llr for part in parts])
     found = efaa.detect(h, y, noise)[:, -1]
     assert np.mean((found > 0) != (expected > 0)) < 1e-3
     assert np.quantile(abs(found / expected - 1), 0.95) < 5e-3

@@ -259,8 +259,8 @@ def test_v73_sizes_and_links_are_checked_first(tmp_path):
     refused(path, "of type external data", variable="outside")
 
 
-def check_damage(path):
-    """Every cut is refused, and a changed byte draws nothing but a ValueError."""
+def check_damage(path, most_changed):
+    """Every cut is refused. A changed byte is refused, or changes at most so many entries of STACK."""
     whole = path.read_bytes()
     rng = np.random.default_rng(1)
     for size in [0, 3, *rng.integers(len(whole), size=20)]:
@@ -269,13 +269,17 @@ def check_damage(path):
     for place in rng.integers(len(whole), size=60):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:
-            assert load_channel(path).ndim == 3
+            channel = load_channel(path)
         except ValueError as error:
             assert str(error).startswith(f"{path}: ")
+        else:
+            assert channel.shape == STACK.shape and np.count_nonzero(channel != STACK) <= most_changed
 
 
-def test_damaged_matlab_files(mat):
-    check_damage(mat(H=cell(*STACK)))
+# Only v7 has checksums. In v7.3, one byte can also change the number format of a cell.
+@pytest.mark.parametrize(("mat", "most_changed"), [("v6", 1), ("v7", 0), ("v7.3", STACK[0].size)], indirect=["mat"])
+def test_damaged_matlab_files(mat, most_changed):
+    check_damage(mat(H=cell(*STACK)), most_changed)
 
 
 def test_v73_with_a_damaged_number_format(tmp_path):
@@ -287,6 +291,6 @@ def test_v73_with_a_damaged_number_format(tmp_path):
 
 
 def test_damaged_numpy_files(npy, tmp_path):
-    check_damage(npy(STACK))
+    check_damage(npy(STACK), most_changed=1)
     np.savez_compressed(tmp_path / "h.npz", H=STACK)
-    check_damage(tmp_path / "h.npz")
+    check_damage(tmp_path / "h.npz", most_changed=0)

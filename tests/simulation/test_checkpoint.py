@@ -45,12 +45,13 @@ def test_more_errors_extend_a_run(tmp_path):
         xr.testing.assert_identical(run(checkpoint=tmp_path / "sweep", **options), run(**options))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_command_resumes_exactly(tmp_path, name, cli):
     path = tmp_path / "sweep"
-    words = f"simulate --antennas 32x32 --snr-db 7 --iterations 5 --min-errors none --format json --checkpoint {path}"
-    command = [sys.executable, "-m", "efaa", *words.split(), "--max-vectors", "1e9"]
+    words = "simulate --antennas 32x32 --snr-db 7 --iterations 5 --min-errors none --format json"
+    command = [sys.executable, "-m", "efaa", *words.split(), "--max-vectors", "1e9", "--checkpoint", path]
 
     def listen():  # a test run in the background inherits an ignored SIGINT
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -63,8 +64,8 @@ def test_an_interrupted_command_resumes_exactly(tmp_path, name, cli):
     if name == "SIGINT":
         assert process.returncode == 130 and message == "efaa: interrupted: the same command resumes\n"
     assert saved_vectors(path) > 0
-    limit = f" --max-vectors {saved_vectors(path) + 1000}"
-    assert json.loads(cli(words + limit).out) == json.loads(cli(words.split(" --checkpoint")[0] + limit).out)
+    words += f" --max-vectors {saved_vectors(path) + 1000}"
+    assert json.loads(cli(f"{words} --checkpoint", path).out) == json.loads(cli(words).out)
 
 
 @pytest.mark.parametrize(

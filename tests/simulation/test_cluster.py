@@ -9,6 +9,8 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

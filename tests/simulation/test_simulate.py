@@ -70,6 +70,7 @@ def test_one_seed_gives_one_result_at_any_number_of_workers(detector):
     assert not run(seed=1).errors.equals(result.errors)
 
 
+@pytest.mark.slow
 def test_a_process_pool_gives_the_same_result():
     arguments = efaa.Rayleigh(16, 16).draw(5), [5, 9]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

@@ -1,0 +1,62 @@
+"""Settings for the chapters and the tests alike.
+
+nbval runs each chapter to compare its outputs. We keep those outputs, pictures and sliders included, and the
+browser tests build their site from them. So a chapter runs once.
+"""
+
+import tempfile
+from pathlib import Path
+
+import matplotlib.font_manager  # noqa: F401 (once Matplotlib has a cache that it can write, no kernel warns of it)
+import nbformat
+import pytest
+from nbval.plugin import IPyNbCell
+
+EXECUTED = pytest.StashKey[Path]()  # the folder of executed chapters, which all workers share
+OUTPUTS = pytest.StashKey[dict]()  # of a chapter, by the cell's id
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        config.stash[EXECUTED] = Path(config.workerinput["executed"])
+    else:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        config.stash[EXECUTED] = Path(folder.name)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    node.workerinput["executed"] = str(node.config.stash[EXECUTED])
+
+
+def pytest_itemcollected(item):
+    if isinstance(item, IPyNbCell):
+        item.add_marker("slow")
+
+
+def pytest_collection_modifyitems(items):
+    """Chapters come first, so that they are done when the site is built. Quick tests fill the gaps at the end."""
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (not isinstance(item, IPyNbCell), item.path not in slow_files))
+
+
+def pytest_runtest_teardown(item):
+    """Note what a cell showed, and store its chapter once every cell has run."""
+    if not isinstance(item, IPyNbCell) or item.test_outputs is None:
+        return
+    outputs = item.parent.stash.setdefault(OUTPUTS, {})
+    outputs[item.cell.id] = nbformat.from_dict(item.test_outputs)
+    cells = [cell for cell in item.parent.nb.cells if cell.cell_type == "code"]
+    if len(outputs) == len(cells):
+        for cell in cells:
+            cell.outputs = outputs[cell.id]
+        partial = item.config.stash[EXECUTED] / f"{item.path.stem}.partial"
+        nbformat.write(item.parent.nb, partial)
+        partial.replace(partial.with_suffix(".ipynb"))  # another worker sees all of it or none
+
+
+@pytest.fixture(scope="module")
+def executed_chapters(request):
+    """The chapters that nbval has finished in this run, by file name."""
+    return {path.name: nbformat.read(path, 4) for path in request.config.stash[EXECUTED].glob("*.ipynb")}
