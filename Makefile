@@ -35,6 +35,7 @@ CREATE = $(PYTHON) tools/check_python.py && $(PYTHON) -m venv --clear .venv && t
 
 .venv/installed: requirements.txt pyproject.toml
 	@{ $(USABLE); } || { $(CREATE); }
-	.venv/bin/python -m pip install --quiet -r requirements.txt
+	.venv/bin/python -m pip install --quiet --no-compile -r requirements.txt
+	@.venv/bin/python -m compileall -qq -j0 .venv/lib || true  # on every core; some packages ship invalid files
 	@rm -f .venv/unfinished
 	@touch $@

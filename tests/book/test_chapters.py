@@ -36,15 +36,27 @@ def test_a_chapter_is_stored_executed_and_small(path):
     assert f"file: book/{path.stem}\n" in (ROOT / "_toc.yml").read_text()
 
 
+def nbval(folder, **environment):
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
+    return subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+
+
 @pytest.mark.slow
 def test_a_changed_constant_makes_nbval_fail(package_copy, tmp_path):
     shutil.copy(ROOT / "book" / "j-function.ipynb", tmp_path)
     module = package_copy / "paper.py"
     module.write_bytes(module.read_bytes().replace(b"0.209252", b"0.209352"))  # too little to trip an assertion
-    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "j-function.ipynb"]
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    run = nbval(tmp_path, PYTHONPATH=str(tmp_path))
     assert run.returncode == 1 and "Cell outputs differ" in run.stdout
+
+
+@pytest.mark.slow
+def test_an_unwritable_matplotlib_folder_fails_no_chapter(tmp_path):
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    cell = nbformat.v4.new_code_cell("import matplotlib.figure", execution_count=1)
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "chapter.ipynb")
+    run = nbval(tmp_path, MPLCONFIGDIR=str(tmp_path / "chapter.ipynb" / "folder"))  # a file stops even root
+    assert run.returncode == 0, run.stdout
 
 
 @pytest.mark.parametrize("page", ["README.md", "book/index.md"])
