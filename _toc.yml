@@ -32,5 +32,6 @@ parts:
       - file: book/channel-files
       - file: book/performance
       - file: book/api
+      - file: book/layout
       - file: book/notation
       - file: book/bibliography
