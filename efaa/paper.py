@@ -25,6 +25,12 @@ from efaa._link.constellations import CONSTELLATIONS
 from efaa._link.matrices import as_matrix
 from efaa._link.scalar_channel import LARGEST_SPACING, checked_symbols, log_equivocation, mmse
 
+__all__ = [
+    "Edges", "mutual_information", "J", "J_inverse", "llr_information", "llr_density", "psi_variance", "bp_messages",
+    "right_probability", "wrong_probability", "symbol_variance", "omega_variance",
+    "edge_variances", "algorithm_1", "algorithm_2", "J_fit", "J_fit_inverse",
+]  # fmt: skip
+
 _BPSK = CONSTELLATIONS["bpsk"]
 
 
@@ -45,12 +51,15 @@ def mutual_information(llr: ArrayLike, plus: ArrayLike, minus: ArrayLike) -> flo
     ``plus`` and ``minus`` are the LLR's densities given +1 and -1, at the ascending points ``llr``.
 
     >>> llr = np.linspace(-40, 40, 801)
-    >>> print(round(mutual_information(llr, llr_density(llr, 8, +1), llr_density(llr, 8, -1)), 9))
+    >>> plus, minus = llr_density(llr, 8, +1), llr_density(llr, 8, -1)
+    >>> print(round(mutual_information(llr, plus, minus), 9))  # J(√8)
     0.721451591
     """
     llr, plus, minus = check.reals("llr", llr, -np.inf), check.reals("plus", plus), check.reals("minus", minus)
     if not (llr.ndim == 1 and llr.shape == plus.shape == minus.shape and (np.diff(llr) > 0).all()):
         raise ValueError("llr must be an ascending sequence, with one value of plus and of minus for each point")
+    if not np.allclose(areas := np.trapezoid([plus, minus], llr), 1, atol=1e-3):
+        raise ValueError(f"plus and minus must each have an area of 1; got {areas}. Widen llr, or add points")
     both = plus + minus
     integrand = (rel_entr(2 * plus, both) + rel_entr(2 * minus, both)) / 4  # rel_entr(p, q) is p ln(p/q)
     return float(np.trapezoid(integrand, llr) / np.log(2))
@@ -93,8 +102,8 @@ def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
 
     With ``j="fit"`` it is :func:`J_fit`, kept from going negative.
 
-    >>> print(llr_information(8).round(4), llr_information(8, "fit").round(4))
-    0.7215 0.7214
+    >>> print(llr_information([2, 8]).round(4))
+    [0.2905 0.7215]
     """
     sigma = np.sqrt(check.reals("llr_variance", llr_variance))
     if check.choice("j", j, ("exact", "fit")) == "fit":
@@ -151,8 +160,9 @@ def bp_messages(
         belief = np.tanh(psi / 2)  # the mean of each symbol, (19)
         mean, variance = a * belief, a**2 * (1 - belief**2)  # (20)
         others_mean = mean.sum(axis=-1, keepdims=True) - mean  # (17)
-        others_variance = variance.sum(axis=-1, keepdims=True) - variance  # (18)
-        new = 2 * a * (y[..., None] - others_mean) / (others_variance + row_variance)
+        others_variance = variance.sum(axis=-1, keepdims=True) - variance
+        others_variance = others_variance + row_variance  # (18)
+        new = 2 * a * (y[..., None] - others_mean) / others_variance
         omega = damping * omega + (1 - damping) * new if damping and t else new
         llr = omega.sum(axis=-2)
         psi = llr[..., None, :] - omega  # (5)
@@ -211,7 +221,8 @@ def omega_variance(a: Floats, var_x: Floats, row_variance: float) -> Floats:
     ``var_x`` is the :func:`symbol_variance` on every edge. In terms of the gains ``a``, the two theorems are one
     formula: for QPSK, ``a`` is the paper's h over √2.
 
-    >>> print(omega_variance(np.array([[1.0, 2.0]]), np.array([[1.0, 0.25]]), 1.0))
+    >>> a, var_x = np.array([[1.0, 2.0]]), np.array([[1.0, 0.25]])
+    >>> print(omega_variance(a, var_x, 1.0))
     [[2. 8.]]
     """
     interference = _sum_of_others(a**2 * var_x, axis=-1)  # (18)
@@ -249,7 +260,8 @@ def algorithm_1(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
     ``matrix`` is the complex H (rx, tx), and ``noise_variance`` is that of the complex noise in (1). The symbols
     are real, so each antenna gives two real rows, where the paper's listing keeps one row with ``|h|²``.
 
-    >>> print(algorithm_1([[1, 0.5], [0.5j, 1]], 1.0, iterations=3).round(4))
+    >>> h = [[1, 0.5], [0.5j, 1]]
+    >>> print(algorithm_1(h, 1.0, iterations=3).round(4))
     [0.72   0.7564 0.7564]
     """
     h = as_matrix(matrix)
@@ -262,7 +274,8 @@ def algorithm_2(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
 
     A QPSK symbol is two real symbols ±1/√2. The real form (43) gives each its own column.
 
-    >>> print(algorithm_2([[1, 0.5], [0.5j, 1]], 1.0, iterations=3).round(4))
+    >>> h = [[1, 0.5], [0.5j, 1]]
+    >>> print(algorithm_2(h, 1.0, iterations=3).round(4))
     [0.461  0.4855 0.4871]
     """
     h = as_matrix(matrix)

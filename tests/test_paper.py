@@ -154,6 +154,7 @@ def test_a_dominant_edge_hides_no_other():
         (paper.llr_density, (0, 1, 0), "symbol must be"),
         (paper.mutual_information, ([1, 0], [1, 1], [1, 1]), "ascending"),
         (paper.mutual_information, ([0, 1], [1, 1], [1]), "for each point"),
+        (paper.mutual_information, ([0, 1], [1, 1], [0.5, 0.5]), "area of 1"),
         (paper.mutual_information, ([0, 1], [1, 1], [3, -1]), "minus must"),
     ],
 )
@@ -166,4 +167,4 @@ def test_each_public_function_names_its_equation_and_is_the_one_that_efaa_export
     for name, function in inspect.getmembers(paper, inspect.isfunction):
         if function.__module__ == paper.__name__ and not name.startswith("_"):
             assert re.search(r"\(\d+\)", function.__doc__.split(">>>")[0]), name
-            assert getattr(efaa, name, function) is function
+            assert name in paper.__all__ and getattr(efaa, name, function) is function
