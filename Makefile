@@ -30,12 +30,13 @@ lint: .venv/installed
 	.venv/bin/mypy
 
 # A .venv is kept, with whatever you added to it, unless it is broken or its first install never finished.
+# Bytecode is written on every core, passing over the invalid files that some packages ship. CI needs too little of it.
 USABLE = test -x .venv/bin/pip && test ! -e .venv/unfinished && .venv/bin/python tools/check_python.py 2>/dev/null
 CREATE = $(PYTHON) tools/check_python.py && $(PYTHON) -m venv --clear .venv && touch .venv/unfinished
 
 .venv/installed: requirements.txt pyproject.toml
 	@{ $(USABLE); } || { $(CREATE); }
 	.venv/bin/python -m pip install --quiet --no-compile -r requirements.txt
-	@.venv/bin/python -m compileall -qq -j0 .venv/lib || true  # on every core; some packages ship invalid files
+	@test -n "$$CI" || .venv/bin/python -m compileall -qq -j0 .venv/lib || true
 	@rm -f .venv/unfinished
 	@touch $@
