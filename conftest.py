@@ -16,9 +16,18 @@ EXECUTED = pytest.StashKey[Path]()  # the folder of executed chapters, which all
 OUTPUTS = pytest.StashKey[dict]()  # of a chapter, by the cell's id
 
 
+def pytest_addoption(parser):
+    parser.addoption("--keep-chapters", metavar="DIR", help="keep the executed chapters in this new folder")
+
+
 def pytest_configure(config):
+    if not config.option.nbval_kernel_name:
+        config.option.nbval_current_env = True
     if hasattr(config, "workerinput"):
         config.stash[EXECUTED] = Path(config.workerinput["executed"])
+    elif config.option.keep_chapters:
+        config.stash[EXECUTED] = Path(config.option.keep_chapters).resolve()
+        config.stash[EXECUTED].mkdir()
     else:
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)

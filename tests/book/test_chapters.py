@@ -105,3 +105,18 @@ def test_the_report_on_a_file_keeps_its_name_as_text(tmp_path):
     (tmp_path / "[my] $h$ `1`.csv").write_text("1+2i;0,5\n0,3;-1i\n2;1+1i\n")
     report = papermill("your-channel", tmp_path, "-p", "channel", "[my] $h$ `1`.csv", "-p", "effort", "0.05")
     assert "&#91;my&#93; &#36;h&#36; &#96;1&#96;&#46;csv | 1 | 3 | 2 |" in report and "BER 0.001" in report
+
+
+@pytest.mark.slow
+def test_the_book_command_runs_its_chapters_and_writes_their_outputs(cli, tmp_path, monkeypatch):
+    (tmp_path / "book").mkdir()
+    cells = [nbformat.v4.new_markdown_cell("# A title"), nbformat.v4.new_code_cell("print(1234 * 5678)")]
+    metadata = nbformat.read(CHAPTERS[0], 4).metadata
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), tmp_path / "book" / "sum.ipynb")
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/sum\n")
+    (tmp_path / "_config.yml").write_text("execute:\n  execute_notebooks: force\n")
+    for module in ("chapters", "site"):
+        monkeypatch.setattr(f"efaa._book.{module}.source", lambda: tmp_path)
+
+    assert cli("book --out", tmp_path / "site").out.strip() == str(tmp_path / "site" / "index.html")
+    assert str(1234 * 5678) in (tmp_path / "site" / "book" / "sum.html").read_text(encoding="utf-8")
