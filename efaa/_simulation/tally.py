@@ -56,7 +56,7 @@ class Tally:
     @property
     def last_errors(self) -> int:
         """Bit errors at the last iteration."""
-        return int(self.errors[-1])
+        return int(self.histogram[-1, :, _WRONG].sum())
 
     def summary(self, width: int) -> dict[str, NDArray[Any]]:
         """The variables of a result, for vectors of ``width`` bits."""
