@@ -70,10 +70,10 @@ def snr_points(snr_db: ArrayLike) -> Floats:
     return points
 
 
-def channel_size(draws: int, n_rx: int, n_tx: int) -> None:
+def channel_size(draws: int, n_rx: int, n_tx: int, advice: str = "") -> None:
     """Refuse a channel that is too large, before anything of its size is allocated."""
     if max(n_rx, n_tx) > MAX_ANTENNAS or draws * n_rx * n_tx > MAX_ENTRIES:
         raise ValueError(
             f"channel is too large: {draws} x {n_rx} x {n_tx} (draw, rx, tx); the limit is "
-            f"{MAX_ANTENNAS} antennas a side and {MAX_ENTRIES} entries in all"
+            f"{MAX_ANTENNAS} antennas a side and {MAX_ENTRIES} entries in all{advice}"
         )

@@ -31,6 +31,8 @@ def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
             raise ValueError(f"--antennas must be one size RXxTX, such as 64x32; got {text!r}")
         return efaa.Rayleigh(n_rx, n_tx, **fading)
     refuse(fading, "--antennas")
-    stack = efaa.load_channel(options.pop("channel"), **reading)
-    print("efaa: read {} x {} x {} (draw, rx, tx)".format(*stack.shape), file=sys.stderr)
-    return stack
+    from efaa._files.load import read_channel  # a Rayleigh channel need not wait for the readers to load
+
+    found = read_channel(options.pop("channel"), **reading)
+    print(f"efaa: read {found}", file=sys.stderr)
+    return found.channel

@@ -2,22 +2,34 @@
 
 import os
 import reprlib
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.axes import layout, parse_axes
+from efaa._files.axes import Layout, Order, parse_axes, size_text
+from efaa._files.fields import decode, is_binary
+from efaa._files.hdf5 import Hdf5
+from efaa._files.matlab4 import Matlab4
 from efaa._files.matlab5 import Matlab5
-from efaa._files.matlab73 import Matlab73
 from efaa._files.npy import Npy, Npz
-from efaa._files.reader import Reader, damage_reported
+from efaa._files.octave import Octave
+from efaa._files.reader import Item, Reader, damage_reported
 from efaa._files.text import read_text
-from efaa._files.variables import check_variable, choose_variable
+from efaa._files.variables import choose, refuse_variable
 
-READERS: tuple[type[Reader], ...] = (Npy, Npz, Matlab5, Matlab73)  # a file that none recognises is read as text
+# A file that none of these recognises is read as text.
+READERS: tuple[type[Reader], ...] = (Npy, Npz, Matlab5, Hdf5, Matlab4, Octave)
+
+_OTHER_FORMATS = {
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"Octave-1-": "in Octave's binary format; use save -v7",
+    b"\x80": "a pickle, and those are never loaded; use numpy.save",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook or other Office file; save it as CSV",
+}
 
 
 def load_channel(
@@ -28,15 +40,16 @@ def load_channel(
     Parameters
     ----------
     path : str or path-like
-        A NumPy file (``.npy``, ``.npz``), a MATLAB file (``.mat``, v5 to v7.3), or a CSV or text file
-        of one matrix, with entries such as ``0.1+2.1i`` or ``(0.1+2.1j)``. Nothing is unpickled.
+        A file from NumPy (``.npy``, ``.npz``), MATLAB (v4 to v7.3) or Octave, an HDF5 file, or a CSV or text
+        file of one matrix, with entries such as ``0.1+2.1i`` or ``(0.1+2.1j)``. Nothing is unpickled.
     variable : str, optional
-        The array to read from a ``.npz`` or ``.mat`` file that holds several. Scalars, strings and
-        structs do not count. The draws in a MATLAB cell array are joined in the order of ``H(:)``.
+        The array to read: ``"H"``, a field ``"chan.H"``, a cell ``"H{1}"``, a field of every cell
+        ``"user{:}.channel"``, or ``"group/H"``. Two, as in ``"H_r,H_i"``, are the real and imaginary parts.
+        Several cells are joined as draws. It is needed only if several arrays could be the channel.
     axes : str, optional
-        The order of the axes in the file, or in each cell, such as ``"tx,rx,draw"`` or ``"tx,rx"``.
-        The default is ``"rx,tx"`` for a matrix. For three axes it is ``"draw,rx,tx"`` in NumPy files
-        and ``"rx,tx,draw"`` in MATLAB files.
+        A name for each axis in the file, or in each cell: ``rx``, ``tx``, ``draw``, or ``complex`` for real and
+        imaginary parts. Axes with one name are merged, the first varying slowest. The default is ``"rx,tx"``
+        for a matrix. For three axes it is ``"rx,tx,draw"`` from MATLAB and Octave, and else ``"draw,rx,tx"``.
 
     Returns
     -------
@@ -53,19 +66,41 @@ def load_channel(
     OSError
         If the file cannot be opened.
 
+    Warns
+    -----
+    UserWarning
+        If some draws are all zero, or if a default for ``variable`` or ``axes`` looks wrong.
+
     Examples
     --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "channel.csv")
-    ...     _ = path.write_text("1+2i, 0.5, 3\\n-1i, 2, 4\\n")
+    ...     _ = path.write_text("1+2i, 0.5\\n-1i, 2\\n3, 4\\n")
     ...     channel = load_channel(path)
     ...     transposed = load_channel(path, axes="tx,rx")
     >>> channel.shape, transposed.shape
-    ((1, 2, 3), (1, 3, 2))
+    ((1, 3, 2), (1, 2, 3))
     >>> complex(channel[0, 0, 0])
     (1+2j)
     """
+    return read_channel(path, variable, axes).channel
+
+
+class Reading(NamedTuple):
+    """A channel, and what was understood of its file."""
+
+    channel: NDArray[np.complex128]
+    variable: str  # empty if the format has no names
+    doubts: list[str]
+
+    def __str__(self) -> str:
+        source = f" from variable {self.variable!r}" if self.variable else ""
+        return f"{size_text(self.channel.shape)} (draw, rx, tx){source}"
+
+
+def read_channel(path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None) -> Reading:
+    """The work of :func:`load_channel`."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):
@@ -77,14 +112,15 @@ def load_channel(
         with ExitStack() as cleanup, np.errstate(all="ignore"):
             stream = cleanup.enter_context(_open(file))
             if reader := _reader(stream, cleanup):
-                return _join(_read_variable(reader, variable, order), order, reader.matlab)
-            if file.suffix.lower() in (".npy", ".npz", ".mat"):
-                advice = "use numpy.save or MATLAB's save -v7"
-                raise ValueError(f"damaged, or in an unknown {file.suffix.lower()} format; {advice}")
-            _refuse_variable(variable)
-            return _join([read_text(stream)], order, matlab=False)
+                reading = _read_variable(reader, variable, order)
+            else:
+                refuse_variable(variable)
+                reading = _read_table(stream, order)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
+    for doubt in reading.doubts:
+        warnings.warn(f"{file.name}: {doubt}", stacklevel=3)
+    return reading
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -94,37 +130,50 @@ def _open(file: Path) -> IO[bytes]:
         return file.open("rb")
     except OSError as error:
         cause = error.strerror or error
-        raise type(error)(f"{file}: {cause}; give a .npy, .npz, .mat, CSV or text file") from None
+        raise type(error)(f"{file}: {cause}; give a .npy, .npz, .mat, HDF5, CSV or text file") from None
 
 
 def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader | None:
-    """Return the reader that the file's first bytes call for, or None if it is in no binary format."""
+    """Return the reader that the file's first bytes call for, or None if it is plain text."""
+    start = stream.read(8192)
+    stream.seek(0)
     with damage_reported():
-        start = stream.read(128)
-        stream.seek(0)
-        return next((reader(stream, cleanup) for reader in READERS if reader.recognises(start)), None)
+        for reader in READERS:
+            if reader.recognises(start):
+                return reader(stream, cleanup)
+        if start and len(start) < 128 and b"MATLAB 5.0 MAT-file".startswith(start[:19].replace(b"7.3", b"5.0")):
+            raise EOFError("it ends within its header")
+    if not start:
+        raise ValueError("the file is empty; save or copy it again")
+    if is_binary(decode(start)):
+        unknown = "in an unknown format; give a .npy, .npz, .mat, HDF5, CSV or text file, or copy it again if it is one"
+        form = next((words for magic, words in _OTHER_FORMATS.items() if start.startswith(magic)), unknown)
+        raise ValueError(f"the file is {form}")
+    return None
 
 
-def _refuse_variable(variable: str | None) -> None:
-    if variable is not None:
-        raise ValueError(f"only .npz and .mat files have variables; leave out variable {variable!r}")
-
-
-def _read_variable(reader: Reader, variable: str | None, order: tuple[str, ...]) -> list[NDArray[Any]]:
-    if "" in reader.variables:
-        _refuse_variable(variable)
-    name = choose_variable(reader, variable)
-    check_variable(reader, name, order)
+def _read_variable(reader: Reader, variable: str | None, order: Order) -> Reading:
+    choice = choose(reader, variable, order)
     with damage_reported():
-        return reader.arrays(name)
+        parts = [reader.arrays([found.item for found in part]) for part in choice.parts]
+        arrays = parts[0] if len(parts) == 1 else [real + 1j * imaginary for real, imaginary in zip(*parts)]
+        stacks = [layout.arrange(array) for layout, array in zip(choice.layouts, arrays, strict=True)]
+    channel = _join(stacks)
+    return Reading(channel, choice.variable, choice.doubts + _doubts(channel, None if order else choice.layouts[0]))
 
 
-def _join(arrays: list[NDArray[Any]], order: tuple[str, ...], matlab: bool) -> NDArray[np.complex128]:
-    """Make one stack of the arrays, and check its entries."""
-    stacks = []
-    for array in arrays:
-        shape, permutation = layout(array.shape, order, matlab)
-        stacks.append(array.reshape(shape).transpose(permutation))
+def _read_table(stream: IO[bytes], order: Order) -> Reading:
+    matrix = read_text(stream)
+    try:
+        layout = Layout.checked(Item("complex", matrix.shape), order, matlab=False)
+    except ValueError as misfit:
+        raise ValueError(f"the table {misfit}") from None
+    channel = _join([layout.arrange(matrix)])
+    return Reading(channel, "", _doubts(channel, None if order else layout))
+
+
+def _join(stacks: list[NDArray[Any]]) -> NDArray[np.complex128]:
+    """Make one stack of several, and check its entries."""
     channel = np.empty((sum(map(len, stacks)), *stacks[0].shape[1:]), np.complex128)
     np.concatenate(stacks, out=channel)
     if not (finite := np.isfinite(channel)).all():
@@ -133,3 +182,20 @@ def _join(arrays: list[NDArray[Any]], order: tuple[str, ...], matlab: bool) -> N
     if not channel.any():
         raise ValueError("the channel is all zero; at least one entry must be non-zero")
     return channel
+
+
+def _doubts(channel: NDArray[np.complex128], assumed: Layout | None) -> list[str]:
+    """What looks wrong with a channel, and with its layout if that was only assumed."""
+    doubts = []
+    if assumed and (suspicion := assumed.suspicion()):
+        doubts.append(
+            f"read as {size_text(channel.shape)} (draw, rx, tx). If {suspicion.cause}, give axes={suspicion.axes!r} "
+            f"(--axes); if the reading is right, axes={','.join(assumed.order)!r} ends this warning"
+        )
+    dead = np.flatnonzero(~channel.any(axis=(1, 2)))
+    if len(dead):
+        doubts.append(
+            f"{len(dead)} of {len(channel)} draws are all zero (the first is draw {dead[0]}, from 0). They alone "
+            f"keep the BER above {len(dead) / len(channel) / 2:.2g} at any SNR; drop them if they are only padding"
+        )
+    return doubts

@@ -2,14 +2,16 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.reader import Header, Reader
+from efaa._files.reader import Item, Members, Reader, Refusal, kind_of, plain_numbers
+
+_MAGIC = b"\x93NUMPY"
 
 
 class Npy(Reader):
@@ -17,26 +19,13 @@ class Npy(Reader):
 
     @staticmethod
     def recognises(start: bytes) -> bool:
-        return start.startswith(b"\x93NUMPY")
+        return start.startswith(_MAGIC)
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        self.variables = {"": stream}
+        self.root = _describe(stream)
 
-    def headers(self, name: str) -> Iterator[Header]:
-        self.variables[name].seek(0)
-        start = io.BytesIO(self.variables[name].read(2**14))
-        npy = np.lib.format
-        read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read(start)
-        yield Header("numeric" if dtype.kind in "iufc" else dtype.name, shape)
-
-    def arrays(self, name: str) -> list[NDArray[Any]]:
-        stream = self.variables[name]
-        stream.seek(0)
-        array = np.lib.format.read_array(stream, allow_pickle=False)
-        if stream.read(1):
-            raise ValueError("more data follow the array")
-        return [array]
+    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+        return [_load(item.place) for item in items]
 
 
 class Npz(Npy):
@@ -47,10 +36,33 @@ class Npz(Npy):
         return start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        archive = cleanup.enter_context(zipfile.ZipFile(stream))
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
-            raise ValueError("not compressed as numpy.savez_compressed does it")
-        self.variables = {
-            member.filename.removesuffix(".npy"): cleanup.enter_context(archive.open(member)) for member in members
-        }
+        self._archive = cleanup.enter_context(zipfile.ZipFile(stream))
+        members = [member for member in self._archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise Refusal("a zip archive without NumPy arrays, as from Excel or PyTorch; save it as CSV or .npy")
+        if any(member.compress_type > zipfile.ZIP_DEFLATED or member.flag_bits & 1 for member in members):
+            raise Refusal("the archive is encrypted, or not compressed as numpy.savez does it; unpack it first")
+        self.root = Item("struct", place=members)
+
+    def look_into(self, item: Item) -> Members:
+        for member in item.place:
+            if not member.filename.startswith("__MACOSX/"):  # the Finder's notes on each file
+                yield member.filename.removesuffix(".npy"), _describe(self._archive.open(member))
+
+
+def _describe(stream: IO[bytes]) -> Item:
+    start = io.BytesIO(stream.read(2**14))
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(start)
+    return Item(kind_of(dtype), shape, stream)
+
+
+def _load(stream: IO[bytes]) -> NDArray[Any]:
+    stream.seek(0)
+    array = np.lib.format.read_array(stream, allow_pickle=False)
+    if (more := stream.read(len(_MAGIC))) == _MAGIC:
+        raise Refusal("several arrays were saved one after another; use numpy.savez, or stack them")
+    if more:
+        raise ValueError("more data follow the array")
+    return plain_numbers(array)

@@ -1,48 +1,77 @@
-"""What the reader of a binary format must offer.
+"""What the reader of a format must offer.
 
-A reader tells the type and shape of a variable without loading it, so that a file cannot make us allocate
-whatever it declares.
+A file is a tree: structs hold named fields, cells hold numbered ones, and the leaves are arrays. A reader tells
+the type and shape of each without loading it, so that a file cannot make us allocate whatever it declares.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any, ClassVar, NamedTuple
+from typing import IO, Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 Shape = tuple[int, ...]
 
+MAX_VISITS = 2_000_000  # to fields and cells, which a small file can declare by the billion
 
-class Header(NamedTuple):
-    """What a file declares about an array."""
 
-    kind: str  # "numeric", "cell", or a word for the user on what else it is
-    shape: Shape
+class Item(NamedTuple):
+    """What a file declares about one thing in it."""
+
+    kind: str  # "real", "complex", "struct", "cell", or a word for the user on what else it is
+    shape: Shape = ()
+    place: Any = None  # whatever its reader needs to find it again
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it is an array of numbers."""
+        return self.kind in ("real", "complex")
+
+
+Members = Iterator[tuple[str, Item]]
+
+
+class Refusal(ValueError):
+    """A reason not to read a file that may well be healthy."""
 
 
 class Reader(ABC):
     """An open file. A subclass is listed in ``READERS`` in ``load.py``."""
 
-    matlab: ClassVar[bool] = False  # whether its arrays follow MATLAB's habits, with the draws last
-    variables: Mapping[str, Any]  # by name; the only array of a format without names is ""
+    matlab = False  # whether it follows MATLAB's habits, such as putting the draws last
+    root: Item  # a struct of the file's variables, or its only array if the format has no names
+    _visits = 0
 
     @staticmethod
     @abstractmethod
     def recognises(start: bytes) -> bool:
-        """Whether a file with these first 128 bytes is in this format."""
+        """Whether a file with these first 8 KiB is in this format."""
 
     @abstractmethod
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        """Find the ``variables``. Whatever must be closed afterwards goes on ``cleanup``."""
+        """Find the ``root``. Whatever must be closed afterwards goes on ``cleanup``."""
 
     @abstractmethod
-    def headers(self, name: str) -> Iterator[Header]:
-        """Yield the header of a variable, then those of its cells. The caller stops at one without numbers."""
+    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+        """Load numeric items whose sizes have passed."""
 
-    @abstractmethod
-    def arrays(self, name: str) -> list[NDArray[Any]]:
-        """Load a variable whose headers have passed, as one array for each cell."""
+    def look_into(self, item: Item) -> Members:
+        """Yield the fields of a struct with their names, or the cells in the order of MATLAB's ``C(:)``.
+
+        By default the item's ``place`` lists them.
+        """
+        return iter(item.place)
+
+    def members(self, item: Item) -> Members:
+        """:meth:`look_into`, with damage reported and the work limited."""
+        with damage_reported():
+            for member in self.look_into(item):
+                self._visits += 1
+                if self._visits > MAX_VISITS:
+                    raise Refusal(f"too large: over {MAX_VISITS} fields and cells; save the channel by itself")
+                yield member
 
 
 @contextmanager
@@ -50,6 +79,23 @@ def damage_reported() -> Iterator[None]:
     """Turn the many exceptions that a damaged file draws from the libraries into one."""
     try:
         yield
+    except (Refusal, MemoryError):
+        raise
     except Exception as error:
         cause = str(error)[:120] or type(error).__name__
-        raise ValueError(f"the file is damaged or truncated ({cause}); save or copy it again") from error
+        raise Refusal(f"the file is damaged or truncated ({cause}); save or copy it again") from error
+
+
+def kind_of(dtype: np.dtype[Any]) -> str:
+    """The kind of an array. A record of a real and an imaginary part, as HDF5 often has, is complex."""
+    names = dtype.names or ()
+    if [name.lower() for name in names] in (["real", "imag"], ["re", "im"], ["r", "i"]):
+        return "complex" if all(dtype[name].kind in "iuf" for name in names) else "record"
+    words = {"i": "real", "u": "real", "f": "real", "c": "complex", "S": "char", "U": "char", "V": "record"}
+    return words.get(dtype.kind, dtype.name)
+
+
+def plain_numbers(array: NDArray[Any]) -> NDArray[Any]:
+    """A numeric array, with any records turned into complex numbers."""
+    names = array.dtype.names
+    return array[names[0]] + 1j * array[names[1]] if names else array

@@ -28,7 +28,7 @@ def test_csv_matches_the_library(cli):
 def test_a_file_is_read_and_its_shape_and_warnings_go_to_standard_error(cli, tmp_path):
     savemat(tmp_path / "h.mat", {"H": efaa.Rayleigh(3, 2).draw(7).T, "other": np.eye(2)})
     result = cli("predict --variable H --axes tx,rx,draw --snr-db 0,30 --channel", tmp_path / "h.mat")
-    assert result.err.startswith("efaa: read 7 x 3 x 2 (draw, rx, tx)\nefaa: warning: The prediction may be off")
+    assert result.err.startswith("efaa: read 7 x 3 x 2 (draw, rx, tx) from variable 'H'\nefaa: warning: The prediction")
     assert [line.split()[0] for line in result.out.splitlines()] == ["snr_db", "0", "30"]
 
 

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import tracemalloc
 import zipfile
 import zlib
 
@@ -14,84 +13,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from efaa._files.load import load_channel
-
-STACK = np.random.default_rng(0).normal(size=(5, 3, 4)).view(complex)  # (draw, rx, tx) = (5, 3, 2)
-MATLAB_STACK = STACK.transpose(1, 2, 0)
-
-
-def cell(*arrays):
-    cells = np.empty((1, len(arrays)), object)
-    for index, array in enumerate(arrays):
-        cells[0, index] = array
-    return cells
-
-
-def store(group, name, value):
-    """Write a value as MATLAB's save -v7.3 does."""
-    if isinstance(value, dict) or scipy.sparse.issparse(value):
-        node, kind = group.create_group(name), "struct"
-        if not isinstance(value, dict):
-            node.attrs["MATLAB_sparse"], kind = np.uint64(value.shape[0]), "double"
-    elif isinstance(value, str):
-        node, kind = group.create_dataset(name, data=np.uint16([[ord(letter)] for letter in value])), "char"
-    else:
-        data = np.atleast_2d(value).T
-        kind = {"O": "cell", "b": "logical", "i": "int64"}.get(data.dtype.kind, "double")
-        if kind == "cell":
-            refs = group.file.require_group("#refs#")
-            links = [store(refs, f"{name}_{index}", item).ref for index, item in enumerate(data.flat)]
-            data = np.array(links, h5py.ref_dtype).reshape(data.shape)
-        elif data.dtype.kind == "c":
-            data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
-        elif kind == "logical":
-            data = data.astype(np.uint8)
-        node = group.create_dataset(name, data=data if data.size else np.uint64(data.shape))
-        if not data.size:
-            node.attrs["MATLAB_empty"] = np.uint8(1)
-    node.attrs["MATLAB_class"] = np.bytes_(kind)
-    return node
-
-
-def save_v73(path, variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            store(file, name, value)
-    with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-
-
-@pytest.fixture(params=["v6", "v7", "v7.3"])
-def mat(request, tmp_path):
-    def mat(**variables):
-        path = tmp_path / "h.mat"
-        if request.param == "v7.3":
-            save_v73(path, variables)
-        else:
-            scipy.io.savemat(path, variables, do_compression=request.param == "v7")
-        return path
-
-    return mat
-
-
-@pytest.fixture
-def npy(tmp_path):
-    def npy(array):
-        np.save(tmp_path / "h.npy", array)
-        return tmp_path / "h.npy"
-
-    return npy
-
-
-def refused(path, message, **options):
-    """Check for a one-line message that names the file, given without allocating a large array."""
-    tracemalloc.start()
-    try:
-        with pytest.raises(ValueError, match=message) as caught:
-            load_channel(path, **options)
-        assert tracemalloc.get_traced_memory()[1] < 2**24
-    finally:
-        tracemalloc.stop()
-    assert str(caught.value).startswith(f"{path}: ") and "\n" not in str(caught.value)
+from tests.files.helpers import MATLAB_STACK, STACK, cell, refused, save_v73
 
 
 @pytest.mark.parametrize("dtype", ["c16", ">c16", "c8", "f4", "i2"])
@@ -106,8 +28,8 @@ def test_numpy_axes(npy):
     assert_array_equal(load_channel(npy(STACK[0])), STACK[:1])
     assert_array_equal(load_channel(npy(STACK[0].T), axes="tx,rx"), STACK[:1])
     assert_array_equal(load_channel(npy(STACK.transpose(2, 0, 1)), axes="TX, draw, rx"), STACK)
-    refused(npy(STACK), "does not fit an array of 5 x 3 x 2", axes="tx,rx")
-    refused(npy(STACK[0]), "name rx and tx only", axes="tx,rx,draw")
+    refused(npy(STACK), "is 5 x 3 x 2, which axes 'tx,rx' does not fit", axes="tx,rx")
+    refused(npy(STACK[0]), "try axes='rx,tx'", axes="tx,rx,draw")
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
@@ -118,7 +40,7 @@ def test_npz(tmp_path, save):
     refused(path, "pickled data are never loaded", variable="options")
     save(path, H=STACK, G=STACK[0])
     assert_array_equal(load_channel(path, variable="G"), STACK[:1])
-    refused(path, r"'H' \(5 x 3 x 2 numeric\), 'G' \(3 x 2 numeric\).*--variable")
+    refused(path, r"'H' \(5 x 3 x 2 complex\), 'G' \(3 x 2 complex\).*--variable")
     refused(path, "no variable 'h'; the file holds 'H'", variable="h")
 
 
@@ -126,7 +48,7 @@ def test_matlab_axes(mat):
     assert_array_equal(load_channel(mat(H=MATLAB_STACK)), STACK)
     assert_array_equal(load_channel(mat(H=STACK.T), axes="tx,rx,draw"), STACK)
     assert_array_equal(load_channel(mat(H=STACK[0].T), axes="tx,rx"), STACK[:1])
-    assert_array_equal(load_channel(mat(H=np.array([[1, 2, 3]]))), [[[1, 2, 3]]])
+    assert_array_equal(load_channel(mat(H=np.array([[1], [2], [3]]))), [[[1], [2], [3]]])
 
 
 def test_matlab_drops_a_trailing_axis(mat):
@@ -141,27 +63,26 @@ def test_cells_are_joined_column_by_column(mat):
 
 
 def test_only_matrices_are_candidates(mat):
-    others = {"snr": 10.0, "note": "text", "mask": np.eye(2) > 0, "s": {"a": np.eye(2)}, "none": np.eye(0)}
+    others = {"snr": 10.0, "note": "text", "mask": np.eye(2) > 0, "s": {"a": 1.0}, "none": np.eye(0)}
     assert_array_equal(load_channel(mat(**others, names=cell("a", "b"), H=MATLAB_STACK)), STACK)
     refused(mat(**others), "no numeric matrix.*'snr'")
     refused(mat(**others), "'mask' is of type logical", variable="mask")
-    refused(mat(G=np.eye(2), H=cell(*STACK)), r"'G' \(2 x 2 numeric\), 'H' \(1 x 5 cell\)")
+    refused(mat(G=np.eye(2), H=cell(*STACK)), r"'G' \(2 x 2 real\), 'H' \(5 cells, the first 3 x 2 complex\)")
     assert_array_equal(load_channel(mat(h=2j)), [[[2j]]])
 
 
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (cell(STACK[0], STACK[1], STACK[2].T), "ragged: cell 1 is 3 x 2, cell 3 is 2 x 3"),
-        (cell(STACK[0], np.eye(0)), "cell 2 of variable 'H' is empty"),
-        (cell(STACK[0], "text"), "cell 2 of variable 'H' is of type char"),
-        (cell(cell(STACK[0])), "cell 1 of variable 'H' is of type cell"),
+        (cell(STACK[0], STACK[1], STACK[2].T), "ragged: 'H{1}' is 3 x 2, 'H{3}' is 2 x 3"),
+        (cell(STACK[0], np.eye(0)), "'H{2}' is empty"),
+        (cell(STACK[0], "text"), "'H{2}' is of type char"),
         (scipy.sparse.csc_array(np.eye(2)), r"sparse.*full\(H\)"),
         (np.eye(0), "empty"),
     ],
 )
 def test_unusable_matlab_variables(mat, value, message):
-    refused(mat(H=value), message)
+    refused(mat(H=value), message.replace("{", r"\{"))
 
 
 @pytest.mark.parametrize(
@@ -172,7 +93,7 @@ def test_unusable_matlab_variables(mat, value, message):
         (np.zeros((2, 2)), "all zero"),
         (np.ones((0, 2, 2)), "empty"),
         (np.ones(3), r"shape \(3,\)"),
-        (np.ones((2, 2, 2, 2)), r"shape \(2, 2, 2, 2\)"),
+        (np.ones((2, 2, 2, 2)), "is 2 x 2 x 2 x 2, so its axes need names"),
         ([["a"]], "not a numeric array"),
         (np.ones((4097, 1)), "too large"),
     ],
@@ -183,9 +104,9 @@ def test_unusable_arrays(npy, array, message):
 
 def test_bad_arguments(npy, tmp_path):
     path = npy(STACK)
-    for axes in "", "rx", "rx,rx,tx", "draw,rx", "a,b,c":
-        refused(path, "axes must name rx, tx", axes=axes)
-    refused(path, "only .npz and .mat files have variables", variable="H")
+    for axes in "", "rx", "rx,tx,complex,complex", "draw,rx", "a,b,c":
+        refused(path, "axes must name each axis", axes=axes)
+    refused(path, "leave out variable 'H'", variable="H")
     for name in "path", "variable", "axes":
         with pytest.raises(TypeError, match=f"{name} must be a string"):
             load_channel(**{"path": path, name: 3})
@@ -198,7 +119,9 @@ def test_bad_arguments(npy, tmp_path):
 def test_a_second_array_in_one_npy_file_is_not_ignored(npy):
     path = npy(STACK)
     path.write_bytes(2 * path.read_bytes())
-    refused(path, "more data follow")
+    refused(path, "several arrays were saved one after another")
+    path.write_bytes(npy(STACK).read_bytes() + bytes(16))
+    refused(path, "damaged.*more data follow")
 
 
 def test_huge_npz_is_refused_unread(tmp_path):
@@ -240,6 +163,15 @@ def test_v5_declarations_are_checked_first(tmp_path, array, message):
     refused(tmp_path / "h.mat", message)
 
 
+def test_the_size_that_octave_gives_a_small_matrix_of_text_is_tolerated(tmp_path):
+    text = bytearray(v5_array(4, (2, 2), struct.pack("<HH4s", 16, 4, b"acbd")))
+    text[4] += 4
+    packed = zlib.compress(v5_array(1, (1, 2), text + v5_array(6, (1, 1), element(2, b"\7"))))
+    start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
+    (tmp_path / "h.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
+    assert load_channel(tmp_path / "h.mat", variable="H{2}") == 7
+
+
 def test_v73_sizes_and_links_are_checked_first(tmp_path):
     path, other, raw = tmp_path / "h.mat", tmp_path / "other.mat", tmp_path / "raw"
     save_v73(other, {"H": np.eye(2)})
@@ -265,7 +197,7 @@ def check_damage(path, most_changed):
     rng = np.random.default_rng(1)
     for size in [0, 3, *rng.integers(len(whole), size=20)]:
         path.write_bytes(whole[:size])
-        refused(path, "damaged|no NumPy or MATLAB arrays")
+        refused(path, "damaged|empty|no numbers|holds no arrays")
     for place in rng.integers(len(whole), size=60):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:

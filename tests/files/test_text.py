@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from efaa._files.fields import MAX_TEXT_BYTES
 from efaa._files.load import load_channel
-from efaa._files.text import MAX_TEXT_BYTES
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*read as")  # most of these tables are wider than tall
 
 COMPLEX = np.array([[0.1 + 2.1j, 8.4 - 4.9j, -3], [1e-3 - 2e-4j, 2j, -1.5 + 1j]])
 REAL = np.array([[0.5, -1.25, 3], [1234.5, 0.75, -2]])
@@ -77,6 +79,11 @@ def test_complex_spellings(read, text):
         "rx/tx,1,2,3\n1,0.5,-1.25,3\n2,1234.5,0.75,-2\n",
         "rx1,0.5,-1.25,3\nrx2,1234.5,0.75,-2\n",
         '"V1" "V2" "V3"\n"1" 0.5 -1.25 3\n"2" 1234.5 0.75 -2\n',
+        "a,b,c,note\n0.5,-1.25,3,ok\n1234.5,0.75,-2,ok\n",
+        'rx,tx1,tx2,tx3,state\n1,0.5,-1.25,3,\n2,1234.5,0.75,-2,"weak, 2nd try"\n',
+        "tx1;room;tx2;tx3;comment\n0,5;hall;-1,25;3;\n1234,5;lab;0,75;-2;\n",
+        "0.5 -1.25 3 good\n1234.5 0.75 -2 weak\n",
+        "# name: hall\n# type: measured\n" + CSV,
         "  0 1 2\n0 0.5 -1.25 3\n1 1234.5 0.75 -2\n",
     ],
 )
@@ -84,9 +91,12 @@ def test_layouts(read, text):
     assert_array_equal(read(text), REAL)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252", "cp850"]
+)
 def test_encodings(read, encoding):
     assert_array_equal(read("Kanal im Büro\n" + CSV, encoding), REAL)
+    assert_array_equal(read("Übertragung\n" + CSV, encoding), REAL)
     assert_array_equal(read(CSV, encoding), REAL)
 
 
@@ -188,7 +198,11 @@ def test_numpy_and_pandas_output(path, shape, is_complex):
         ("0,0,1i\n0,1,2i\n1,0,3i\n1,1,4i", "look like rx and tx numbers"),
         ("5,6\n7,8\n\n1,2\n3,4", "row 4: a second block"),
         ("# draw 1\n5,6\n7,8\n# draw 2\n1,2\n3,4", "row 5: a second block"),
-        ("", "no numbers found"),
+        ("tx1,tx2,tx3\n5,6,abc\n7,8,def", "row 2, column 3: 'abc' is not a number"),
+        ("a,b,note\n5,6,ok\n7,8,9", "row 2, column 3: 'ok' is not a number"),
+        ("a,b,part\n5,6,re\n7,8,im", "split in two parts"),
+        ("a,b,draw\n5,6,first\n7,8,second", "column 3"),
+        ("", "the file is empty"),
         ("i,re\n", "no numbers found"),
         ("tx1,tx2\n", "no numbers found"),
         ("0,0\n0,0", "all zero"),
@@ -208,6 +222,7 @@ def test_doubts_are_reported(read, text, message):
 
 def test_oversized_text_is_not_read(path):
     with path.open("wb") as stream:
+        stream.write(b"1.5," * 4096)
         stream.truncate(MAX_TEXT_BYTES + 1)
     with pytest.raises(ValueError, match="too large for text; the limit is 64 MiB"):
         load_channel(path)

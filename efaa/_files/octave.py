@@ -1,0 +1,92 @@
+"""Octave's text format, which its ``save`` writes by default.
+
+Each thing is a block: comment lines with its name, type and size, and then its numbers. The members of a struct
+or a cell are the blocks that follow it.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efaa._files.fields import decode, read_all
+from efaa._files.reader import MAX_VISITS, Item, Members, Reader, Refusal
+
+_START = re.compile(r"^# name: \S+\s+# type: ([\w ]+\s+# (rows|ndims|elements|base|nnz)|[\w ]*(scalar|bool)\s*$)", re.M)
+_NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
+_KINDS = {"scalar struct": "struct", "string": "char", "sq_string": "char", "bool matrix": "logical"}
+
+
+class _Numbers(NamedTuple):
+    text: str
+    layout: str  # "C" for row by row, "F" for column by column, or "diagonal"
+
+
+class Octave(Reader):
+    """No library reads this format, so it is parsed here."""
+
+    matlab = True
+
+    @staticmethod
+    def recognises(start: bytes) -> bool:
+        return bool(_START.search(decode(start)))
+
+    def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
+        blocks = re.split(r"^# name: ", read_all(stream), maxsplit=MAX_VISITS // 4, flags=re.M)[1:]
+        if len(blocks) == MAX_VISITS // 4:
+            raise Refusal("too large for Octave's text format; use save -v7")
+        self.root = Item("struct", place=[])
+        unfinished = [(self.root.place, math.inf)]  # the members so far, and how many there will be
+        for block in blocks:
+            name, item, count = _describe(block)
+            unfinished[-1][0].append((name, item))
+            if count:
+                unfinished.append((item.place, count))
+            while len(unfinished[-1][0]) == unfinished[-1][1]:
+                unfinished.pop()
+        if len(unfinished) > 1:
+            raise EOFError("a struct or cell is cut short")
+
+    def look_into(self, item: Item) -> Members:
+        if item.kind == "cell" and item.place and item.place[0][0] != "<cell-element>":
+            for index in range(math.prod(item.shape)):  # an array of structs has a cell array for each field
+                yield "", Item("struct", place=[(name, cells.place[index][1]) for name, cells in item.place])
+        else:
+            yield from item.place
+
+    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+        return [_load(item) for item in items]
+
+
+def _describe(block: str) -> tuple[str, Item, int]:
+    """Return a block's name, what it is, and how many members follow it."""
+    name, _, rest = block.partition("\n")
+    facts = {key: value.strip() for key, value in reversed(re.findall(r"^# (\w+): (.*)", rest, re.M))}
+    kind, text = facts["type"].removeprefix("global "), re.sub(r"^#.*", "", rest, flags=re.M)
+    if "ndims" in facts:
+        sizes, _, text = text.lstrip().partition("\n")
+        shape, layout = tuple(map(int, sizes[:1000].split())), "F"
+    else:
+        shape, layout = (int(facts.get("rows", 1)), int(facts.get("columns", 1))), "C"
+    if numeric := _NUMERIC.fullmatch(kind):
+        numbers = _Numbers(text, "diagonal" if numeric[3] else layout)
+        return name.strip(), Item("complex" if numeric[2] else "real", shape, numbers), 0
+
+    count = math.prod(shape) if kind == "cell" else 0 if "string" in kind else int(facts.get("length", 0))
+    if kind == "struct":
+        kind = "cell"
+    return name.strip(), Item("sparse" if "sparse" in kind else _KINDS.get(kind, kind), shape, []), count
+
+
+def _load(item: Item) -> NDArray[Any]:
+    words = re.sub("[(),]", " ", item.place.text).replace("NA", "NaN").split()
+    values = np.array(words, float).view(complex if item.kind == "complex" else float)
+    if item.place.layout != "diagonal":
+        return values.reshape(item.shape, order=item.place.layout)
+    matrix = np.zeros(item.shape, values.dtype)
+    np.fill_diagonal(matrix, values.reshape(min(item.shape)))
+    return matrix

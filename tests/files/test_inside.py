@@ -1,0 +1,225 @@
+"""Reaching into files: paths, many axes, HDF5, and the advice and warnings that guide a user there."""
+
+import gzip
+import pickle
+import re
+import warnings
+import zipfile
+from itertools import product
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+
+from efaa import load_channel
+from efaa._files.load import read_channel
+from tests.files.helpers import MATLAB_STACK, STACK, cell, refused, save_mat, structs
+
+H, SNRS = STACK[0], np.arange(0.0, 21, 5)[None]
+
+
+@pytest.mark.parametrize(
+    ("variables", "path", "expected"),
+    [
+        ({"chan": {"fc": 3.5e9, "H": H}, "snr_db": SNRS}, "chan.H", STACK[:1]),
+        ({"H": H.real, "snr_db": SNRS}, "H", STACK[:1].real),
+        ({"H": H, "y": H[:, :1], "setup": {"positions": np.eye(3)}}, "H", STACK[:1]),
+        ({"h": H[:, :1], "snr_db": SNRS}, "h", STACK[:1, :, :1]),
+        ({"user": cell(*({"name": "a", "channel": h} for h in STACK))}, "user{:}.channel", STACK),
+        ({"user": structs(distance=range(5), channel=STACK)}, "user{:}.channel", STACK),
+        ({"set": cell({"user": cell(*({"channel": h} for h in STACK))})}, "set{:}.user{:}.channel", STACK),
+        ({"H": cell(cell(*STACK[:2]), cell(*STACK[2:]))}, "H", STACK),
+        ({"pair": cell("channel", H), "snr_db": SNRS}, "pair{2}", STACK[:1]),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_the_likeliest_variable_is_found_and_named(mat, variables, path, expected):
+    reading = read_channel(mat(**variables))
+    assert reading.variable == path and str(reading).endswith(f"from variable {path!r}")
+    assert_array_equal(reading.channel, expected)
+    assert_array_equal(load_channel(mat(**variables), variable=path), expected)
+
+
+@pytest.mark.parametrize(
+    ("path", "draws"),
+    [("C{2}", [1]), ("C{1,2}", [2]), ("C{2,:}", [1, 3]), ("C{:}", [0, 1, 2, 3]), ("S(3).h", [2]), ("S.h", range(5))],
+)
+def test_subscripts_count_from_1_and_down_the_columns(mat, path, draws):
+    file = mat(C=cell(*STACK[:4]).reshape(2, 2, order="F"), S=structs(n=range(5), h=STACK))
+    assert_array_equal(load_channel(file, variable=path), STACK[list(draws)])
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("C{0}", "counted from 1"),
+        ("C{6}", "has 1 x 5 cells"),
+        ("C{1,1,1}", "has 1 x 5 cells"),
+        ("s.G", "no variable 's.G'"),
+        ("s.H.x", "'s.H' is of type complex"),
+        ("s", "is of type struct"),
+        ("s.H,s.H", "must be real and of one shape"),
+        ("s.r,C", "must be real and of one shape"),
+        ("", "no variable|struct"),
+    ],
+)
+def test_a_path_that_leads_nowhere_shows_the_contents(mat, path, cause):
+    refused(mat(C=cell(*STACK), s={"H": H, "r": H.real}), f"({cause}).*the file holds .*'s.H'", variable=path)
+
+
+def test_a_list_of_snrs_is_not_read_while_the_channel_may_be_out_of_reach(tmp_path, mat):
+    refused(mat(snr_db=SNRS, H=np.ones((3, 2, 4, 5), complex)), "3 x 2 x 4 x 5")
+    refused(mat(snr_db=SNRS, h=1 + 2j), "several arrays")
+    refused(mat(pilots=H[:, :1], chan={"H": H.real}), "several arrays")
+    np.savez(tmp_path / "h.npz", snr_db=SNRS, chan={"H": H})
+    refused(tmp_path / "h.npz", "several arrays.*object")
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"H": cell(H, np.ones((6, 2)))}, STACK[:1]),
+        ({"H_r": MATLAB_STACK.real, "H_i": MATLAB_STACK.imag}, STACK),
+        ({"s": {"imag": H.imag, "real": H.real}}, STACK[:1]),
+        ({"s": {"positions": np.eye(3), "H": H}}, STACK[:1]),
+        ({"H": STACK[:4].reshape(2, 2, 3, 2).transpose(2, 3, 0, 1)}, STACK[:4]),
+        ({"H": STACK[:4].reshape(2, 2, 3, 2).transpose(2, 3, 0, 1), "ber": np.eye(2)}, STACK[:4]),
+        ({"H": np.stack([MATLAB_STACK.real, MATLAB_STACK.imag], axis=-1)}, STACK),
+    ],
+)
+def test_the_arguments_that_a_refusal_offers_read_the_file(mat, variables, expected):
+    with pytest.raises(ValueError) as caught:
+        load_channel(mat(**variables))
+    offered = dict(re.findall(r"(variable|axes)='(.*?)'", str(caught.value)))
+    assert_array_equal(load_channel(mat(**variables), **offered), expected)
+
+
+def test_the_layout_of_sionna_against_plain_loops(npy):
+    grid = np.random.default_rng(0).normal(size=(2, 2, 8, 3, 2, 2, 6)).view(complex)
+    axes = "draw,draw,rx,tx,tx,draw,draw"
+    refused(npy(grid), f"2 x 2 x 8 x 3 x 2 x 2 x 3.*axes='{axes}'")
+    expected = [
+        [[grid[batch, cell, i, user, l, symbol, tone] for user in range(3) for l in range(2)] for i in range(8)]
+        for batch, cell, symbol, tone in product(range(2), range(2), range(2), range(3))
+    ]
+    assert_array_equal(load_channel(npy(grid), axes=axes), expected)
+    refused(npy(grid), "axis 'complex' needs two real numbers", axes="complex,draw,rx,tx,tx,draw,draw")
+    refused(npy(grid.real), "axis 'complex' needs two real numbers", axes="draw,draw,rx,tx,tx,draw,complex")
+
+
+def test_plain_hdf5(tmp_path):
+    path = tmp_path / "h.h5"
+    with h5py.File(path, "w", userblock_size=1024) as file:
+        file["run 1/csi.raw"], file["note"], file["snr"], file["type"] = STACK, "text", SNRS[0], np.dtype("f4")
+        file["nothing"], file["run 1/again"] = h5py.Empty("f4"), h5py.SoftLink("/run 1/csi.raw")
+    assert read_channel(path).variable == "run 1/csi.raw"
+    assert_array_equal(load_channel(path, variable="/run 1/csi.raw"), STACK)
+    refused(path, "of type link", variable="run 1/again")
+    with h5py.File(path, "w") as file:
+        file["H"] = np.rec.fromarrays([STACK.real, STACK.imag], names="re,im")
+    assert_array_equal(load_channel(path), STACK)
+
+
+def test_no_link_is_followed_at_any_depth(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as other, h5py.File(tmp_path / "h.h5", "w") as file:
+        other["g/H"] = STACK
+        file["a/b"] = h5py.ExternalLink(other.filename, "g")
+        layout = h5py.VirtualLayout(STACK.shape, complex)
+        layout[...] = h5py.VirtualSource(other["g/H"])
+        file.create_virtual_dataset("a/virtual", layout)
+    refused(tmp_path / "h.h5", "'a/b' is of type link", variable="a/b/H")
+    refused(tmp_path / "h.h5", r"no numeric matrix.*'a/virtual' \(external data\)")
+
+
+def test_nesting_is_limited_but_spoils_nothing_beside_it(mat):
+    deep = H
+    for _ in range(20):
+        deep = {"a": cell(deep)}
+    refused(mat(s=deep), "nested too deeply")
+    refused(mat(s=deep), "nested too deeply", variable="s" + ".a{1}" * 20)
+    assert_array_equal(load_channel(mat(s=deep, H=H)), STACK[:1])
+
+
+def test_groups_that_hold_themselves_end(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["loop"] = file["/"]
+    refused(tmp_path / "h.h5", "nested too deeply|of type struct")
+
+
+def test_a_large_field_beside_the_channel_is_not_loaded(tmp_path):
+    path = save_mat(tmp_path / "h.mat", "v7", {"s": {"log": np.zeros((2**22, 1)), "H": [[np.nan]]}})
+    refused(path, "NaN", variable="s.H")  # which also checks the memory
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind", "suffix", "axes"),
+    [
+        ((6, 3, 2), float, "npy", "rx,tx,complex"),
+        ((2, 6, 3), float, "npy", "complex,rx,tx"),
+        ((6, 3, 2), float, "mat", "rx,tx,complex"),
+        ((100, 8, 2), complex, "mat", "draw,rx,tx"),
+        ((64, 4, 4), complex, "mat", "draw,rx,tx"),
+        ((8, 4, 30), complex, "npy", "rx,tx,draw"),
+        ((4, 64), complex, "npy", "tx,rx"),
+        ((2, 3, 30), complex, "mat", "tx,rx,draw"),
+        ((100, 8, 2), complex, "npy", None),
+        ((64, 16, 10), complex, "mat", None),
+        ((128, 32, 2), complex, "mat", None),
+        ((100, 10, 500), complex, "mat", None),
+        ((3, 4, 4), float, "npy", None),
+        ((100, 2), float, "npy", None),
+    ],
+)
+def test_shapes_that_look_misread(tmp_path, npy, shape, kind, suffix, axes):
+    array = np.ones(shape, kind)
+    path = npy(array) if suffix == "npy" else save_mat(tmp_path / "h.mat", "v6", {"H": array})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        default = load_channel(path)
+    assert len(caught) == bool(axes)
+    if axes:
+        likelier, assumed = re.findall("axes='(.*?)'", str(caught[0].message))
+        assert likelier == axes and caught[0].filename == __file__
+        with warnings.catch_warnings(action="error"):
+            assert load_channel(path, axes=likelier).shape != default.shape
+            assert_array_equal(load_channel(path, axes=assumed), default)
+
+
+def test_dead_draws_and_a_complex_array_passed_over_are_mentioned(npy, mat):
+    with pytest.warns(UserWarning, match=r"2 of 5 draws are all zero \(the first is draw 1.*above 0.2 "):
+        assert len(load_channel(npy(STACK * np.reshape([1, 0, 1, 0, 1], (5, 1, 1))), axes="draw,rx,tx")) == 5
+    with pytest.warns(UserWarning, match="read 'ber'.*passed over 'chan.H'"):
+        load_channel(mat(ber=np.eye(2), chan={"H": H}))
+
+
+def test_healthy_files_of_other_formats_are_not_called_damaged(tmp_path):
+    path = tmp_path / "h.npy"
+    for data, cause in (pickle.dumps(H), "pickle"), (gzip.compress(b"1,2"), "gzip"), (b"CDF\1\0\0\0\0", "unknown"):
+        path.write_bytes(data)
+        refused(path, f"^(?!.*: .*damaged).*{cause}")
+    for name, compression, cause in ("sheet.xml", 0, "Excel"), ("H.npy", zipfile.ZIP_BZIP2, "unpack"):
+        with zipfile.ZipFile(path, "w", compression) as archive:
+            archive.writestr(name, "")
+        refused(path, f"^(?!.*: .*damaged).*{cause}")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_files_that_matlab_wrote_for_the_tests_of_scipy():
+    """They are of every version and byte order, with every type that MATLAB has."""
+    folder = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
+    paths = sorted(folder.glob("test*_*.mat"))
+    if not paths:
+        pytest.skip("this SciPy came without its test data")
+    for path in paths:
+        try:
+            load_channel(path)
+        except ValueError as error:
+            assert "damaged" not in str(error)
+    for path in folder.glob("testcomplex_*"):
+        np.testing.assert_allclose(load_channel(path)[0, 0], np.exp(1j * np.pi / 4 * np.arange(9)), atol=1e-15)
+    for path in folder.glob("teststructnest_*"):
+        assert load_channel(path, variable="teststructnest.one") == 1
+    for path in folder.glob("teststructarr_*"):
+        assert load_channel(path, variable="teststructarr(1).two") == 2
