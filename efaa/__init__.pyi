@@ -13,6 +13,7 @@ from ._prediction.large_system import critical_loads as critical_loads
 from ._prediction.large_system import fixed_points as fixed_points
 from ._prediction.predict import predict as predict
 from ._prediction.validity import ValidityWarning as ValidityWarning
+from ._simulation.convergence import ConvergenceWarning as ConvergenceWarning
 from ._simulation.simulate import simulate as simulate
 from .paper import J as J
 from .paper import J_fit as J_fit

@@ -44,7 +44,7 @@ def test_decision_probabilities_reach_far_into_the_tail(variance):
     assert efaa.symbol_variance(variance) == pytest.approx(4 * wrong * (1 - wrong), rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize(("modulation", "count"), [("16qam", 4), ("64qam", 8)])
+@pytest.mark.parametrize(("modulation", "count"), [("16qam", 4), ("64qam", 8), ("256qam", 16)])
 @pytest.mark.parametrize("snr", [0.5, 10, 100])
 def test_qam_mmse_matches_quadrature(modulation, count, snr):
     levels = np.arange(1 - count, count, 2) / np.sqrt((count**2 - 1) / 3)

@@ -2,8 +2,9 @@
 
 import math
 import numbers
+import re
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +23,16 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
         return value
     error = ValueError if isinstance(value, str) else TypeError
     raise error(f"{name} must be one of {', '.join(map(repr, allowed))}; got {reprlib.repr(value)}")
+
+
+def spelling(name: str, value: object, allowed: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
+    """Return the allowed name that ``value`` means, whatever its letter case and punctuation."""
+
+    def bare(text: str) -> str:
+        return re.sub(r"[-_/ ]", "", text.lower())
+
+    meanings = {bare(word): word for word in allowed} | dict(aliases or {})
+    return choice(name, meanings.get(bare(value), value) if isinstance(value, str) else value, allowed)
 
 
 def integer(name: str, value: object, low: int = 1, high: int = 2**63 - 1) -> int:
@@ -68,6 +79,15 @@ def snr_points(snr_db: ArrayLike) -> Floats:
     if points.ndim != 1 or points.size == 0:
         raise ValueError(f"snr_db must be a number or a flat sequence of numbers; got {reprlib.repr(snr_db)}")
     return points
+
+
+def sweep_size(points: int, iterations: int, limit: int) -> None:
+    """Refuse a sweep whose result alone would fill the memory."""
+    if points * iterations > limit:
+        raise ValueError(
+            f"the sweep is too large: {points} SNRs times {iterations} iterations, where the limit is {limit:,}; "
+            "ask for fewer of either"
+        )
 
 
 def channel_size(draws: int, n_rx: int, n_tx: int, advice: str = "") -> None:

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """Add the versions to a result's parameters."""
-    return {**attrs, "efaa_version": __version__, "format_version": FORMAT_VERSION}
+    return {**attrs, "efaa_version": __version__, "numpy_version": np.__version__, "format_version": FORMAT_VERSION}
 
 
 @dataclass(frozen=True)

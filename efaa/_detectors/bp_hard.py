@@ -9,6 +9,6 @@ class HardBeliefPropagation(BeliefPropagation):
     name = "bp-hard"
     hard = True
 
-    def check(self, n_tx: int) -> None:
+    def check(self, n_rx: int, n_tx: int) -> None:
         if self.symbols.depth > 1:
             raise ValueError(f"detector 'bp-hard' is for BPSK and QPSK; use 'bp' for {self.symbols.name!r}")

@@ -7,20 +7,32 @@ from efaa._detectors.ep import ExpectationPropagation
 from efaa._detectors.interface import Detector
 from efaa._detectors.lmmse import LinearMMSE
 from efaa._detectors.ml import MaximumLikelihood
+from efaa._detectors.zf import ZeroForcing
+from efaa._link.channels import Ensemble
 from efaa._link.constellations import constellation
 
 DETECTORS: dict[str, type[Detector]] = {
     kind.name: kind
-    for kind in (BeliefPropagation, HardBeliefPropagation, ExpectationPropagation, LinearMMSE, MaximumLikelihood)
+    for kind in (
+        BeliefPropagation,
+        HardBeliefPropagation,
+        ExpectationPropagation,
+        LinearMMSE,
+        ZeroForcing,
+        MaximumLikelihood,
+    )
 }
+_ALIASES = {"mmse": "lmmse", "zeroforcing": "zf"}
 
 
-def choose_detector(name: str, n_tx: int, *, modulation: str, iterations: int, damping: float | None) -> Detector:
+def choose_detector(
+    name: str, ensemble: Ensemble, *, modulation: str, iterations: int, damping: float | None
+) -> Detector:
     """Check the arguments that ``simulate`` and ``detect`` share, and fill in the defaults."""
-    kind = DETECTORS[check.choice("detector", name, DETECTORS)]
+    kind = DETECTORS[check.spelling("detector", name, DETECTORS, _ALIASES)]
     symbols = constellation(modulation)
     iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
     damping = check.real("damping", kind.default_damping if damping is None else damping, 0, 1, zero=True)
     detector = kind(symbols, iterations, damping) if kind.iterative else kind(symbols, iterations=1, damping=0.0)
-    detector.check(n_tx)
+    detector.check(ensemble.n_rx, ensemble.n_tx)
     return detector

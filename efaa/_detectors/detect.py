@@ -37,7 +37,7 @@ def detect(
     ensemble = Ensemble(matrix)
     if not isinstance(ensemble.source, np.ndarray) or np.shape(y) != np.shape(matrix)[:-1]:
         raise ValueError(f"y must have one entry per row of matrix; got {np.shape(y)} for {np.shape(matrix)}")
-    chosen = choose_detector(detector, ensemble.n_tx, modulation=modulation, iterations=iterations, damping=damping)
+    chosen = choose_detector(detector, ensemble, modulation=modulation, iterations=iterations, damping=damping)
 
     # The ensemble holds the matrices scaled to unit power, so y and the noise are scaled likewise.
     noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) / ensemble.scale**2

@@ -72,9 +72,9 @@ def _detect(
 ) -> None:
     """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector), from the normal equations."""
     n, n_tx = matched.shape[1], gram.shape[1]
-    # LAPACK takes every argument by its address.
+    # LAPACK takes every argument by its address. Little-endian int64 suits builds with either width of integer.
     upper, general = np.full(1, ord("U"), np.uint8), np.full(1, ord("N"), np.uint8)
-    order, status = np.full(1, n, np.int32), np.zeros(1, np.int32)
+    order, status = np.full(1, n, np.int64), np.zeros(1, np.int64)
     real, work, mean, variance = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n)
     for v in range(len(gram)):
         real[:n_tx, :n_tx] = gram[v].real

@@ -46,8 +46,8 @@ class Detector(ABC):
         settings = {"modulation": self.symbols.name, "iterations": self.iterations, "damping": self.damping}
         return {"detector": self.name, **settings}
 
-    def check(self, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
-        """Raise ``ValueError`` if this detector cannot serve ``n_tx`` streams of its symbols."""
+    def check(self, n_rx: int, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
+        """Raise ``ValueError`` if this detector cannot serve a channel of this size with its symbols."""
 
     @abstractmethod
     def llr(self, received: Received) -> NDArray[Any]:

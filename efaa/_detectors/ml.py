@@ -19,7 +19,7 @@ class MaximumLikelihood(Detector):
     name = "ml"
     iterative = False
 
-    def check(self, n_tx: int) -> None:
+    def check(self, n_rx: int, n_tx: int) -> None:
         if (bits := n_tx * self.symbols.dimensions * self.symbols.depth) > MAX_BITS:
             raise ValueError(
                 f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; "

@@ -53,6 +53,11 @@ def generator(seed: int, *stream: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
 
 
+def snr_definition_named(definition: str) -> str:
+    """Check the argument ``snr_definition``, and return its usual spelling."""
+    return check.spelling("snr_definition", definition, SNR_DEFINITIONS)
+
+
 class Ensemble:
     """Any ``channel`` argument, checked and scaled so that the mean of |h|² is 1."""
 
@@ -89,7 +94,7 @@ class Ensemble:
 
     def noise_variance(self, snr_db: Floats, symbols: Constellation, definition: str) -> Floats:
         """σ² of the complex noise for the scaled channel."""
-        check.choice("snr_definition", definition, SNR_DEFINITIONS)
+        definition = snr_definition_named(definition)
         gain = self.n_tx if definition == "per-antenna" else self.n_rx
         bits = symbols.dimensions * symbols.depth if definition == "ebn0" else 1
         return gain / bits / 10 ** (snr_db / 10)

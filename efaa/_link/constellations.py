@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats, choice
+from efaa._base.checks import Floats, spelling
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,13 @@ CONSTELLATIONS = {
     "qpsk": Constellation("qpsk", 2, 1),
     "16qam": Constellation("16qam", 2, 2),
     "64qam": Constellation("64qam", 2, 3),
+    "256qam": Constellation("256qam", 2, 4),
+}
+_ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "4psk": "qpsk", "2psk": "bpsk"} | {
+    f"qam{m}": f"{m}qam" for m in (16, 64, 256)
 }
 
 
 def constellation(modulation: str) -> Constellation:
-    """Look a modulation up by name. Letter case and a hyphen do not matter."""
-    if isinstance(modulation, str) and (name := modulation.lower().replace("-", "")) in CONSTELLATIONS:
-        modulation = name
-    return CONSTELLATIONS[choice("modulation", modulation, CONSTELLATIONS)]
+    """Look a modulation up by any usual spelling of its name."""
+    return CONSTELLATIONS[spelling("modulation", modulation, CONSTELLATIONS, _ALIASES)]

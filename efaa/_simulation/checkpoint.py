@@ -1,8 +1,9 @@
 """Checkpoints of a sweep.
 
-Format 1 is an .npz archive. ``header`` is JSON text with the format's version, the parameters, and for each
-SNR the vectors done and the errors before the latest batch. The other members are the fields of the tallies,
-stacked over SNR. Only whole batches are saved, so a longer run can always continue from them.
+Format 2 is an .npz archive. ``header`` is JSON text with the format's version, the parameters, the fingerprint of
+the draws, NumPy's version, and for each SNR the vectors done and the errors before the latest batch. The other
+members are the fields of the tallies, stacked over SNR. Only whole batches are saved, so a longer run can always
+continue from them. Format 1 lacks the fingerprint and NumPy's version.
 """
 
 import errno
@@ -10,6 +11,7 @@ import json
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +19,12 @@ from typing import Any
 
 import numpy as np
 
+from efaa._simulation.experiment import fingerprint
 from efaa._simulation.limits import Limits
 from efaa._simulation.tally import Tally
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FORMAT_1_DRAWS = "803ce5253ce7b467"  # the fingerprint of the release that wrote format 1, with its pinned NumPy
 SAVE_SECONDS = 2.0
 _FIELDS = ("histogram", "squares", "failures", "burst")
 
@@ -71,6 +75,8 @@ def _write(path: Path, parameters: Mapping[str, Any], points: list[Progress]) ->
     header = {
         "format_version": FORMAT_VERSION,
         "parameters": parameters,
+        "draws": fingerprint(),
+        "numpy_version": np.__version__,
         "points": [[point.tally.vectors, point.earlier_errors] for point in points],
     }
     arrays: dict[str, Any] = {name: [getattr(point.tally, name) for point in points] for name in _FIELDS}
@@ -95,16 +101,24 @@ def _read(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
         try:
             with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
-                if (version := header["format_version"]) == FORMAT_VERSION:
+                if (version := header["format_version"]) in (1, FORMAT_VERSION):
                     saved = dict(header["parameters"])
                     points = _points(header, archive)
         except Exception as error:  # zipfile, zlib, json and NumPy each have their own
             raise ValueError(f"checkpoint {path} is damaged, or is not a checkpoint. {advice}") from error
-    if version != FORMAT_VERSION:
+    if version not in (1, FORMAT_VERSION):
         raise ValueError(f"checkpoint {path} has format {version}, which needs a newer efaa. {advice}")
     changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in parameters.items() if saved.get(k) != v]
     if changes:
         raise ValueError(f"checkpoint {path} was made with {'; '.join(changes)}. {advice}")
+    if version == 1 and fingerprint() != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
+        doubt = f"may come from other random draws than NumPy {np.__version__} gives here"
+        warnings.warn(f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's", stacklevel=4)
+    if version > 1 and fingerprint() != header.get("draws"):
+        raise ValueError(
+            f"checkpoint {path} comes from other random draws than ours: it was made with NumPy "
+            f"{header.get('numpy_version')}, and this is {np.__version__}. Resume it where it was made. {advice}"
+        )
     return points
 
 

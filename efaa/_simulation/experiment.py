@@ -1,5 +1,6 @@
 """One batch of a simulation: draw, transmit, detect, count."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
+from efaa._base.threads import serial_blas
 from efaa._detectors.interface import Detector, Received
-from efaa._link.channels import Ensemble, generator
+from efaa._link.channels import Ensemble, Rayleigh, generator
+from efaa._link.constellations import Constellation, constellation
 from efaa._link.matrices import Matrices
 from efaa._simulation.tally import Tally
 
@@ -42,33 +45,63 @@ class Experiment:
 
     @property
     def batch_size(self) -> int:
-        """Vectors in a batch: a power of two, for about 130,000 channel entries."""
-        return 2 ** min(max(17 - math.ceil(math.log2(self.ensemble.n_rx * self.ensemble.n_tx)), 0), 12)
+        """Vectors in a batch."""
+        return _batch_size(self.ensemble.n_rx * self.ensemble.n_tx)
+
+    @property
+    def piece_size(self) -> int:
+        """Vectors that run as one. Many iterations cut a batch into pieces, so that each is soon done."""
+        pieces = 2 ** (self.detector.iterations // 64).bit_length()
+        return max(self.batch_size // pieces, 1)
 
     def run(self, noise_variance: float, starts: range) -> list[Tally]:
-        """Tally the batches that begin at ``starts``. The last one ends at ``starts.stop``."""
-        return [self._batch(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
+        """Tally the pieces that begin at ``starts``. The last one ends at ``starts.stop``."""
+        with serial_blas():
+            return [self._piece(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
 
-    def _batch(self, noise_variance: float, start: int, count: int) -> Tally:
-        h, bits, y = self._transmit(noise_variance, start // self.batch_size, count)
+    def _piece(self, noise_variance: float, start: int, count: int) -> Tally:
+        batch, skipped = divmod(start, self.batch_size)
+        end = skipped + count
+        h, bits, y = transmit(self.ensemble, self.detector.symbols, noise_variance, self.seed, batch, end)
         tally = Tally.empty(self.detector.iterations)
-        step = max(2**19 // (self.detector.iterations * self.width) // 16 * 16, 1)  # bounds the LLRs held
-        for first in range(0, count, step):
+        fitting = 2**21 // (self.detector.iterations * self.width)  # bounds the LLRs held
+        step = max(fitting // 64 * 16, min(fitting, 16), 1)
+        for first in range(skipped, end, step):
             part = slice(first, first + step)
             received = Received(h[part], y[part], noise_variance, self.ensemble.peak_row_power)
             tally.count(self.detector.llr(received), bits[:, part])
         return tally
 
-    def _transmit(self, noise_variance: float, batch: int, count: int) -> Transmission:
-        """Draw the first ``count`` vectors of a batch. Old checkpoints continue from these draws: never change them."""
-        ensemble, symbols = self.ensemble, self.detector.symbols
-        channel_rng, data_rng, noise_rng = (generator(self.seed, batch, stream) for stream in range(3))
-        h = ensemble.sample(count, channel_rng)
-        sent = data_rng.integers(2**symbols.depth, size=(count, ensemble.n_tx * symbols.dimensions))
-        y = noise_rng.normal(0, np.sqrt(noise_variance / 2), (count, 2 * ensemble.n_rx))
-        _add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
-        bits = symbols.labels.take(sent, axis=0).reshape(count, -1).T
-        return Transmission(h, bits, y)
+
+def _batch_size(entries: int) -> int:
+    """A power of two, for about 130,000 channel entries."""
+    return 2 ** min(max(17 - math.ceil(math.log2(entries)), 0), 12)
+
+
+def transmit(
+    ensemble: Ensemble, symbols: Constellation, noise_variance: float, seed: int, batch: int, count: int
+) -> Transmission:
+    """Draw the first ``count`` vectors of a batch. Old checkpoints continue from these draws: never change them."""
+    channel_rng, data_rng, noise_rng = (generator(seed, batch, stream) for stream in range(3))
+    h = ensemble.sample(count, channel_rng)
+    sent = data_rng.integers(2**symbols.depth, size=(count, ensemble.n_tx * symbols.dimensions))
+    y = noise_rng.normal(0, np.sqrt(noise_variance / 2), (count, 2 * ensemble.n_rx))
+    _add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
+    bits = symbols.labels.take(sent, axis=0).reshape(count, -1).T
+    return Transmission(h, bits, y)
+
+
+def fingerprint() -> str:
+    """A digest of some draws of every kind, and of the batch sizes. Two installations that share it count alike.
+
+    NumPy promises a random stream only for one build, so equal versions of efaa are not enough.
+    """
+    digest = hashlib.sha256(str([_batch_size(entries**2) for entries in range(1, 400, 3)]).encode())
+    for channel, modulation in (Rayleigh(3, 2, 0.5), "16qam"), (np.reshape([1, -1, 1j], (3, 1, 1)), "bpsk"):
+        h, bits, y = transmit(Ensemble(channel), constellation(modulation), 1.0, seed=1, batch=2, count=2000)
+        for drawn in h.real, h.imag, bits, y:
+            digest.update(drawn.astype("<f4").tobytes())  # single precision hides the last bit of a logarithm
+    return digest.hexdigest()[:16]
 
 
 @jit()

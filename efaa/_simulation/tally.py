@@ -15,6 +15,7 @@ Counts = NDArray[np.int64]
 # |LLR| is binned by the leading bits of its float32 form: eight bins an octave from 2^-5 to 2^11.
 BINS, _SHIFT, _FIRST_BIN = 128, 20, (127 - 5) * 8
 _WRONG = 1  # its place on the histogram's last axis
+ENOUGH_ERRORS = 150  # for the histogram to tell the AMI by itself
 
 
 @dataclass
@@ -66,11 +67,7 @@ class Tally:
         # have failed, worse may be unseen, so it grows to the whole vector when none has.
         low = self._limit(np.zeros(len(errors)), width, 0.025)
         high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
-        # The equivocation is concave in the error rates, so it is relatively no less certain than the BER.
-        doubt = self._equivocation()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            least = np.where(errors > 0, doubt * low / ber, 0)
-            most = np.where(errors > 0, doubt * high / ber, _entropy(np.minimum(high, 0.5)))
+        doubt, least, most = self._doubt(ber, low, high)
         return {
             "ami": 1 - doubt,
             "ami_low": np.maximum(1 - most, 0),
@@ -80,7 +77,19 @@ class Tally:
             "ber_high": high,
             "errors": errors,
             "bits": np.full_like(errors, bits),
+            "vector_error_rate": self.failures / self.vectors,
         }
+
+    def _doubt(self, ber: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        """1 - AMI and its limits, given the BER and its limits."""
+        # A few errors, spread over the bins, look more predictable than they are. The BER alone then says more:
+        # the doubt is at least twice the BER, and by Fano's inequality at most its entropy.
+        scarcity = np.maximum(1 - self.errors / ENOUGH_ERRORS, 0)
+        doubt = np.maximum(self._equivocation(), np.where(scarcity > 0, 2 * np.minimum(ber, 1 - ber), 0))
+        fano = np.maximum(_entropy(np.minimum(high, 0.5)), doubt)
+        # The equivocation is concave in the error rates, so it is relatively no less certain than the BER.
+        per_error = doubt / np.where(ber > 0, ber, 1)
+        return doubt, per_error * low, scarcity * fano + (1 - scarcity) * per_error * high
 
     def _limit(self, extra: Floats, width: int, quantile: float) -> Floats:
         """A quantile of the Bayesian bootstrap over vectors, one more having ``extra`` errors.

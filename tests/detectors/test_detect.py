@@ -6,9 +6,12 @@ from scipy.special import erf, softmax
 
 import efaa
 
-LEVELS = {name: np.arange(1 - n, n, 2) / np.sqrt((n**2 - 1) / 3) for name, n in [("16qam", 4), ("64qam", 8)]}
+LEVELS = {
+    name: np.arange(1 - n, n, 2) / np.sqrt((n**2 - 1) / 3) for name, n in [("16qam", 4), ("64qam", 8), ("256qam", 16)]
+}
 LEVELS |= dict.fromkeys(["bpsk", "qpsk"], np.array([-1.0, 1.0]))
 GRAY = {2: ["0", "1"], 4: ["00", "01", "11", "10"], 8: ["000", "001", "011", "010", "110", "111", "101", "100"]}
+GRAY[16] = ["0" + label for label in GRAY[8]] + ["1" + label for label in reversed(GRAY[8])]
 
 
 def link(h, snr_db, modulation="qpsk"):
@@ -65,7 +68,9 @@ def plain_bp(a, y, noise, levels, hard, damping):
 
 @pytest.mark.parametrize("size", [(6, 3), (70, 21)])
 @pytest.mark.parametrize(("snr_db", "damping", "spread"), [(14, 0, 1), (14, 0.3, 1), (50, 0, 100)])
-@pytest.mark.parametrize(("modulation", "detector"), [("16qam", "bp"), ("64qam", "bp"), ("qpsk", "bp-hard")])
+@pytest.mark.parametrize(
+    ("modulation", "detector"), [("16qam", "bp"), ("64qam", "bp"), ("256qam", "bp"), ("qpsk", "bp-hard")]
+)
 def test_qam_and_hard_bp_match_plain_numpy(size, snr_db, damping, spread, modulation, detector):
     h = efaa.Rayleigh(*size).draw(3) * np.resize([1, spread], size[1])
     a, real, y, noise = link(h, snr_db, modulation)
@@ -102,7 +107,9 @@ def test_ep_and_lmmse_match_plain_numpy(modulation, snr_db, spread, detector, it
     np.testing.assert_allclose(found[:, -1], expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize(("modulation", "n_tx"), [("bpsk", 1), ("bpsk", 5), ("qpsk", 3), ("16qam", 2), ("64qam", 1)])
+@pytest.mark.parametrize(
+    ("modulation", "n_tx"), [("bpsk", 1), ("bpsk", 5), ("qpsk", 3), ("16qam", 2), ("64qam", 1), ("256qam", 1)]
+)
 def test_ml_finds_the_nearest_vector(modulation, n_tx):
     h, levels = efaa.Rayleigh(3, n_tx).draw(20), LEVELS[modulation]
     a, real, y, noise = link(h, 5, modulation)
@@ -119,3 +126,15 @@ def test_ml_finds_the_nearest_vector(modulation, n_tx):
 def test_bad_observations_are_refused(y, noise, cause):
     with pytest.raises(ValueError, match=cause):
         efaa.detect([[1]], y, noise)
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_zero_forcing_is_least_squares_even_for_users_120_db_apart(modulation):
+    h = efaa.Rayleigh(6, 4).draw(5) * [1, 1e-6, 1, 1e-3]
+    a, real, y, noise = link(h, 20, modulation)
+    levels = LEVELS[modulation]
+    for gains, received, found in zip(a, real, efaa.detect(h, y, noise, modulation=modulation, detector="zf")):
+        inverse = np.linalg.pinv(gains)
+        variance = noise / 2 * (inverse**2).sum(axis=1)
+        scores = -(((inverse @ received)[:, None] - levels) ** 2) / (2 * variance[:, None])
+        np.testing.assert_allclose(found[0], max_log(scores), rtol=1e-4)

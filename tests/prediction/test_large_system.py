@@ -9,14 +9,14 @@ def test_critical_loads_match_table_2_of_jeon_et_al():
     assert efaa.critical_loads("qpsk", "efaa") == pytest.approx((1.170, 1.691), abs=1e-3)
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
 def test_behaviour_changes_at_the_critical_loads(modulation):
     def count(load, snr_db):
         return efaa.fixed_points(load, snr_db, modulation=modulation).sizes["point"]
 
     lower, upper = efaa.critical_loads(modulation)
     assert (count(0.99 * upper, 200), count(1.01 * upper, 200)) == (1, 3)
-    most = [max(count(factor * lower, k / 10) for k in range(250)) for factor in (0.99, 1.05)]
+    most = [max(count(factor * lower, k / 10) for k in range(350)) for factor in (0.99, 1.05)]
     assert most == [1, 3]
 
 

@@ -33,8 +33,8 @@ def saved_vectors(path):
 
 
 def test_more_vectors_extend_a_run_without_repeating_it(path, monkeypatch):
-    expected, starts, original = run(max_vectors=2500), [], Experiment._batch
-    monkeypatch.setattr(Experiment, "_batch", lambda *a: starts.append(a[2]) or original(*a))
+    expected, starts, original = run(max_vectors=2500), [], Experiment._piece
+    monkeypatch.setattr(Experiment, "_piece", lambda *a: starts.append(a[2]) or original(*a))
     xr.testing.assert_identical(run(max_vectors=2500, checkpoint=path), expected)
     assert min(starts) == 1024
 
@@ -113,9 +113,20 @@ def test_damage_is_refused_or_harmless(path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 2}))
+    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 3}))
     with pytest.raises(ValueError, match="needs a newer efaa"):
         run(checkpoint=tmp_path / "sweep.npz")
+
+
+def test_other_draws_are_noticed(path, tmp_path, monkeypatch):
+    before, old = path.read_bytes(), shutil.copy(STORED / "checkpoint-1.npz", tmp_path)
+    monkeypatch.setattr(np.random, "SFC64", np.random.PCG64)
+    with pytest.raises(ValueError, match=f"other random draws than ours: it was made with NumPy {np.__version__}"):
+        run(checkpoint=path)
+    assert path.read_bytes() == before
+    with pytest.warns(UserWarning, match="may come from other random draws") as caught:
+        run(checkpoint=old)
+    assert caught[0].filename == __file__
 
 
 def test_a_full_disk_loses_nothing(path, monkeypatch):
@@ -135,6 +146,7 @@ def test_a_missing_folder_fails_before_the_work(tmp_path):
         run(checkpoint=tmp_path / "missing" / "sweep", max_vectors=10**15)
 
 
+@pytest.mark.filterwarnings("error")
 def test_files_of_format_1_still_open(tmp_path):
     """The stored files came from run(checkpoint=...) and its to_netcdf. Never regenerate them."""
     path = shutil.copy(STORED / "checkpoint-1.npz", tmp_path)

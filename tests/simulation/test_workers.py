@@ -1,0 +1,73 @@
+import builtins
+import multiprocessing
+import os
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be counted)
+import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import efaa
+from efaa._base.threads import core_count
+from efaa._detectors.ep import ExpectationPropagation
+from efaa._simulation import experiment
+
+
+@pytest.mark.slow
+def test_a_process_pool_gives_the_same_result():
+    arguments = efaa.Rayleigh(16, 16).draw(5), [5, 9]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        xr.testing.assert_identical(efaa.simulate(*arguments, executor=pool), efaa.simulate(*arguments))
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_a_task_limits_blas_itself_and_then_restores_it(monkeypatch):
+    class Elsewhere(Executor):
+        def submit(self, function, *arguments):
+            future = Future()
+            with threadpool_limits(2):  # as a fresh process has it
+                future.set_result(function(*arguments))
+                after.update(blas_threads())
+            return future
+
+    during, after, original = set(), set(), ExpectationPropagation.llr
+    monkeypatch.setattr(ExpectationPropagation, "llr", lambda *a: during.update(blas_threads()) or original(*a))
+    efaa.simulate(efaa.Rayleigh(16, 16), 9, detector="lmmse", executor=Elsewhere())
+    assert during == {1} and after == {2}
+
+
+def test_a_worker_that_draws_differently_is_refused(monkeypatch, tmp_path):
+    class Elsewhere(Executor):
+        def submit(self, function, *arguments):
+            future = Future()
+            with monkeypatch.context() as there:
+                there.setattr(np.random, "SFC64", np.random.PCG64)
+                future.set_result(function(*arguments))
+            return future
+
+    with pytest.raises(ValueError, match="a worker with NumPy .* draws other random numbers"):
+        efaa.simulate([[1]], 0, executor=Elsewhere())
+
+
+def test_the_fingerprint_sees_the_batch_size(monkeypatch):
+    usual, original = experiment.fingerprint(), experiment._batch_size
+    monkeypatch.setattr(experiment, "_batch_size", lambda entries: min(original(entries), 2048))
+    assert experiment.fingerprint() != usual
+
+
+def test_a_cpu_quota_limits_the_threads(monkeypatch, tmp_path):
+    quota, real_open, real_exists = "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    (tmp_path / "cpu.max").write_text("300000 100000\n")
+    monkeypatch.setattr("sys.platform", "linux")
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or real_exists(path))
+    monkeypatch.setattr(
+        builtins, "open", lambda path, *a, **k: real_open(tmp_path / "cpu.max" if path == quota else path, *a, **k)
+    )
+    assert core_count() == 3
