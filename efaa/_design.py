@@ -1,6 +1,5 @@
 """A designer's questions: what SNR, and how many iterations?"""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,10 @@ from scipy.optimize import brentq
 
 from efaa._base import checks as check
 from efaa._link.channels import Rayleigh
-from efaa._prediction.predict import predict
-from efaa._prediction.validity import ValidityWarning
+from efaa._prediction.forecast import Forecast
+from efaa._prediction.predict import forecast_with_defaults
+
+SEARCH_STEPS = 10  # about how many SNRs a search tries
 
 
 def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> float:
@@ -22,30 +23,49 @@ def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> f
     >>> print(f"{required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")
     6.79
     """
-    target = check.real("ber", ber, 1e-300, 0.5)
+    target, forecast = checked_target(ber), forecast_with_defaults(channel, options)
+    with forecast.working(SEARCH_STEPS):
+        answer = least_snr(forecast, target)
+        judgement = forecast.judge(np.array([answer]), forecast.predictor.iterations)
+    judgement.warn()
+    return answer
+
+
+def checked_target(ber: float) -> float:
+    """Check the argument ``ber``."""
+    return check.real("ber", ber, 1e-300, 0.5)
+
+
+def least_snr(forecast: Forecast, target: float) -> float:
+    """The search behind :func:`required_snr`."""
 
     def predicted(snr_db: float) -> float:
-        return float(predict(channel, snr_db, **options).ber[0, -1])
+        return float(forecast.ber(np.array([snr_db], float))[0, -1])
 
     def excess(snr_db: float) -> float:
         return np.log(max(predicted(snr_db), 1e-305) / target)
 
-    with warnings.catch_warnings(action="ignore", category=ValidityWarning):
-        low = -check.MAX_SNR_DB
-        for high in (0, 10, 20, 40, check.MAX_SNR_DB):
-            if (reached := predicted(high)) <= target:
-                break
-            low = high
-        else:
-            raise ValueError(
-                f"ber={target:g} is unreachable: the predicted BER is still {reached:.3g} at {high} dB. "
-                "Allow more iterations, or use more receive antennas or fewer streams"
-            )
-        if low < 0 and excess(low) <= 0:
-            return float(low)
-        answer = min(brentq(excess, low, high, xtol=4e-4) + 5e-4, high)
-    predicted(answer)  # for its warnings
-    return float(answer)
+    low = -check.MAX_SNR_DB
+    for high in (0, 10, 20, 40, check.MAX_SNR_DB):
+        if predicted(high) <= target:
+            break
+        low = high
+    else:
+        raise ValueError(
+            f"ber={target:g} is unreachable: the predicted BER is still {predicted(high):.3g} at {high} dB. "
+            + _why_unreachable(forecast, target)
+        )
+    if low < 0 and excess(low) <= 0:
+        return float(low)
+    return float(min(brentq(excess, low, high, xtol=4e-4) + 5e-4, high))
+
+
+def _why_unreachable(forecast: Forecast, target: float) -> str:
+    source = forecast.ensemble.source
+    dead = 0.0 if isinstance(source, Rayleigh) else 1 - source.any(axis=1).mean()
+    if dead / 2 >= target:
+        return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
+    return "Allow more iterations, or use more receive antennas or fewer streams"
 
 
 def required_iterations(
@@ -58,19 +78,26 @@ def required_iterations(
     >>> required_iterations(Rayleigh(128, 32), 10, 1e-3, method="mmse")
     4
     """
-    target = check.real("ber", ber, 1e-300, 0.5)
-    if len(check.snr_points(snr_db)) != 1:
+    target, points = checked_target(ber), check.snr_points(snr_db)
+    if len(points) != 1:
         raise ValueError(f"snr_db must be one number; got {snr_db!r}")
-    with warnings.catch_warnings(action="ignore", category=ValidityWarning):
-        curve = predict(channel, snr_db, iterations=iterations, **options).ber.values[0]
+    forecast = forecast_with_defaults(channel, options | {"iterations": iterations})
+    with forecast.working(1):
+        needed = fewest_iterations(forecast, points[0], target)
+        judgement = forecast.judge(points, needed)
+    judgement.warn()
+    return needed
+
+
+def fewest_iterations(forecast: Forecast, snr_db: float, target: float) -> int:
+    """The search behind :func:`required_iterations`."""
+    (curve,) = forecast.ber(np.array([snr_db]))
     if curve.min() > target:
         raise ValueError(
-            f"ber={target:g} is unreachable at {snr_db} dB: "
-            f"the predicted BER is still {curve[-1]:.3g} after {iterations} iterations"
+            f"ber={target:g} is unreachable at {snr_db:g} dB: "
+            f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
         )
-    needed = int(np.argmax(curve <= target)) + 1
-    predict(channel, snr_db, iterations=needed, **options)  # for its warnings
-    return needed
+    return int(np.argmax(curve <= target)) + 1
 
 
 def convergence_iteration(curve: ArrayLike, tolerance: float = 1e-3, *, relative: bool = False) -> int:

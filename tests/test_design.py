@@ -3,6 +3,7 @@ import pytest
 from scipy.special import erfcinv
 
 import efaa
+from efaa._prediction.predictor import Predictor
 
 
 @pytest.mark.parametrize("ber", [0.45, 1e-2, 1e-9, 1e-100])
@@ -35,3 +36,19 @@ def test_convergence_needs_the_curve_to_stay():
     assert efaa.convergence_iteration([1, 0.5, 1, 1]) == 3
     assert efaa.convergence_iteration([2e-4, 1.04e-4, 1e-4], 0.05, relative=True) == 2
     assert efaa.convergence_iteration([0.7]) == 1
+
+
+def test_draws_that_are_zero_are_blamed_and_not_the_antennas():
+    h = efaa.Rayleigh(16, 2).draw(20) * (np.arange(20) > 1)[:, None, None]
+    with pytest.raises(ValueError, match="still 0.05 .* 10% of the columns are zero"):
+        efaa.required_snr(h, 1e-3)
+
+
+def test_a_design_draws_once_and_repeats_no_prediction(cli, monkeypatch):
+    draws, predictions, draw, sums = [], [], efaa.Rayleigh.draw, Predictor.sums
+    monkeypatch.setattr(efaa.Rayleigh, "draw", lambda *a: draws.append(a) or draw(*a))
+    monkeypatch.setattr(
+        Predictor, "sums", lambda self, h, noise: predictions.append((self, noise)) or sums(self, h, noise)
+    )
+    cli("design --antennas 32x8 --ber 1e-2 --draws 4")
+    assert len(draws) == 1 and 8 < len(predictions) == len(set(predictions))

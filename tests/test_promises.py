@@ -80,8 +80,9 @@ def flags():
     for command, child in {"": parser, **parser._subparsers._group_actions[0].choices}.items():
         for action in child._actions:
             choices, default = list(action.choices or []), str(action.default).replace("\\", "/")
-            for flag in action.option_strings or [action.dest]:
-                facts = {"required": action.required, "nargs": action.nargs, "choices": choices, "default": default}
+            for number, flag in enumerate(action.option_strings or [action.dest]):
+                required = action.required and number == 0  # a second spelling is never needed
+                facts = {"required": required, "nargs": action.nargs, "choices": choices, "default": default}
                 found[f"{command} {flag}".strip()] = facts
     return found
 
@@ -156,7 +157,8 @@ def test_old_command_lines_are_still_accepted(stored):
     for flag, old in released.items():
         assert flag in current
         new = current[flag]
-        assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
+        assert new["nargs"] == old["nargs"] or (old["nargs"], new["nargs"]) == (None, "+"), flag
+        assert new["default"] == old["default"], flag
         assert not new["choices"] or (old["choices"] and set(old["choices"]) <= set(new["choices"])), flag
     for flag, new in current.items():
         if new["required"] and flag.split()[0] in ["command", *released["command"]["choices"]]:

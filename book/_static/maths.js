@@ -145,7 +145,9 @@ efaa.maths = (() => {
 
   /** The least BER that the validity rule believes for an i.i.d. channel. */
   function trustLimit({ n_rx, n_tx, modulation }) {
-    const size = Math.sqrt((n_tx - 1) / n_rx / modulations[modulation].criticalLoad()) / n_rx ** 0.25;
+    const ownQuadrature = modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1);
+    const chance = (n_tx - 1) / n_rx + ownQuadrature;
+    const size = Math.sqrt(chance / modulations[modulation].criticalLoad()) / n_rx ** 0.25;
     return 10 ** (-1 / (0.99 * size));
   }
 

@@ -2,9 +2,10 @@
 
 import math
 import re
+import warnings
 from typing import Any
 
-from efaa._base.checks import MAX_ANTENNAS, integer
+from efaa._base.checks import MAX_ANTENNAS, MAX_SNR_DB, integer
 
 MAX_POINTS = 10_000
 
@@ -12,31 +13,55 @@ MAX_POINTS = 10_000
 def _words(value: Any) -> list[str]:
     text = str(value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else value)
     text = re.sub(r"\s*([:x×])\s*", r"\1", text.lower().replace("−", "-"))
+    text = re.sub(r"(?<=\d) *db\b", "", text)
     return re.sub(r"""[][(),'"]""", " ", text).split() or [""]
 
 
 def numbers(name: str, value: Any) -> list[float]:
-    """Read the parameter ``name``: a number, a list, or text with items such as ``start:step:stop``.
+    """Read the parameter ``name``: a number, a list, or text with ranges ``start:step:stop`` or ``start:stop``.
 
-    >>> numbers("snr_db", "[-4:2:0, 1e1]")
-    [-4.0, -2.0, 0.0, 10.0]
+    >>> numbers("snr_db", "[-4:2:0, 3:5, 1e1]")
+    [-4.0, -2.0, 0.0, 3.0, 4.0, 5.0, 10.0]
     """
-    problem = ValueError(
-        f"{name} must be a number, a list such as 4,7,9 or a range start:step:stop such as 0:2:12 "
-        f"(with at most {MAX_POINTS} points); got {value!r}"
-    )
+    if name == "snr_db":
+        _check_unquoted(value)
     points = []
     for word in _words(value):
-        try:
-            parts = [float(part) for part in word.split(":")]
-            start, step, stop = parts if len(parts) > 1 else (parts[0], 1, parts[0])
-            count = math.floor((stop - start) / step + 1e-9) + 1
-        except (ValueError, ArithmeticError):
-            raise problem from None
-        if not 1 <= count <= MAX_POINTS or math.isinf(step):
-            raise problem
-        points += [start] + [round(start + k * step, 10) for k in range(1, count)]
+        parts = word.split(":")
+        found = _range(*parts) if len(parts) <= 3 else []
+        swapped = _range(parts[0], parts[2], parts[1]) if len(parts) == 3 else []
+        advice = f"The order is start:step:stop; did you mean {parts[0]}:{parts[2]}:{parts[1]}?" if swapped else ""
+        if not found:
+            raise ValueError(
+                f"{name} must be a number, a list such as 4,7,9 or a range start:step:stop such as 0:2:12 "
+                f"(with at most {MAX_POINTS} points); got {value!r}. {advice}".strip()
+            )
+        if len(swapped) > len(found) and (len(found) <= 2 or found[-1] != float(parts[2])):
+            warnings.warn(f"{name} {word} gives only {', '.join(f'{x:g}' for x in found)}. {advice}", stacklevel=2)
+        points += found
     return points
+
+
+def _range(*parts: str) -> list[float]:
+    """The numbers that MATLAB's colons would give, or none if they make no range."""
+    try:
+        start, step, stop = float(parts[0]), float(parts[1]) if len(parts) == 3 else 1, float(parts[-1])
+        count = math.floor((stop - start) / step + 1e-9) + 1
+    except (ValueError, ArithmeticError):
+        return []
+    if not 1 <= count <= MAX_POINTS or math.isinf(step):
+        return []
+    return [start] + [round(start + k * step, 10) for k in range(1, count)]
+
+
+def _check_unquoted(snr_db: Any) -> None:
+    """Notice a range that YAML has read as a number in base 60, as it reads 4:2:12 as 14532."""
+    advice = "YAML reads a range such as 4:2:12 as one number, so quote it: snr_db: '4:2:12'"
+    for point in snr_db if isinstance(snr_db, list) else [snr_db]:
+        if isinstance(point, int | float) and abs(point) > MAX_SNR_DB:
+            raise ValueError(f"snr_db must lie from -{MAX_SNR_DB} to {MAX_SNR_DB}; got {point}. {advice}")
+        if isinstance(point, int) and (point <= -60 or 0 < point // 60 < point % 60):
+            warnings.warn(f"snr_db is {point} dB, which may have been typed as a range. {advice}", stacklevel=3)
 
 
 def number(name: str, value: Any) -> float:

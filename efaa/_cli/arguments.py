@@ -8,11 +8,21 @@ from typing import Any, NoReturn
 
 from efaa._base.version import __version__
 
+_EXAMPLES = """examples:
+  efaa predict --antennas 128x32 --snr-db 0:2:12 --method mmse
+  efaa simulate --channel measured.mat --snr-db 0 5 10
+  efaa design --antennas 128x32 --ber 1e-3 --confirm
+
+"efaa predict --help" lists the flags of a command."""
+
 
 def parse(words: Sequence[str]) -> dict[str, Any]:
     """The command and its options. A flag that was left out is absent, so that the library's default applies."""
     # A leading space keeps argparse from taking a value such as -10:2:10 for a flag.
     words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in words]
+    if not words:
+        _parser().print_help()
+        raise ValueError("one of these commands is required")
     return vars(_parser().parse_args(words))
 
 
@@ -24,24 +34,29 @@ class _Parser(argparse.ArgumentParser):
 def _add_system(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--antennas", metavar="RXxTX", help="Rayleigh channels of this size, such as 64x32")
-    source.add_argument("--channel", metavar="FILE", help="a .npy, .npz, .mat, CSV or text file")
+    source.add_argument("--channel", metavar="FILE", help="a .npy, .npz, .mat, HDF5, CSV or text file")
     parser.add_argument("--correlation", type=float, help="between neighbouring antennas, with --antennas")
-    parser.add_argument("--variable", help="which array of the file to read")
-    parser.add_argument("--axes", help="the order of the file's axes, such as tx,rx,draw")
+    parser.add_argument("--variable", help="which array of the file to read, such as H, chan.H or H{1}")
+    parser.add_argument("--axes", help="a name for each of its axes, such as tx,rx,draw,draw,complex")
     parser.add_argument("--iterations", type=int, help="default 20")
-    parser.add_argument("--modulation", help="bpsk, qpsk (default), 16qam or 64qam")
+    parser.add_argument("--modulation", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
     parser.add_argument("--snr-definition", help="paper (default), per-antenna or ebn0")
     parser.add_argument("--seed", type=int, help="default 0")
-    parser.add_argument("--format", choices=["table", "csv", "json"], default="table", help="default table")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    parser.add_argument(
+        "--format", type=str.lower, choices=["table", "csv", "json"], default="table", help="default table"
+    )
 
 
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--snr-db", required=True, help="9, or 4,7,9, or start:step:stop such as -10:2:10")
+    parser.add_argument(
+        "--snr-db", "--snr", nargs="+", required=True, help="9, or 4 7 9, or start:step:stop such as -10:2:10, or 0:20"
+    )
     parser.add_argument("--plot", metavar="FILE", type=Path, help="also draw the result, as .png, .pdf or .svg")
 
 
 def _add_prediction(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", help="efaa (default, the paper's), mmse or ep")
+    parser.add_argument("--method", help="efaa (the paper's, and the default), mmse (the default for QAM) or ep")
     parser.add_argument("--j", help="exact (default) or fit")
     parser.add_argument("--draws", type=int, help="Rayleigh matrices to average over")
 
@@ -50,18 +65,23 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     def count(text: str) -> float | None:
         return None if text.lower() == "none" else float(text)
 
-    parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse or ml")
+    parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse, zf or ml")
     parser.add_argument("--damping", type=float, help="the weight of the old message; default 0, and 0.9 for ep")
     parser.add_argument("--min-errors", type=count, help="end an SNR at this many errors, or none; default 1000")
     parser.add_argument("--max-vectors", type=count, help="end an SNR at this many vectors; default 10000")
     parser.add_argument("--workers", type=int, help="default one a core")
-    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     parser.add_argument("--checkpoint", metavar="PATH", help="save progress here, and resume from it")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="efaa", description="Predict and simulate iterative MIMO detection.", allow_abbrev=False)
+    parser = _Parser(
+        prog="efaa",
+        description="Predict and simulate iterative MIMO detection.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
     parser.add_argument("--version", action="version", version=f"efaa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 

@@ -2,21 +2,24 @@
 
 import json
 import math
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import efaa
+import numpy as np
+
 from efaa._cli import cluster
-from efaa._cli.options import refuse, take, take_channel
+from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
+from efaa._design import SEARCH_STEPS, checked_target, fewest_iterations, least_snr
+from efaa._prediction.forecast import Forecast
+from efaa._prediction.predict import forecast_with_defaults
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MARGINS_DB = (0, 0.5, 1, 2)
 _RECORDED = ("detector", "damping", "min_errors", "max_vectors")  # the settings that affect a simulation's result
-_SIMULATION_ONLY = (*_RECORDED, "workers", "progress", "checkpoint", "scheduler")
+_SIMULATION_ONLY = (*_RECORDED, "workers", "checkpoint", "scheduler")
 
 
 @dataclass
@@ -30,30 +33,32 @@ class Answer:
 
 def design(options: dict[str, Any]) -> None:
     """Predict what the target needs, check that by simulation if asked, and print it."""
-    form, target, confirm = options.pop("format"), options.pop("ber"), options.pop("confirm")
+    form, target, confirm = options.pop("format"), checked_target(options.pop("ber")), options.pop("confirm")
     simulation_options = take(options, *_SIMULATION_ONLY)
     if not confirm:
         refuse(simulation_options, "--confirm")
     channel = take_channel(options)
+    choose_method(options)
 
-    answer = _predict(channel, target, **options)
+    answer = _predict(forecast_with_defaults(channel, options), target)
     if confirm:
-        _confirm(answer, channel, simulation_options)
+        _confirm(answer, channel, simulation_options | take(options, "progress"))
     _print(answer, form)
 
 
-def _predict(channel: Any, target: float, *, iterations: int = 20, **options: Any) -> Answer:
-    exact = efaa.required_snr(channel, target, iterations=iterations, **options)
-    least = math.ceil(100 * exact) / 100  # rounded up, so that it still meets the target
-    choices = []
-    with warnings.catch_warnings(action="ignore", category=efaa.ValidityWarning):  # shown as "doubtful"
-        for margin in MARGINS_DB:
-            snr_db = round(least + margin, 2)
-            needed = efaa.required_iterations(channel, snr_db, target, iterations=iterations, **options)
-            result = efaa.predict(channel, snr_db, iterations=needed, **options)
-            ber, doubtful = result.ber.sel(iteration=needed).item(), result.doubtful.item()
-            choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful})
-    return Answer(target, choices, result.attrs | {"iterations": iterations, "ber": target})
+def _predict(forecast: Forecast, target: float) -> Answer:
+    with forecast.working(SEARCH_STEPS + len(MARGINS_DB)):
+        least = math.ceil(100 * least_snr(forecast, target)) / 100  # rounded up, so that it still meets the target
+        choices = [_choice(forecast, round(least + margin, 2), target) for margin in MARGINS_DB]
+        judgement = forecast.judge(np.array([least]), forecast.predictor.iterations)
+    judgement.warn()
+    return Answer(target, choices, forecast.attrs | {"ber": target})
+
+
+def _choice(forecast: Forecast, snr_db: float, target: float) -> Row:
+    needed, point = fewest_iterations(forecast, snr_db, target), np.array([snr_db])
+    ber, doubtful = forecast.ber(point).item(0, needed - 1), forecast.judge(point, needed).doubtful.item()
+    return {"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful}
 
 
 def _confirm(answer: Answer, channel: Any, options: dict[str, Any]) -> None:

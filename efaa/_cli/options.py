@@ -1,10 +1,13 @@
 """Turning the options of a command into arguments for the library."""
 
 import sys
+import warnings
 from typing import Any
 
 import efaa
 from efaa._base.parsing import sizes
+from efaa._base.progress import progress_bar
+from efaa._link.constellations import constellation
 from efaa._link.matrices import Matrices
 
 
@@ -33,6 +36,17 @@ def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
     refuse(fading, "--antennas")
     from efaa._files.load import read_channel  # a Rayleigh channel need not wait for the readers to load
 
-    found = read_channel(options.pop("channel"), **reading)
+    with progress_bar(options.get("progress"), "reading"):
+        found = read_channel(options.pop("channel"), **reading)
     print(f"efaa: read {found}", file=sys.stderr)
+    for doubt in found.doubts:
+        warnings.warn(doubt, stacklevel=1)
     return found.channel
+
+
+def choose_method(options: dict[str, Any]) -> None:
+    """The default method is the paper's, which knows no QAM. There, turn to the nearest that does."""
+    symbols = constellation(options.get("modulation", "qpsk"))
+    if symbols.depth > 1 and "method" not in options:
+        options["method"] = "mmse"
+        print(f"efaa: using --method mmse, as the paper's method does not cover {symbols.name}", file=sys.stderr)

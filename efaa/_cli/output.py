@@ -2,16 +2,19 @@
 
 import csv
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 Row = dict[str, Any]
 
 
-def print_csv(rows: list[Row]) -> None:
+def print_csv(rows: Iterable[Row]) -> None:
     """Print a header, and every digit of each row."""
-    writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(row.keys())
+        writer.writerow(row.values())
 
 
 def print_table(rows: list[Row]) -> None:
@@ -26,4 +29,4 @@ def print_table(rows: list[Row]) -> None:
 def _cell(name: str, value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.3e}" if "ber" in name else f"{value:.6g}"
+    return f"{value:.3e}" if name.endswith(("bound", "rate")) or "ber" in name else f"{value:.6g}"

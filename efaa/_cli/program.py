@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -60,5 +61,8 @@ def start() -> NoReturn:
     """Run as a program. Scanning the libraries for garbage, on the way in and out, would take a third of a run."""
     gc.set_threshold(500_000)
     status = main()
+    if threading.active_count() > 1 and status:  # after an error or Ctrl-C, do not wait for work that is under way
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()
     sys.exit(status)

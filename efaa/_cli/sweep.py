@@ -1,27 +1,31 @@
 """``efaa predict`` and ``efaa simulate``."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
 from efaa._base.results import Sweep
 from efaa._cli import cluster
-from efaa._cli.options import take_channel
+from efaa._cli.options import choose_method, take_channel
 from efaa._cli.output import Row, print_csv, print_table
-from efaa._prediction.predict import Options, predicted_sweep
+from efaa._prediction.predict import forecast_with_defaults
 
 
 def sweep(command: str, options: dict[str, Any]) -> None:
     """Predict or simulate, print the result, and draw it if asked."""
     form, plot = options.pop("format"), options.pop("plot", None)
-    points = numbers("--snr-db", options.pop("snr_db").strip())
+    points = numbers("--snr-db", " ".join(options.pop("snr_db")).strip())
     if plot:
         _check_plot(plot)
     channel = take_channel(options)
 
     if command == "predict":
-        result = predicted_sweep(channel, points, Options.with_defaults(options))
+        choose_method(options)
+        result, judgement = forecast_with_defaults(channel, options).sweep(snr_points(points))
+        judgement.warn()
     else:
         result = Sweep.from_dataset(cluster.simulate(channel, points, **options))
 
@@ -48,16 +52,14 @@ def _print(result: Sweep, form: str) -> None:
     elif form == "csv":
         print_csv(_rows(result, iterations))
     else:
-        print_table(_rows(result, iterations if len(result.snr_db) == 1 else iterations[-1:]))
+        print_table(list(_rows(result, iterations if len(result.snr_db) == 1 else iterations[-1:])))
 
 
-def _rows(result: Sweep, iterations: list[int]) -> list[Row]:
+def _rows(result: Sweep, iterations: list[int]) -> Iterator[Row]:
     """A row for each SNR and each of ``iterations``, which count from 1."""
-    rows = []
     for point, snr_db in enumerate(result.snr_db.tolist()):
         for iteration in iterations:
             row = {"snr_db": snr_db, "iteration": iteration}
             for name, values in result.variables.items():
                 row[name] = values.item(point, iteration - 1) if values.ndim == 2 else values.item(point)
-            rows.append(row)
-    return rows
+            yield row

@@ -84,7 +84,10 @@ def load_channel(
     >>> complex(channel[0, 0, 0])
     (1+2j)
     """
-    return read_channel(path, variable, axes).channel
+    reading = read_channel(path, variable, axes)
+    for doubt in reading.doubts:
+        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
+    return reading.channel
 
 
 class Reading(NamedTuple):
@@ -100,7 +103,7 @@ class Reading(NamedTuple):
 
 
 def read_channel(path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None) -> Reading:
-    """The work of :func:`load_channel`."""
+    """The work of :func:`load_channel`, with its warnings returned."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):
@@ -118,8 +121,6 @@ def read_channel(path: str | os.PathLike[str], variable: str | None = None, axes
                 reading = _read_table(stream, order)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
-    for doubt in reading.doubts:
-        warnings.warn(f"{file.name}: {doubt}", stacklevel=3)
     return reading
 
 

@@ -7,6 +7,7 @@ The MMSE and the equivocation fall like exp(-σ²/8). They are integrated with t
 slowly varying rest is interpolated, so they keep their relative accuracy until they underflow.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -74,13 +75,13 @@ def equivocation(spacing: Floats, symbols: Constellation) -> Floats:
     return np.exp(log_equivocation(spacing, symbols))
 
 
-def error_rate(spacing: Floats, symbols: Constellation) -> Floats:
-    """The BER of a decision for the nearest level."""
+def error_rate(spacing: Floats, symbols: Constellation, tail: Callable[[Floats], Floats] = erfc) -> Floats:
+    """The BER of a decision for the nearest level. Under fading, ``tail`` is the mean of erfc."""
     labels = symbols.labels
     flips = (labels[:, None] != labels).mean(axis=2)
     # Crossing the k-th threshold above the level sent changes the share of wrong bits by gains[k].
     gains = [(flips.diagonal(k + 1) - flips.diagonal(k)[:-1]).sum() for k in range(len(labels) - 1)]
-    total = sum(gain * erfc((2 * k + 1) * spacing / 8**0.5) for k, gain in enumerate(gains))
+    total = sum(gain * tail((2 * k + 1) * spacing / 8**0.5) for k, gain in enumerate(gains))
     return total / len(labels)
 
 

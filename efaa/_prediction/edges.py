@@ -33,14 +33,16 @@ def predict_edges(
     8.0 0.721452
     """
     ensemble, points = Ensemble(matrix), check.snr_points(snr_db)
-    predictor = Predictor.checked(check.choice("method", method, VARIANCES), modulation, iterations, j)
+    predictor = Predictor.checked(check.spelling("method", method, VARIANCES), modulation, iterations, j)
     if np.ndim(matrix) != 2 or len(points) != 1:
         raise ValueError(f"matrix must be one (rx, tx) array and snr_db one number; got {ensemble.attrs}, {snr_db}")
     if 4 * np.size(matrix) * predictor.iterations > check.MAX_ENTRIES:
         raise ValueError(f"iterations={iterations} would keep more than {check.MAX_ENTRIES} edges; ask for fewer")
     (noise_variance,) = ensemble.noise_variance(points, predictor.symbols, snr_definition)
     (h,) = ensemble.average_over(draws=None, seed=0)
-    history = list(on_edges(h, noise_variance / 2, predictor.symbols, predictor.iterations, method, j))
+    history = list(
+        on_edges(h, noise_variance / 2, predictor.symbols, predictor.iterations, predictor.method, predictor.j)
+    )
 
     variances = {
         "omega": np.array([edges.omega for edges in history]),

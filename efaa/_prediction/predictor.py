@@ -1,9 +1,7 @@
 """A method of prediction, and its average over many matrices."""
 
-from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,24 +9,23 @@ import numpy as np
 from efaa import paper
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._base.threads import core_count
+from efaa._base.progress import Bar
+from efaa._base.threads import core_count, serial_blas, thread_pool
 from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices
-from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate
+from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
 from efaa._prediction import recursions
 from efaa._prediction.tables import tabulated
 
+EP_DAMPING = 0.9  # the detector's default
+
 
 class Curves(NamedTuple):
-    """The AMI and the BER. The last axis of each is the iteration."""
+    """Sums over some matrices. The last axis of each is the iteration."""
 
     ami: Floats
     ber: Floats
-
-    @property
-    def last_ber(self) -> Floats:
-        """The BER at the last iteration."""
-        return self.ber[..., -1]
+    ber_norm: Floats  # the root of the sum of the squared BERs, which tells how evenly the matrices contribute
 
 
 @dataclass(frozen=True)
@@ -39,12 +36,14 @@ class Predictor:
     symbols: Constellation
     iterations: int
     j: str
+    damping: float = 0.0  # only the yardstick of "ep" has any
 
     @classmethod
     def checked(cls, method: str, modulation: str, iterations: int, j: str) -> "Predictor":
         """Check the arguments that ``predict`` and ``predict_edges`` share."""
+        method, j = check.spelling("method", method, METHODS), check.spelling("j", j, ("exact", "fit"))
         symbols = checked_symbols(method, modulation)
-        if check.choice("j", j, ("exact", "fit")) == "fit" and (method == "ep" or symbols.depth > 1):
+        if j == "fit" and (method == "ep" or symbols.depth > 1):
             raise ValueError(
                 f"j='fit' is for BPSK and QPSK with method 'efaa' or 'mmse'; "
                 f"use j='exact' for {symbols.name} with {method!r}"
@@ -68,45 +67,45 @@ class Predictor:
         return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
     def sums(self, h: Matrices, row_variance: float) -> Curves:
-        """The AMI and the BER at each iteration, summed over the matrices."""
-        llr_variance = self._recursion(h, row_variance, self.symbols, self.iterations, self.method)
-        ami = self.information(llr_variance)  # (draw, iteration, column)
-        ber = error_rate(np.sqrt(llr_variance) * self.symbols.half_distance, self.symbols)
-        return Curves(ami.mean(axis=2).sum(axis=0), ber.mean(axis=2).sum(axis=0))
+        """The curves of these matrices at one noise level."""
+        llr_variance = self._llr_variance(h, row_variance)  # (draw, iteration, column)
+        ami = self.information(llr_variance).mean(axis=2)
+        ber = error_rate(np.sqrt(llr_variance) * self.symbols.half_distance, self.symbols).mean(axis=2)
+        return Curves(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0))
 
-    @property
-    def _recursion(self) -> Callable[..., Floats]:
+    def _llr_variance(self, h: Matrices, row_variance: float) -> Floats:
         if self.method == "ep":
-            return recursions.with_matrix
-        return recursions.through_fit if self.j == "fit" else recursions.compiled
+            with serial_blas():
+                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, self.damping)
+        recursion = recursions.through_fit if self.j == "fit" else recursions.compiled
+        return recursion(h, row_variance, self.symbols, self.iterations, self.method)
 
     @property
     def yardstick(self) -> "Predictor":
-        """The best that we have for the soft detector. The validity rule compares with it."""
-        return self if self.method == "ep" else replace(self, method="mmse", j="exact")
+        """A second opinion for the validity rule: the recursion that is built most like the detector."""
+        return replace(self, damping=EP_DAMPING) if self.method == "ep" else replace(self, method="mmse", j="exact")
+
+    def summed_curves(self, h: Matrices, row_variances: Floats, bar: Bar) -> Curves:
+        """The curves at each noise level, shaped (SNR, iteration), using every core. ``bar`` counts the matrices."""
+        draws, n_rx, n_tx = h.shape
+        step = max(2**16 // (n_tx * max(n_rx, n_tx, self.iterations)), 1)  # the matrices that fit the cache
+        tasks = (
+            _Task(point, h[first : first + step])
+            for point in range(len(row_variances))
+            for first in range(0, draws, step)
+        )
+        total = Curves(*np.zeros((3, len(row_variances), self.iterations)))
+        with thread_pool(core_count()) as pool:
+            while some := list(islice(tasks, 1024)):  # there can be millions
+                results = pool.map(lambda task: self.sums(task.matrices, row_variances[task.point]), some)
+                for (point, matrices), sums in zip(some, results):
+                    total.ami[point] += sums.ami
+                    total.ber[point] += sums.ber
+                    total.ber_norm[point] = np.hypot(total.ber_norm[point], sums.ber_norm)
+                    bar.update(len(matrices))
+        return total
 
 
 class _Task(NamedTuple):
-    predictor: Predictor
     point: int  # which SNR
     matrices: Matrices
-
-
-def mean_curves(predictors: Collection[Predictor], h: Matrices, row_variances: Floats) -> dict[Predictor, Curves]:
-    """Each predictor's curves, shaped (SNR, iteration) and averaged over the matrices, using every core."""
-    draws, n_rx, n_tx = h.shape
-    tasks, totals = [], {}
-    for predictor in predictors:
-        step = max(2**16 // (n_tx * max(n_rx, n_tx, predictor.iterations)), 1)  # the matrices that fit the cache
-        for point, first in product(range(len(row_variances)), range(0, draws, step)):
-            tasks.append(_Task(predictor, point, h[first : first + step]))
-        totals[predictor] = Curves(*np.zeros((2, len(row_variances), predictor.iterations)))
-
-    def run(task: _Task) -> Curves:
-        return task.predictor.sums(task.matrices, row_variances[task.point])
-
-    with ThreadPoolExecutor(core_count()) as pool:
-        for task, sums in zip(tasks, pool.map(run, tasks)):
-            totals[task.predictor].ami[task.point] += sums.ami
-            totals[task.predictor].ber[task.point] += sums.ber
-    return {predictor: Curves(total.ami / draws, total.ber / draws) for predictor, total in totals.items()}

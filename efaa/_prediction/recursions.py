@@ -86,8 +86,8 @@ def through_fit(h: Matrices, row_variance: float, symbols: Constellation, iterat
     )
 
 
-def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str) -> Floats:
-    """Undamped expectation propagation, with each symbol's posterior variance replaced by its mean.
+def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, damping: float) -> Floats:
+    """Expectation propagation, with each symbol's posterior variance replaced by its mean.
 
     An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
     """
@@ -103,5 +103,6 @@ def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterat
         stable = np.einsum("dlk,dkl->dl", covariance, gram).real / own
         snr = np.maximum(np.where(direct > prior, direct, stable), 0)
         out[:, t] = 4 * snr
-        prior = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
+        fitted = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
+        prior = damping * prior + (1 - damping) * fitted
     return out

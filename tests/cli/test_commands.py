@@ -1,5 +1,10 @@
 import io
 import json
+import os
+import re
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -7,6 +12,7 @@ import pytest
 from scipy.io import savemat
 
 import efaa
+from efaa._cli.arguments import parse
 
 
 def test_json_matches_the_library(cli):
@@ -47,9 +53,72 @@ def test_design_is_confirmed_by_simulation(cli):
 
 
 @pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("predict --snr-db -5 0 5", "predict --snr-db=-5,0,5"),
+        ("predict --snr 0:2", "predict --snr-db 0,1,2"),
+        ("predict --snr 3 --modulation 4QAM --method MMSE --j Exact", "predict --snr-db 3 --method mmse"),
+        ("predict --snr 3 --modulation QAM-256", "predict --snr-db 3 --modulation 256qam --method mmse"),
+        ("simulate --snr 3 --detector MMSE --modulation qam16", "simulate --snr 3 --detector lmmse --modulation 16qam"),
+        (
+            "simulate --snr 3 --detector ZF --snr-definition Eb/N0",
+            "simulate --snr 3 --detector zf --snr-definition ebn0",
+        ),
+        ("design --ber 0.1 --modulation 16qam", "design --ber 0.1 --modulation 16qam --method mmse"),
+    ],
+)
+def test_other_spellings_give_the_same_output(cli, typed, plain):
+    found, expected = (cli(f"{words} --antennas 8x2 --iterations 2 --format json") for words in (typed, plain))
+    assert found.out == expected.out
+    assert ("using --method mmse" in found.err) == ("--method" in plain and "--method" not in typed)
+
+
+def test_without_a_command_it_lists_them_with_examples_that_parse(cli):
+    examples = [line.split()[1:] for line in cli("", status=2).out.splitlines() if line.startswith("  efaa ")]
+    assert [parse(words)["command"] for words in examples] == ["predict", "simulate", "design"]
+
+
+@pytest.mark.filterwarnings("default")
+def test_figures_warn_of_a_reversed_range_on_the_terminal(cli, tmp_path):
+    (tmp_path / "manifest.json").write_text("so that nothing runs")
+    assert "did you mean 0:2:20" in cli("figures 9 -p snr_db 0:20:2 --out", tmp_path, status=2).err
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX terminal")
+@pytest.mark.parametrize(
+    "words",
+    [
+        "predict --antennas 256x256 --method ep --snr-db 0:0.1:20",
+        "design --antennas 256x256 --method ep --ber 1e-3 --draws 40",
+        "simulate --antennas 4x4 --snr-db 9 --iterations 10000 --max-vectors 4096",
+    ],
+)
+def test_long_work_shows_a_moving_bar_on_a_terminal_and_answers_ctrl_c(words):
+    import pty
+    import termios
+
+    def listen():  # a test run in the background inherits an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    with subprocess.Popen(
+        [sys.executable, "-m", "efaa", *words.split()], stderr=terminal, preexec_fn=listen
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb" [1-9]\d?%", shown):
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+    os.close(screen)
+    assert process.returncode == 130
+
+
+@pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("", "required"),
+        ("predict --antennas 4x4 --snr-db 0:0.01:99 --iterations 10000", "the limit is 10,000,000"),
         ("predict --snr-db 3", "--antennas"),
         ("predict --antennas 4by4 --snr-db 3", "RXxTX"),
         ("predict --antennas 4x4,8x8 --snr-db 3", "one size"),
@@ -57,7 +126,7 @@ def test_design_is_confirmed_by_simulation(cli):
         ("predict --antennas 4x4 --snr-db 0:0:3", "start:step:stop"),
         ("predict --antennas 4x4 --snr-db 0:1e-9:3", "at most"),
         ("predict --antennas 4x4 --snr-db nan", "--snr-db"),
-        ("predict --antennas 4x4 --snr-db 3 --modulation 16qam", "mmse"),
+        ("predict --antennas 4x4 --snr-db 3 --modulation 16qam --method efaa", "mmse"),
         ("predict --antennas 4x4 --snr-db 3 --axes rx,tx", "only with --channel"),
         ("predict --antennas 4x4 --snr-db 3 --plot a.doc", ".png"),
         ("predict --channel missing.npy --snr-db 3", "missing.npy"),

@@ -35,10 +35,9 @@ H, SNRS = STACK[0], np.arange(0.0, 21, 5)[None]
         ({"pair": cell("channel", H), "snr_db": SNRS}, "pair{2}", STACK[:1]),
     ],
 )
-@pytest.mark.filterwarnings("error")
 def test_the_likeliest_variable_is_found_and_named(mat, variables, path, expected):
     reading = read_channel(mat(**variables))
-    assert reading.variable == path and str(reading).endswith(f"from variable {path!r}")
+    assert not reading.doubts and reading.variable == path and str(reading).endswith(f"from variable {path!r}")
     assert_array_equal(reading.channel, expected)
     assert_array_equal(load_channel(mat(**variables), variable=path), expected)
 

@@ -97,7 +97,7 @@ def test_scale_and_order_do_not_matter_and_snr_helps(method, seed):
 @pytest.mark.parametrize(
     "options",
     [{}, {"j": "fit"}, {"modulation": "bpsk"}]
-    + [{"method": method, "modulation": name} for method in ("mmse", "ep") for name in ("qpsk", "64qam")],
+    + [{"method": method, "modulation": name} for method in ("mmse", "ep") for name in ("qpsk", "64qam", "256qam")],
     ids=str,
 )
 def test_extremes_stay_finite(awkward_channel, options):

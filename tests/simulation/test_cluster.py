@@ -1,8 +1,12 @@
 import json
 import os
 import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import Executor
 
+import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
@@ -48,3 +52,59 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
 def test_a_malformed_address_gets_one_line(cli):
     failed = cli("simulate --antennas 4x4 --snr-db 4 --scheduler nonsense://", status=2)
     assert failed.err.count("\n") == 1 and "nonsense" in failed.err
+
+
+def command(words, *more):
+    return subprocess.Popen([sys.executable, "-m", "efaa", *words.split(), *more], stdout=-1, stderr=-1, text=True)
+
+
+def test_early_stops_print_nothing(client):
+    process = command(f"simulate --antennas 16x16 --snr-db 0:0.25:8 --scheduler {client.scheduler.address}")
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == 0 and len(out.splitlines()) == 34 and err == ""
+
+
+SCHEDULER = """
+import time
+from distributed import LocalCluster
+options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50, "protocol": "tcp"}
+cluster = LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options)
+print(cluster.scheduler_address, flush=True)
+time.sleep(600)
+"""
+
+
+@pytest.fixture
+def scheduler():
+    """A scheduler and its worker, in one process that the test may kill."""
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE, text=True) as process:
+        process.address = process.stdout.readline().strip()
+        yield process
+        process.kill()
+
+
+def saved_vectors(path):
+    with np.load(path) as archive:
+        return json.loads(archive["header"].item())["points"][0][0]
+
+
+def test_a_lost_scheduler_ends_the_command_with_one_line_and_a_checkpoint(scheduler, tmp_path, cli):
+    words, path = "simulate --antennas 16x16 --snr-db 4 --min-errors none --format csv", tmp_path / "sweep"
+    process = command(f"{words} --max-vectors 1e9 --scheduler {scheduler.address} --checkpoint", path)
+    while process.poll() is None and not (path.exists() and saved_vectors(path)):
+        time.sleep(0.05)
+    scheduler.kill()
+    _, err = process.communicate(timeout=300)
+    assert process.returncode == 2 and err.count("\n") == 1 and "was lost" in err and "the same command resumes" in err
+    words += f" --max-vectors {saved_vectors(path) + 1000}"
+    assert cli(f"{words} --checkpoint", path).out == cli(words).out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_scheduler_that_falls_silent_is_given_up(scheduler, monkeypatch):
+    monkeypatch.setattr("efaa._simulation.workers.SILENCE_SECONDS", 1)
+    with Client(scheduler.address, set_as_default=False) as silent:
+        scheduler.send_signal(signal.SIGSTOP)  # its connections stay open, so no future ever ends
+        with pytest.raises(ConnectionError, match="scheduler was lost"):
+            efaa.simulate([[1]], 0, executor=silent.get_executor())
+        scheduler.send_signal(signal.SIGCONT)
