@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from efaa._base.extras import require
+from efaa._base.parsing import numbers
+from efaa._base.progress import progress_bar
 from efaa._book.chapters import execute, source
 
 MANIFEST_VERSION = 1
@@ -43,23 +45,27 @@ def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Map
     out.mkdir(parents=True, exist_ok=True)
     manifest = out / "manifest.json"
     entries = _read_manifest(manifest)
-    for job in jobs:
-        with tempfile.TemporaryDirectory() as folder:
-            entries |= _keep(job, _run(job, Path(folder)), Path(folder), out)
-        _write_manifest(manifest, entries)
+    with progress_bar(None, "figures", len(jobs)) as bar:
+        for job in jobs:
+            bar.write(f"Figure {' and '.join(map(str, job.figures))}: running {job.notebook.name}", sys.stderr)
+            with tempfile.TemporaryDirectory() as name:
+                executed = execute(job.notebook, Path(name), job.given | {"output_dir": "."})
+                entries |= _keep(job, executed, Path(name), out)
+            _write_manifest(manifest, entries)
+            bar.update()
     return manifest
 
 
 def _plan(wanted: Sequence[int], profile: str, overrides: Mapping[str, str]) -> list[_Job]:
     """Choose the chapters, and give each the parameters that it takes."""
-    known = [number for numbers in CHAPTERS.values() for number in numbers]
+    known = [number for drawn in CHAPTERS.values() for number in drawn]
     if unknown := [number for number in wanted if number not in known]:
         raise ValueError(f"the paper has figures 1 to {max(known)}; got {unknown[0]}")
     require("book", "papermill", "ipykernel", "ipywidgets", "sympy")
 
     jobs, settings = [], {"profile": profile, **overrides}
-    for chapter, numbers in CHAPTERS.items():
-        if figures := [number for number in numbers if number in (wanted or known)]:
+    for chapter, drawn in CHAPTERS.items():
+        if figures := [number for number in drawn if number in (wanted or known)]:
             notebook = source() / "book" / f"{chapter}.ipynb"
             defaults = _defaults(notebook)
             given = {name: value for name, value in settings.items() if name in defaults}
@@ -68,6 +74,8 @@ def _plan(wanted: Sequence[int], profile: str, overrides: Mapping[str, str]) -> 
     valid = sorted({name for job in jobs for name in job.defaults})
     if misspelt := [name for name in overrides if name not in valid]:
         raise ValueError(f"unknown parameter {misspelt[0]!r}; these figures take: {', '.join(valid) or 'none'}")
+    if "snr_db" in overrides:
+        numbers("snr_db", overrides["snr_db"])  # a chapter would warn only inside its notebook
     return jobs
 
 
@@ -76,12 +84,6 @@ def _defaults(notebook: Path) -> dict[str, Any]:
 
     found = papermill.inspect_notebook(str(notebook))
     return {name: ast.literal_eval(entry["default"]) for name, entry in found.items() if name != "output_dir"}
-
-
-def _run(job: _Job, folder: Path) -> Any:
-    """Run a chapter, which saves its figures in ``folder``, and return it with its outputs."""
-    print(f"Figure {' and '.join(map(str, job.figures))}: running {job.notebook.name}", file=sys.stderr)
-    return execute(job.notebook, folder, job.given | {"output_dir": "."})
 
 
 def _keep(job: _Job, executed: Any, folder: Path, out: Path) -> dict[str, Any]:

@@ -24,10 +24,12 @@ _DETECTORS = {
     "bp-hard": "hard-decision BP",
     "ep": "expectation propagation",
     "lmmse": "linear MMSE",
+    "zf": "zero forcing",
     "ml": "maximum likelihood",
 }
 _SERIES = {"efaa": 0, "mmse": 1, "simulated": 2, "ep": 3}  # each keeps its colour throughout the book
 _LABELS = {"ami": "AMI (bit)", "ber": "BER", "iteration": "Iteration", "snr_db": "SNR (dB)"}
+_BOUND, _BOUND_WORDS = "matched_filter_bound", "matched-filter bound"
 _STYLE: Any = {
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
     "axes.grid": True,
@@ -87,6 +89,15 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
         axes.plot(x[~seen], high[~seen], "v", color=colour, markersize=5)
 
 
+def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
+    """Add the matched-filter bound of the first prediction, if it runs along the SNR. The limits stay."""
+    bound = next((result[_BOUND] for result in results if _BOUND in result), None)
+    if bound is not None and bound.dims == ("snr_db",):
+        limits = axes.get_ylim()
+        axes.plot(bound.snr_db, np.maximum(bound, 1e-300), ":", color="0.35", label=_BOUND_WORDS, zorder=1)
+        axes.set_ylim(limits)
+
+
 def legend(figure: Figure, series: Sequence[str], methods: Sequence[str]) -> None:
     """Add one legend above a figure: a colour for each of ``series``, and a style for each kind of curve."""
     colours = [Patch(color=COLOURS[k % len(COLOURS)], label=name) for k, name in enumerate(series)]
@@ -123,9 +134,12 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
             axes.set_ylim(lowest, 0.6)
         elif top < 10 * bottom:
             axes.set_yscale("linear")
+        if quantity == "ber":
+            _draw_bound(axes, results)
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles))
-    keys = [*entries.values(), *_bound_key(figure, COLOURS[_SERIES["simulated"]])]
+    labels = sorted(entries, key=lambda label: label == _BOUND_WORDS)  # the bound comes last
+    keys = [*(entries[label] for label in labels), *_bound_key(figure, COLOURS[_SERIES["simulated"]])]
     figure.legend(handles=keys, loc="outside upper center", ncols=2 if len(keys) > 3 else 3)
     return figure
 
@@ -133,9 +147,11 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
 def overview(*results: xr.Dataset) -> Figure:
     """Plot the AMI and BER of results: against SNR at the last iteration, or against iteration for one SNR."""
     figure, (left, right) = subplots(2)
+    curves = []
     for series, result in enumerate(results):
         sweep = result.sizes["snr_db"] > 1
         curve = result.isel(iteration=-1).sortby("snr_db") if sweep else result.isel(snr_db=0)
+        curves.append(curve)
         label = _in_words(result)
         if "errors" in curve and not curve.errors.all():
             label += " (▼ upper bound)"
@@ -145,6 +161,7 @@ def overview(*results: xr.Dataset) -> Figure:
     figure.suptitle(f"{result.n_rx} × {result.n_tx}, {result.modulation.upper()}, {where}", fontsize=10)
     if min(result.ber.min() for result in results) < 1e-9 < max(result.ber.max() for result in results):
         right.set_ylim(1e-9, 1)
+    _draw_bound(right, curves)
     figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 

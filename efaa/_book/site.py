@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from efaa._base.extras import require
+from efaa._base.progress import progress_bar
 from efaa._book.chapters import FEWER_COLLECTIONS, chapters, execute, for_each, source
 
 
@@ -28,11 +29,12 @@ def build_book(out: Path, executed: Mapping[str, Any] | None = None, repository:
             nbformat.write(executed[stored.name], copy)
         else:
             nbformat.write(execute(copy, copy.parent), copy)
-            print(f"Executed {stored.name}", file=sys.stderr)
+            bar.write(f"Executed {stored.name}", sys.stderr)
+        bar.update()
 
     config = _config(repository)
     out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, progress_bar(None, "book", len(chapters()) + 1) as bar:
         project, site = Path(folder), Path(folder, "_build", "html")
         shutil.copytree(source() / "book", project / "book", ignore=shutil.ignore_patterns(".*"))
         shutil.copy(source() / "_toc.yml", project)

@@ -77,7 +77,15 @@ def test_a_slider_starts_at_one_of_its_values():
 def test_a_legend_names_what_is_drawn_in_words(snrs, extra):
     results = [efaa.predict(np.eye(2), snrs), efaa.simulate(np.eye(2), snrs)]
     figure = nb.panels({"one": [result.isel(iteration=-1) for result in results]}, "ber")
-    assert [text.get_text() for text in figure.legends[0].texts] == ["paper's method", "simulated detector", *extra]
+    words = [text.get_text() for text in figure.legends[0].texts]
+    assert words == ["paper's method", "simulated detector", "matched-filter bound", *extra]
+
+
+def test_the_bound_is_drawn_against_snr_only():
+    result = efaa.predict(efaa.Rayleigh(4, 2), [10, 0, 5])
+    (line,) = [line for line in nb.overview(result).axes[1].lines if "bound" in line.get_label()]
+    assert line.get_ydata().tolist() == result.matched_filter_bound.sortby("snr_db").values.tolist()
+    assert len(nb.overview(result.isel(snr_db=[0])).axes[1].lines) == 1
 
 
 @pytest.fixture
