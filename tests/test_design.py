@@ -48,7 +48,7 @@ def test_a_design_draws_once_and_repeats_no_prediction(cli, monkeypatch):
     draws, predictions, draw, sums = [], [], efaa.Rayleigh.draw, Predictor.sums
     monkeypatch.setattr(efaa.Rayleigh, "draw", lambda *a: draws.append(a) or draw(*a))
     monkeypatch.setattr(
-        Predictor, "sums", lambda self, h, noise: predictions.append((self, noise)) or sums(self, h, noise)
+        Predictor, "sums", lambda self, h, noise, bar: predictions.append((self, noise)) or sums(self, h, noise, bar)
     )
     cli("design --antennas 32x8 --ber 1e-2 --draws 4")
     assert len(draws) == 1 and 8 < len(predictions) == len(set(predictions))

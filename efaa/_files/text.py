@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+from collections.abc import Sequence
 from itertools import groupby, pairwise, zip_longest
 from typing import IO
 
@@ -23,7 +24,7 @@ _NOT_ANTENNA = re.compile(
     r"(?:[rt]x|row|col|column|draw|subcarrier|time|freq|frequency|snr|value|total|sum|mean|index)(?:_\D+)?",
     re.I,
 )
-_REMARK = re.compile(r"note|comment|remark", re.I)
+_REMARK = re.compile(r"(?:note|comment|remark)s?", re.I)
 _PART_WORDS = [
     ({"re", "real"}, {"im"}),
     ({"mag", "magnitude", "abs", "amp", "amplitude"}, {"phase", "angle", "arg"}),
@@ -56,37 +57,31 @@ def read_text(stream: IO[bytes]) -> NDArray[np.complex128]:
 
 
 def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Take out each column of words that has a column of numbers to its left. Return the rest, and the words.
-
-    A word among numbers is a mistake and stays. So a column goes only if it has no number, and either has
-    several words or a name that is unlike those of the entries.
-    """
+    """Take the columns of notes out of a table. Return the rest, and the notes."""
     numeric = [row for row in rows if any(map(_VALUE.fullmatch, row.fields[1:] or row.fields))]
     data = [row for row in numeric if _is_data(row.fields, numeric[-1].fields)]
-    if not data:
-        return rows, []
-    names = next((row for row in reversed(rows) if row.line < data[0].line and row.fields), Row(0, []))
     columns = list(zip_longest(*(row.fields for row in data), fillvalue=""))
+    if len(columns) < 2:
+        return rows, []
+    header = next((row for row in reversed(rows) if row.line < data[0].line and row.fields), None)
+    if header is None or len(header.fields) < len(columns):
+        header = Row(data[0].line, [])
+    spare = {k for k, name in enumerate(header.fields) if _REMARK.fullmatch(name)}
     first = next(k for k, column in enumerate(columns) if any(map(_VALUE.fullmatch, column)))
-    if len(names.fields) < len(columns):
-        names = Row(0, [])  # a title, not a header
-    spare = set()
-    for k in range(first + 1, max(len(columns), len(names.fields))):
-        words = [field for field in columns[k] if field] if k < len(columns) else []
-        if names.fields:
-            name = names.fields[k]
-            like_the_rest = _is_series([names.fields[k - 1], name]) or _NOT_ANTENNA.fullmatch(name)
-            expected = _REMARK.search(name) or (words and not like_the_rest)
-        else:
-            expected = len(words) > 1
-        if expected and all(map(_is_label, words)):
-            spare.add(k)
+    spare |= {k for k in range(first + 1, len(columns)) if _is_words(columns[k], header.fields[k - 1 : k + 1])}
 
     def keep(row: Row, wanted: bool) -> Row:
         return Row(row.line, [field for k, field in enumerate(row.fields) if (k not in spare) == wanted])
 
-    start = names.line or data[0].line
-    return [keep(row, True) if row.line >= start else row for row in rows], [keep(row, False) for row in data]
+    return [keep(row, True) if row.line >= header.line else row for row in rows], [keep(row, False) for row in data]
+
+
+def _is_words(column: Sequence[str], names: list[str]) -> bool:
+    """Tell a column of words from mistyped entries, given its left neighbour's name and its own, if they have any."""
+    words = [field for field in column if field]
+    if not (words and all(map(_is_label, words))):
+        return False
+    return not (_is_series(names) or _NOT_ANTENNA.fullmatch(names[1])) if names else len(words) > 1
 
 
 def _body(rows: list[Row]) -> tuple[list[Row], list[Row]]:

@@ -75,7 +75,9 @@ class Forecast:
         """Show progress through about this many SNRs."""
         check.sweep_size(points, self.predictor.iterations, MAX_VALUES)
         with progress_bar(self._options.progress, "predicting", total=1) as self._bar, serial_blas():
-            self._bar.total = points * len(self._h) * len({self.predictor, self.predictor.yardstick})
+            self._bar.total = (
+                points * len(self._h) * self.predictor.iterations * len({self.predictor, self.predictor.yardstick})
+            )
             yield
 
     @property
@@ -116,8 +118,9 @@ class Forecast:
         predictor, column, bound = self.predictor, iteration - 1, self.bound(snr_db)
         if self._is_exact(predictor):
             return Judgement(snr_db, {})
+        structure = self._structure
         ber, second_opinion = (self.ber(snr_db, each)[:, column] for each in (predictor, predictor.yardstick))
-        reasons = doubts(self._structure, predictor.method, ber, second_opinion, bound)
+        reasons = doubts(structure, predictor.method, ber, second_opinion, bound)
         if isinstance(self.ensemble.source, Rayleigh):
             sums, draws = self._curves(predictor, snr_db), len(self._h)
             missing = np.abs(self._bound_of_draws(snr_db) - bound)
@@ -146,7 +149,7 @@ class Forecast:
     def _curves(self, predictor: Predictor, snr_db: Floats) -> Curves:
         new = [point for point in dict.fromkeys(snr_db.tolist()) if (predictor, point) not in self._known]
         if new:
-            self._bar.total = max(self._bar.total, self._bar.n + len(new) * len(self._h))
+            self._bar.total = max(self._bar.total, self._bar.n + len(new) * len(self._h) * predictor.iterations)
             sums = predictor.summed_curves(self._h, self._row_variances(np.array(new)), self._bar)
             self._known |= {(predictor, point): Curves(*row) for point, row in zip(new, zip(*sums))}
         return Curves(*map(np.array, zip(*(self._known[predictor, point] for point in snr_db.tolist()))))

@@ -66,19 +66,21 @@ class Predictor:
             return paper.llr_information(llr_variance, "fit")
         return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
-    def sums(self, h: Matrices, row_variance: float) -> Curves:
-        """The curves of these matrices at one noise level."""
-        llr_variance = self._llr_variance(h, row_variance)  # (draw, iteration, column)
+    def sums(self, h: Matrices, row_variance: float, bar: Bar) -> Curves:
+        """The curves of these matrices at one noise level. ``bar`` counts matrices times iterations."""
+        llr_variance = self._llr_variance(h, row_variance, bar)  # (draw, iteration, column)
         ami = self.information(llr_variance).mean(axis=2)
         ber = error_rate(np.sqrt(llr_variance) * self.symbols.half_distance, self.symbols).mean(axis=2)
         return Curves(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0))
 
-    def _llr_variance(self, h: Matrices, row_variance: float) -> Floats:
+    def _llr_variance(self, h: Matrices, row_variance: float, bar: Bar) -> Floats:
         if self.method == "ep":
             with serial_blas():
-                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, self.damping)
+                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, self.damping, bar.update)
         recursion = recursions.through_fit if self.j == "fit" else recursions.compiled
-        return recursion(h, row_variance, self.symbols, self.iterations, self.method)
+        llr_variance = recursion(h, row_variance, self.symbols, self.iterations, self.method)
+        bar.update(len(h) * self.iterations)
+        return llr_variance
 
     @property
     def yardstick(self) -> "Predictor":
@@ -86,7 +88,7 @@ class Predictor:
         return replace(self, damping=EP_DAMPING) if self.method == "ep" else replace(self, method="mmse", j="exact")
 
     def summed_curves(self, h: Matrices, row_variances: Floats, bar: Bar) -> Curves:
-        """The curves at each noise level, shaped (SNR, iteration), using every core. ``bar`` counts the matrices."""
+        """The curves at each noise level, shaped (SNR, iteration), using every core."""
         draws, n_rx, n_tx = h.shape
         step = max(2**16 // (n_tx * max(n_rx, n_tx, self.iterations)), 1)  # the matrices that fit the cache
         tasks = (
@@ -97,12 +99,11 @@ class Predictor:
         total = Curves(*np.zeros((3, len(row_variances), self.iterations)))
         with thread_pool(core_count()) as pool:
             while some := list(islice(tasks, 1024)):  # there can be millions
-                results = pool.map(lambda task: self.sums(task.matrices, row_variances[task.point]), some)
-                for (point, matrices), sums in zip(some, results):
+                results = pool.map(lambda task: self.sums(task.matrices, row_variances[task.point], bar), some)
+                for (point, _), sums in zip(some, results):
                     total.ami[point] += sums.ami
                     total.ber[point] += sums.ber
                     total.ber_norm[point] = np.hypot(total.ber_norm[point], sums.ber_norm)
-                    bar.update(len(matrices))
         return total
 
 

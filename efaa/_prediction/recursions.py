@@ -4,7 +4,7 @@ Each returns var_L, shaped (draw, iteration, column). It is the variance of a bi
 four times the SNR of a real symbol in general.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -86,10 +86,18 @@ def through_fit(h: Matrices, row_variance: float, symbols: Constellation, iterat
     )
 
 
-def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, damping: float) -> Floats:
+def with_matrix(
+    h: Matrices,
+    row_variance: float,
+    symbols: Constellation,
+    iterations: int,
+    damping: float,
+    advance: Callable[[int], object],
+) -> Floats:
     """Expectation propagation, with each symbol's posterior variance replaced by its mean.
 
     An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
+    ``advance`` is told of the matrices in each iteration, which can take seconds.
     """
     gram = h.conj().transpose(0, 2, 1) @ h / symbols.dimensions
     floor = NOISE_FLOOR * (np.abs(h) ** 2).sum(axis=2).max(axis=1)[:, None, None] / 2
@@ -105,4 +113,5 @@ def with_matrix(h: Matrices, row_variance: float, symbols: Constellation, iterat
         out[:, t] = 4 * snr
         fitted = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
         prior = damping * prior + (1 - damping) * fitted
+        advance(len(h))
     return out
