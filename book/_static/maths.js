@@ -148,7 +148,7 @@ efaa.maths = (() => {
     const ownQuadrature = modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1);
     const chance = (n_tx - 1) / n_rx + ownQuadrature;
     const size = Math.sqrt(chance / modulations[modulation].criticalLoad()) / n_rx ** 0.25;
-    return 10 ** (-1 / (0.99 * size));
+    return 10 ** (-1 / (1.06 * size));
   }
 
   return { linspace, wrongProbability, modulations, J, fittedJ, predict, trustLimit };

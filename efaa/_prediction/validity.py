@@ -12,7 +12,7 @@ from efaa._link.matrices import Matrices, edge_gains
 from efaa._prediction.large_system import critical_loads
 
 # The weights of size and of correlation, for belief propagation and for expectation propagation.
-WEIGHTS = {"bp": (0.99, 0.93), "ep": (1.04, 0.01)}
+WEIGHTS = {"bp": (1.06, 1.0), "ep": (1.04, 0.01)}
 
 # A direction this much stronger than chance makes belief propagation oscillate, unless noise rules the BER.
 PEAK, NOISY_BER = 1.15, 0.2
