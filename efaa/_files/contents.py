@@ -19,7 +19,7 @@ class Entry(NamedTuple):
     path: str
     item: Item
     cells: int = 0  # how many the path names, if it goes through any
-    in_struct: bool = False
+    nested: bool = False  # in a struct, or among text in a cell array
 
     @property
     def variable(self) -> str:
@@ -34,7 +34,7 @@ class Entry(NamedTuple):
         """Whether it has two axes longer than 1, or may have."""
         if not self.item.numeric:
             return self.item.kind == "sparse"
-        first_cell_empty = bool(self.cells) and 0 in self.item.shape and not self.in_struct
+        first_cell_empty = self.cells > 1 and 0 in self.item.shape and not self.nested
         return first_cell_empty or (0 not in self.item.shape and sum(size > 1 for size in self.item.shape) > 1)
 
     @property
@@ -69,7 +69,7 @@ def _inside(reader: Reader, entry: Entry) -> Iterator[Entry]:
     count = math.prod(entry.item.shape)
     if entry.item.kind == "struct":
         for name, item in reader.members(entry.item):
-            yield Entry(field_path(reader, entry.path, name), item, entry.cells, in_struct=bool(entry.path))
+            yield Entry(field_path(reader, entry.path, name), item, entry.cells, nested=bool(entry.path))
     elif entry.item.kind == "cell" and 0 < count <= MAX_CELLS:
         cells = (item for _, item in reader.members(entry.item))
         first = next(cells, Item("no data"))
@@ -77,7 +77,7 @@ def _inside(reader: Reader, entry: Entry) -> Iterator[Entry]:
         if first.kind == "char":  # names may alternate with data
             for number, item in enumerate(islice(cells, _MOST_SHOWN), 2):
                 if item.kind != "char":
-                    yield entry._replace(path=f"{entry.path}{{{number}}}", item=item)
+                    yield entry._replace(path=f"{entry.path}{{{number}}}", item=item, nested=True)
 
 
 def candidates(entries: Sequence[Entry]) -> list[Entry]:
@@ -90,7 +90,7 @@ def candidates(entries: Sequence[Entry]) -> list[Entry]:
     if matrices:
         if not any(entry.item.kind == "complex" for entry in matrices):
             matrices += complex_vectors
-        outermost = [entry for entry in matrices if not entry.in_struct]
+        outermost = [entry for entry in matrices if not entry.nested]
         return outermost if any(entry.is_matrix for entry in outermost) else matrices
     if complex_vectors or not vectors:
         return complex_vectors
@@ -111,7 +111,7 @@ def suggestion(entries: Sequence[Entry]) -> Entry | None:
 
 def _are_parts(real: Entry, imaginary: Entry) -> bool:
     """Whether two real arrays of one shape are named as H_r and H_i are."""
-    name, twin = real.variable.lower(), imaginary.variable.lower()
+    name, twin = real.variable[:500].lower(), imaginary.variable[:500].lower()
     if not (real.item.kind == imaginary.item.kind == "real" and real.item.shape == imaginary.item.shape):
         return False
     spellings = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]

@@ -15,7 +15,7 @@ from efaa._files.reader import Item, Reader, Refusal
 MAX_CELLS = 100_000
 MAX_DEPTH = 16
 
-_SUBSCRIPTS = re.compile(r"[{(\[]([^{}()\[\]]*)[})\]]")
+_SUBSCRIPTS = re.compile(r"[{(]([^{}()]*)[})]")
 
 
 class NotFound(ValueError):
@@ -73,7 +73,7 @@ def _field(reader: Reader, found: Found) -> Found:
     wanted, nearest = found.rest.lstrip("./"), None
     for name, item in reader.members(found.item):
         rest = wanted.removeprefix(name.lstrip("./"))
-        if rest != wanted and re.match(r"$|[./{(\[]", rest):
+        if rest != wanted and re.match(r"$|[./{(]", rest):
             nearest = Found(field_path(reader, found.path, name), item, rest)
             if reader.matlab or not rest:
                 break

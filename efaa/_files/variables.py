@@ -56,7 +56,7 @@ def _likeliest(reader: Reader) -> tuple[str, list[str]]:
     if len(likely) != 1:
         raise NotFound("several arrays could be the channel" if likely else "no numeric matrix or stack of matrices")
     (chosen,) = likely
-    if chosen.item.kind == "complex" and chosen.is_matrix and not chosen.in_struct:
+    if chosen.item.kind == "complex" and chosen.is_matrix and not chosen.nested:
         return chosen.variable, []
     rivals = [e for e in entries if e is not chosen and e.item.kind == "complex" and math.prod(e.item.shape) > 1]
     doubt = f"read {chosen} and passed over {listing(rivals)}; to be sure, name it with variable (--variable)"
@@ -65,7 +65,7 @@ def _likeliest(reader: Reader) -> tuple[str, list[str]]:
 
 def _parts(reader: Reader, variable: str) -> list[list[Found]]:
     """Follow one path, or the two paths of a real and an imaginary part."""
-    paths = [path.strip() for path in re.split(r",(?![^{(\[]*[})\]])", variable[:10_000])]
+    paths = [path.strip() for path in re.split(r",(?![^{(]*[})])", variable[:10_000])]
     try:
         return [follow(reader, variable)]  # a name may itself hold a comma
     except NotFound:

@@ -75,9 +75,8 @@ class Forecast:
         """Show progress through about this many SNRs."""
         check.sweep_size(points, self.predictor.iterations, MAX_VALUES)
         with progress_bar(self._options.progress, "predicting", total=1) as self._bar, serial_blas():
-            self._bar.total = (
-                points * len(self._h) * self.predictor.iterations * len({self.predictor, self.predictor.yardstick})
-            )
+            recursions = len({self.predictor, self.predictor.yardstick})
+            self._bar.total = recursions * points * len(self._h) * self.predictor.iterations
             yield
 
     @property

@@ -111,9 +111,9 @@ def doubts(structure: Structure, method: str, ber: Floats, second_opinion: Float
         "method 'efaa' describes a detector that passes hard decisions, and j 'fit' adds a bias of its own. "
         "Use method 'mmse' with j 'exact' for the detector 'bp'."
     )
-    share = structure.orthogonality
+    share, lowest = structure.orthogonality, np.maximum(bound, ber / 100)  # far above it, the bound says little
     return found | {
-        gloomy: (ber**share > 2 * bound**share) & (ber >= limit),
+        gloomy: (ber**share > 2 * lowest**share) & (ber >= limit),
         coarse: (np.maximum(ber, second_opinion) > 2 * np.minimum(ber, second_opinion)) & (ber >= limit),
     }
 

@@ -32,6 +32,7 @@ H, SNRS = STACK[0], np.arange(0.0, 21, 5)[None]
         ({"user": structs(distance=range(5), channel=STACK)}, "user{:}.channel", STACK),
         ({"set": cell({"user": cell(*({"channel": h} for h in STACK))})}, "set{:}.user{:}.channel", STACK),
         ({"H": cell(cell(*STACK[:2]), cell(*STACK[2:]))}, "H", STACK),
+        ({"pair": cell("mask", np.eye(2)), "blank": cell(np.eye(0)), "H": H}, "H", STACK[:1]),
         ({"pair": cell("channel", H), "snr_db": SNRS}, "pair{2}", STACK[:1]),
     ],
 )
@@ -55,6 +56,7 @@ def test_subscripts_count_from_1_and_down_the_columns(mat, path, draws):
     ("path", "cause"),
     [
         ("C{0}", "counted from 1"),
+        ("C[1]", "no variable"),
         ("C{6}", "has 1 x 5 cells"),
         ("C{1,1,1}", "has 1 x 5 cells"),
         ("s.G", "no variable 's.G'"),

@@ -45,6 +45,8 @@ def test_doubtful_predictions_warn_and_say_why(channel, snr_db, options, cause):
         (UNITARY, 0, "mmse"),
         (UNITARY, 12, "ep"),
         (efaa.Rayleigh(64, 64), 7, "ep"),
+        (efaa.Rayleigh(32, 96), 40, "mmse"),
+        (efaa.Rayleigh(32, 96).draw(4), 60, "mmse"),
         (efaa.Rayleigh(2, 1), 10, "mmse"),
     ],
 )
