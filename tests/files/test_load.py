@@ -19,7 +19,7 @@ from tests.files.helpers import MATLAB_STACK, STACK, cell, refused, save_v73
 @pytest.mark.parametrize("dtype", ["c16", ">c16", "c8", "f4", "i2"])
 def test_npy(npy, dtype):
     array = np.asfortranarray(STACK if "c" in dtype else 9 * STACK.real, dtype)
-    channel = load_channel(str(npy(array)))
+    channel = load_channel(str(npy(array)), axes=None if "c" in dtype else "draw,rx,tx")
     assert channel.dtype == np.complex128 and channel.flags.c_contiguous
     assert_array_equal(channel, array)
 
