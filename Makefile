@@ -6,7 +6,7 @@ PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book $(ARGS)
 
-check: lint  # lint and the library's tests, in under a minute
+check: lint  # lint and the library's tests, in about a minute
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test: .venv/installed  # everything: library, doctests, chapters, cluster and browser
