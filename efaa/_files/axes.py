@@ -41,22 +41,24 @@ class Layout(NamedTuple):
     real: bool
 
     @classmethod
-    def checked(cls, item: Item, order: Order, matlab: bool) -> "Layout":
-        """Match the names with the axes. Without names, the format's own order applies."""
+    def checked(cls, item: Item, subject: str, order: Order, matlab: bool) -> "Layout":
+        """Match the names with the axes. Without names, the format's own order applies. Errors name ``subject``."""
         shape = item.shape
         if matlab:  # trailing axes of length 1 come and go
             while len(shape) > 2 and shape[-1] == 1:
                 shape = shape[:-1]
             shape += (1,) * (max(len(order), 2) - len(shape))
         if len(shape) < 2:
-            raise ValueError(f"has shape {shape}, but a channel needs an rx and a tx axis; save it as a matrix")
+            raise ValueError(
+                f"{subject} has shape {shape}, but a channel needs an rx and a tx axis; save it as a matrix"
+            )
         if len(shape) != len(order) and (order or len(shape) > 3):
             problem = f"which axes {','.join(order)!r} does not fit" if order else "so its axes need names"
             guess = guessed_axes(item._replace(shape=shape), matlab)
-            raise ValueError(f"is {size_text(shape)}, {problem}; check and try axes={guess!r} (--axes)")
+            raise ValueError(f"{subject} is {size_text(shape)}, {problem}; check and try axes={guess!r} (--axes)")
         layout = cls(shape, order or _usual(len(shape), matlab), item.kind == "real")
         if "complex" in order and not (layout.real and layout.length("complex") == 2):
-            raise ValueError(f"is {size_text(shape)} {item.kind}, but axis 'complex' needs two real numbers")
+            raise ValueError(f"{subject} is {size_text(shape)} {item.kind}, but axis 'complex' needs two real numbers")
         return layout
 
     def length(self, name: str) -> int:

@@ -115,13 +115,11 @@ def read_channel(path: str | os.PathLike[str], variable: str | None = None, axes
         with ExitStack() as cleanup, np.errstate(all="ignore"):
             stream = cleanup.enter_context(_open(file))
             if reader := _reader(stream, cleanup):
-                reading = _read_variable(reader, variable, order)
-            else:
-                refuse_variable(variable)
-                reading = _read_table(stream, order)
+                return _read_variable(reader, variable, order)
+            refuse_variable(variable)
+            return _read_table(stream, order)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
-    return reading
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -165,10 +163,7 @@ def _read_variable(reader: Reader, variable: str | None, order: Order) -> Readin
 
 def _read_table(stream: IO[bytes], order: Order) -> Reading:
     matrix = read_text(stream)
-    try:
-        layout = Layout.checked(Item("complex", matrix.shape), order, matlab=False)
-    except ValueError as misfit:
-        raise ValueError(f"the table {misfit}") from None
+    layout = Layout.checked(Item("complex", matrix.shape), "the table", order, matlab=False)
     channel = _join([layout.arrange(matrix)])
     return Reading(channel, "", _doubts(channel, None if order else layout))
 

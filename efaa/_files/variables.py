@@ -91,10 +91,7 @@ def _layouts(reader: Reader, arrays: list[Found], order: Order) -> list[Layout]:
         if not found.item.numeric:
             error = NotFound if reader.root.kind == "struct" and not layouts else ValueError
             raise error(f"{found.subject} is of type {kind}, not a numeric array{_ADVICE.get(kind, others)}")
-        try:
-            layouts.append(Layout.checked(found.item, order, reader.matlab))
-        except ValueError as misfit:
-            raise ValueError(f"{found.subject} {misfit}") from None
+        layouts.append(Layout.checked(found.item, found.subject, order, reader.matlab))
         count, n_rx, n_tx = layouts[-1].size
         sizes.setdefault((n_rx, n_tx), found)
         draws += count

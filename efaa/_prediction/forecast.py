@@ -69,6 +69,7 @@ class Forecast:
         self._seed = check.integer("seed", options.seed, 0)
         self._definition = snr_definition_named(options.snr_definition)
         self._known: dict[tuple[Predictor, float], Curves] = {}
+        self._bounds: dict[tuple[float, ...], Floats] = {}
 
     @contextmanager
     def working(self, points: int) -> Iterator[None]:
@@ -99,9 +100,13 @@ class Forecast:
 
     def bound(self, snr_db: Floats) -> Floats:
         """The matched-filter bound at each SNR."""
-        if isinstance(self.ensemble.source, Rayleigh):
-            return bound_of_rayleigh(self.ensemble.source, self._row_variances(snr_db), self.predictor.symbols)
-        return self._bound_of_draws(snr_db)
+        key, source = tuple(snr_db.tolist()), self.ensemble.source
+        if key not in self._bounds:
+            if isinstance(source, Rayleigh):
+                self._bounds[key] = bound_of_rayleigh(source, self._row_variances(snr_db), self.predictor.symbols)
+            else:
+                self._bounds[key] = self._bound_of_draws(snr_db)
+        return self._bounds[key]
 
     def ber(self, snr_db: Floats, predictor: Predictor | None = None) -> Floats:
         """The BER, shaped (SNR, iteration). A mean over draws can fall below the bound by luck, and is raised to it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from efaa._base.checks import Floats
 from efaa._base.results import Sweep
+from efaa._detectors.choose import DETECTORS
 
 # A detector oscillates if its BER goes up and down by this share at each of the last few steps, over this many errors.
 SWING, STEPS, LEAST_ERRORS = 0.08, 4, 100
@@ -47,7 +48,7 @@ def _oscillates(errors: Floats) -> Any:
 
 
 def _remedy(attrs: Mapping[str, Any]) -> str:
-    usual = 0.9 if attrs["detector"] == "ep" else 0.5
+    usual = DETECTORS[attrs["detector"]].default_damping or 0.5
     if attrs["damping"] < usual:
         remedy = f"damping={usual} (--damping)"
     else:

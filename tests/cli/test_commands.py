@@ -13,6 +13,7 @@ from scipy.io import savemat
 
 import efaa
 from efaa._cli.arguments import parse
+from tests.long_runs import listen
 
 
 def test_json_matches_the_library(cli):
@@ -97,9 +98,6 @@ def test_figures_warn_of_a_reversed_range_on_the_terminal(cli, tmp_path):
 def test_long_work_shows_a_moving_bar_on_a_terminal_and_answers_ctrl_c(words):
     import pty
     import termios
-
-    def listen():  # a test run in the background inherits an ignored SIGINT
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg
 
 import efaa
+from efaa._prediction.predictor import EP_DAMPING
 
 UNITARY = np.linalg.qr(efaa.Rayleigh(8, 8).draw(seed=1)[0]).Q
 
@@ -73,3 +74,7 @@ def test_structured_channels_are_mostly_right_or_flagged_and_seldom_both():
             bad += guess.doubtful[(low > 2) | (high < 0.5)].values.tolist()
             good += guess.doubtful[(low > 0.5) & (high < 2)].values.tolist()
     assert len(bad) > 10 and np.mean(bad) > 0.9 and len(good) > 40 and np.mean(good) < 0.2
+
+
+def test_the_second_opinion_has_the_damping_of_the_detector():
+    assert efaa.simulate([[1]], 0, detector="ep", max_vectors=1).damping == EP_DAMPING

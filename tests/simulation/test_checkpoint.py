@@ -13,6 +13,7 @@ import xarray as xr
 
 import efaa
 from efaa._simulation.experiment import Experiment
+from tests.long_runs import listen, saved_vectors
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -25,11 +26,6 @@ def run(channel=efaa.Rayleigh(16, 16), snr_db=(3, 9), **options):  # noqa: B008 
 def path(tmp_path):
     run(checkpoint=tmp_path / "sweep")
     return tmp_path / "sweep"
-
-
-def saved_vectors(path):
-    with np.load(path) as archive:
-        return sum(done for done, _ in json.loads(archive["header"].item())["points"])
 
 
 def test_more_vectors_extend_a_run_without_repeating_it(path, monkeypatch):
@@ -52,9 +48,6 @@ def test_an_interrupted_command_resumes_exactly(tmp_path, name, cli):
     path = tmp_path / "sweep"
     words = "simulate --antennas 32x32 --snr-db 7 --iterations 5 --min-errors none --format json"
     command = [sys.executable, "-m", "efaa", *words.split(), "--max-vectors", "1e9", "--checkpoint", path]
-
-    def listen():  # a test run in the background inherits an ignored SIGINT
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         while process.poll() is None and not (path.exists() and saved_vectors(path)):

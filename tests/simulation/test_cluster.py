@@ -6,12 +6,12 @@ import sys
 import time
 from concurrent.futures import Executor
 
-import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
+from tests.long_runs import saved_vectors
 
 pytestmark = pytest.mark.slow
 
@@ -81,11 +81,6 @@ def scheduler():
         process.address = process.stdout.readline().strip()
         yield process
         process.kill()
-
-
-def saved_vectors(path):
-    with np.load(path) as archive:
-        return json.loads(archive["header"].item())["points"][0][0]
 
 
 def test_a_lost_scheduler_ends_the_command_with_one_line_and_a_checkpoint(scheduler, tmp_path, cli):
