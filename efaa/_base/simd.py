@@ -1,7 +1,7 @@
 """A pack of numbers that compiled code treats as one value, in vector registers.
 
 A compiler vectorises a sum only if it may reorder it, and it reorders differently for each processor. With
-the lanes written out and no fused multiply-add, the detector is always vectorised and rounds the same way
+the lanes and every fused multiply-add written out, the detector is always vectorised and rounds the same way
 everywhere, so a seed gives the same error counts on any machine.
 
 Packs support + - * / with each other and with numbers, which take the pack's precision.
@@ -13,6 +13,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 16
@@ -106,6 +107,25 @@ def split_power_of_two(_: Any, pack: Any) -> Any:
     return types.UniTuple(pack, 2)(pack), build
 
 
+def _from_llvm(name: str, builder: Any, *packs: Any) -> Any:
+    """Call one of LLVM's own functions, whose arguments and result are all packs of float64."""
+    kind = packs[0].type
+    shape = ir.FunctionType(kind, [kind] * len(packs))
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64"), packs)
+
+
+@intrinsic
+def multiply_add(_: Any, pack: Any, factor: Any, term: Any) -> Any:
+    """pack·factor + term in float64, rounded once. A processor without such an instruction imitates it, slowly."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _from_llvm(
+            "fma", builder, *(_spread(context, builder, *pair, pack) for pair in zip(args, signature.args))
+        )
+
+    return pack(pack, factor, term), build
+
+
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -134,3 +154,4 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+with_sign_of = _lanewise(lambda builder, size, sign: _from_llvm("copysign", builder, size, sign))

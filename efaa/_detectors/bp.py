@@ -5,7 +5,6 @@ only the slope matters: it is half the LLR. The lanes of a pack hold neighbourin
 or the same edge of several small graphs.
 """
 
-import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,14 +12,18 @@ from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._base.simd import LANES, filled, larger, load, store, total
-from efaa._base.simd_functions import exp, tanh
+from efaa._base.simd import LANES, filled, load, store, total
+from efaa._base.simd_functions import tanh
+from efaa._detectors.beliefs import hard_beliefs, soft_beliefs
 from efaa._detectors.interface import Detector, Received, bit_llrs
 from efaa._link.matrices import Matrices
 
 # "Row total minus own term" loses the total times the rounding unit. Up to this ratio of a row's power to
 # its noise, float32 keeps that loss below 0.1% of the noise.
 FLOAT32_RATIO = 3e3
+
+# Once no column's sum changes by more than this share, the later iterations would only repeat the last.
+SETTLED = 1e-13
 
 
 class BeliefPropagation(Detector):
@@ -34,10 +37,9 @@ class BeliefPropagation(Detector):
         vectors, _, n_tx = received.h.shape
         shape = (self.iterations, n_tx * symbols.dimensions, vectors)
         row_snr = received.row_power / (2 * noise)
-        if symbols.depth == 1 and not self.hard and row_snr <= FLOAT32_RATIO:
-            h, slopes, precisions = received.h.astype(np.complex64, copy=False), np.empty(shape, np.float32), None
-        else:
-            h, slopes, precisions = received.h.astype(complex, copy=False), np.empty(shape), np.empty(shape)
+        slope_suffices = symbols.depth == 1 and not self.hard
+        h = received.h.astype(np.complex64 if slope_suffices and row_snr <= FLOAT32_RATIO else complex, copy=False)
+        slopes, precisions = np.empty(shape, h.real.dtype), None if slope_suffices else np.empty(shape)
         rules = _Rules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
         _detect(h, received.y, rules, slopes, precisions)
         return bit_llrs(slopes, precisions, symbols)
@@ -53,31 +55,6 @@ class _Rules(NamedTuple):
     hard: bool
 
 
-@jit(forceinline=True)
-def _soft_belief(slope: Any, precision: Any, levels: Floats) -> tuple[Any, Any]:
-    """The mean and variance of a symbol with this likelihood, (19) and (20)."""
-    peak = levels[0] * (slope - precision * (levels[0] / 2))
-    for x in levels:
-        peak = larger(peak, x * (slope - precision * (x / 2)))
-    mass = first = second = filled(levels, 0)
-    for x in levels:
-        weight = exp(x * (slope - precision * (x / 2)) - peak)
-        mass, first, second = mass + weight, first + x * weight, second + x * x * weight
-    mean = first / mass
-    return mean, second / mass - mean * mean
-
-
-@jit(forceinline=True)
-def _hard_belief(slope: Any, precision: Any, scratch: Floats) -> tuple[Any, Any]:
-    """The best-scaled hard decision, and its mean squared error (36)."""
-    store(scratch, 0, slope)
-    store(scratch, 1, larger(precision, 0))
-    for k in range(LANES):
-        scratch[k] = np.sign(scratch[k]) * math.erf(math.sqrt(scratch[LANES + k] / 2))
-    mean = load(scratch, 0)
-    return mean, 1 - mean * mean
-
-
 @jit()
 def _iterate(
     a: Any, y: Any, rules: _Rules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
@@ -85,13 +62,13 @@ def _iterate(
     """Run all iterations on one graph of packs.
 
     ``slope`` holds the message on each edge, and ``slopes[t]`` receives their column sums after iteration t.
-    The same goes for ``precision`` and ``precisions``, which are None on the float32 path.
+    The same goes for ``precision`` and ``precisions``, which are None where the slope suffices.
     With ``across``, each lane belongs to a graph of its own.
     """
     levels, noise, damping, hard = rules.levels, rules.noise, rules.damping, rules.hard
     rows, packs = a.shape[0], a.shape[1] // LANES
     means, variances = np.empty_like(a[0]), np.empty_like(a[0])
-    scratch, zero = np.empty(2 * LANES), filled(a, 0)
+    scratch, zero = np.empty(len(levels) // 2 * len(means)), filled(a, 0)
     slope.fill(0)
     slopes.fill(0)
     if precision is not None:
@@ -106,14 +83,17 @@ def _iterate(
                 incoming = load(slopes, before + c) - load(slope, edge)
                 if precision is None:
                     store(means, c, tanh(incoming) if t > 1 else zero)
+                elif t > 1:
+                    store(means, c, incoming)
+                    store(variances, c, load(precisions, before + c) - load(precision, edge))
                 else:
-                    sharpness = load(precisions, before + c) - load(precision, edge)
-                    if hard:
-                        mean, variance = _hard_belief(incoming, sharpness, scratch)
-                    else:
-                        mean, variance = _soft_belief(incoming, sharpness, levels)
-                    store(means, c, mean)
-                    store(variances, c, larger(variance, 0))
+                    store(means, c, zero)
+                    store(variances, c, zero + 1)
+            if precision is not None and t > 1:
+                if hard:
+                    hard_beliefs(means, variances)
+                else:
+                    soft_beliefs(means, variances, levels, scratch)
             row_mean = row_variance = zero
             for c in range(packs):
                 gain = load(a, i * packs + c)
@@ -132,6 +112,28 @@ def _iterate(
                 _send(weight * (residual + load(means, c)), damped, damping, slope, edge, slopes, after + c)
                 if precision is not None:
                     _send(weight * load(a, edge), damped, damping, precision, edge, precisions, after + c)
+        if t > 1 and _repeats(slopes, t) and (precision is None or _repeats(precisions, t)):
+            _repeat(slopes, t)
+            if precision is not None:
+                _repeat(precisions, t)
+            break
+
+
+@jit(forceinline=True)
+def _repeats(sums: Any, t: int) -> bool:
+    """Whether iteration t has changed nothing."""
+    changed = False
+    for k in range(sums.shape[1]):
+        changed |= abs(sums[t, k] - sums[t - 1, k]) > SETTLED * abs(sums[t, k])
+    return not changed
+
+
+@jit(forceinline=True)
+def _repeat(sums: Any, t: int) -> None:
+    """Give every later iteration the sums of iteration t."""
+    for later in range(t + 1, len(sums)):
+        for k in range(sums.shape[1]):
+            sums[later, k] = sums[t, k]
 
 
 @jit(forceinline=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
+from efaa._base.compilation import jit
 from efaa._link.channels import NOISE_FLOOR
 from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices
@@ -61,7 +62,28 @@ def bit_llrs(slope: NDArray[Any], precision: Any, symbols: Constellation) -> NDA
     """
     if symbols.depth == 1:
         return np.multiply(slope, 2, out=slope)
-    iterations, _, vectors = slope.shape
-    scores = np.array([x * (slope - precision * x / 2) for x in symbols.levels])
-    llr = [scores[ones].max(axis=0) - scores[~ones].max(axis=0) for ones in symbols.labels.T]
-    return np.stack(llr, axis=2).reshape(iterations, -1, vectors)
+    iterations, columns, vectors = slope.shape
+    llr = np.empty((iterations, columns * symbols.depth, vectors))
+    _max_log(np.ascontiguousarray(slope), np.ascontiguousarray(precision), symbols.levels, symbols.labels, llr)
+    return llr
+
+
+@jit()
+def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: NDArray[np.bool_], llr: Floats) -> None:
+    depth, count = labels.shape[1], slope[0].size
+    score, best = np.empty(count), np.empty((depth, 2, count))  # the best score with each bit 0, and with it 1
+    for t in range(len(slope)):
+        slopes, precisions = slope[t].reshape(-1), precision[t].reshape(-1)
+        best.fill(-np.inf)
+        for level, x in enumerate(levels):
+            for k in range(count):
+                score[k] = x * (slopes[k] - precisions[k] * x / 2)
+            for bit in range(depth):
+                side = best[bit, int(labels[level, bit])]
+                for k in range(count):
+                    side[k] = score[k] if score[k] > side[k] else side[k]
+        vectors = slope.shape[2]
+        for row in range(llr.shape[1]):
+            column, bit = divmod(row, depth)
+            for v in range(vectors):
+                llr[t, row, v] = best[bit, 1, column * vectors + v] - best[bit, 0, column * vectors + v]

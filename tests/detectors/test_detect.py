@@ -52,9 +52,9 @@ def test_no_bias_at_high_snr(size, snr_db, spread):
     assert np.quantile(abs(found / expected - 1), 0.95) < 5e-3
 
 
-def plain_bp(a, y, noise, levels, hard, damping):
+def plain_bp(a, y, noise, levels, hard, damping, iterations=4):
     slope, precision = np.zeros((2, *a.shape))
-    for t in range(4):
+    for t in range(iterations):
         m, p = slope.sum(axis=0) - slope, precision.sum(axis=0) - precision
         belief = softmax(m[..., None] * levels - p[..., None] * levels**2 / 2, axis=2)
         mean = np.sign(m) * erf(np.sqrt(p / 2)) if hard else belief @ levels
@@ -138,3 +138,15 @@ def test_zero_forcing_is_least_squares_even_for_users_120_db_apart(modulation):
         variance = noise / 2 * (inverse**2).sum(axis=1)
         scores = -(((inverse @ received)[:, None] - levels) ** 2) / (2 * variance[:, None])
         np.testing.assert_allclose(found[0], max_log(scores), rtol=1e-4)
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam", "64qam", "256qam"])
+@pytest.mark.parametrize(("snr_db", "silent"), [(25, False), (45, False), (95, False), (20, True)])
+def test_stopping_at_a_fixed_point_changes_no_late_iteration(modulation, snr_db, silent):
+    """With y = 0 the slopes never move, but the precisions do."""
+    h = efaa.Rayleigh(40, 3).draw(2)
+    a, real, y, noise = link(h, snr_db, modulation)
+    real, y = real * (not silent), y * (not silent)
+    expected = [plain_bp(*pair, noise / 2, LEVELS[modulation], False, 0, 40) for pair in zip(a, real)]
+    found = efaa.detect(h, y, noise, iterations=40, modulation=modulation)[:, -1]
+    np.testing.assert_allclose(found, expected, rtol=1e-4 if modulation == "qpsk" or snr_db > 90 else 1e-7, atol=1e-7)
