@@ -14,6 +14,7 @@ from ._prediction.large_system import fixed_points as fixed_points
 from ._prediction.predict import predict as predict
 from ._prediction.validity import ValidityWarning as ValidityWarning
 from ._simulation.convergence import ConvergenceWarning as ConvergenceWarning
+from ._simulation.rare import simulate_rare as simulate_rare
 from ._simulation.simulate import simulate as simulate
 from .paper import J as J
 from .paper import J_fit as J_fit

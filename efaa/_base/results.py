@@ -1,4 +1,4 @@
-"""The result of ``predict`` and ``simulate``."""
+"""The result of ``predict``, ``simulate`` and ``simulate_rare``."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,8 +35,9 @@ class Sweep:
 
     @property
     def coords(self) -> dict[str, NDArray[Any]]:
-        """The SNRs, and the iterations counted from 1."""
-        return {"snr_db": self.snr_db, "iteration": np.arange(1, self.variables["ber"].shape[1] + 1)}
+        """The SNRs, and the iterations counted from 1. ``simulate_rare`` holds only the last."""
+        iterations = np.arange(1, self.attrs["iterations"] + 1)
+        return {"snr_db": self.snr_db, "iteration": iterations[-self.variables["ber"].shape[1] :]}
 
     def dataset(self) -> "xr.Dataset":
         """The result as users get it."""

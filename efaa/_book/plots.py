@@ -26,6 +26,7 @@ _DETECTORS = {
     "lmmse": "linear MMSE",
     "zf": "zero forcing",
     "ml": "maximum likelihood",
+    "callable": "your detector",
 }
 _SERIES = {"efaa": 0, "mmse": 1, "simulated": 2, "ep": 3}  # each keeps its colour throughout the book
 _LABELS = {"ami": "AMI (bit)", "ber": "BER", "iteration": "Iteration", "snr_db": "SNR (dB)"}

@@ -1,7 +1,8 @@
 """Checkpoints of a sweep.
 
 Format 2 is an .npz archive. ``header`` is JSON text with the format's version, the parameters, the fingerprint of
-the draws, NumPy's version, and for each SNR the vectors done and the errors before the latest batch. The other
+the draws, NumPy's version, and for each SNR the vectors done and how far they had come before the latest batch. For
+``simulate_rare`` it also lists each SNR's finished splitting ``runs``. The other
 members are the fields of the tallies, stacked over SNR. Only whole batches are saved, so a longer run can always
 continue from them. Format 1 lacks the fingerprint and NumPy's version.
 """
@@ -20,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from efaa._simulation.experiment import fingerprint
-from efaa._simulation.limits import Limits
+from efaa._simulation.limits import Limits, Precision
 from efaa._simulation.tally import Tally
 
 FORMAT_VERSION = 2
@@ -31,16 +32,19 @@ _FIELDS = ("histogram", "squares", "failures", "burst")
 
 @dataclass(frozen=True)
 class Progress:
-    """How far one SNR has come. ``earlier_errors`` tells whether a run would have stopped sooner."""
+    """How far one SNR has come. ``earlier`` tells whether a run would have stopped sooner."""
 
     tally: Tally
-    earlier_errors: int = 0
+    earlier: float = 0
+    runs: tuple[Any, ...] = ()  # of splitting, each made of lists and numbers
 
 
 class Checkpoint:
     """The progress at each SNR. With a path, it starts from that file, and keeps it current within a ``with``."""
 
-    def __init__(self, path: str | os.PathLike[str] | None, parameters: Mapping[str, Any], limits: Limits) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str] | None, parameters: Mapping[str, Any], limits: Limits | Precision
+    ) -> None:
         if path is not None and not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path or None; got {path!r}")
         self._path = None if path is None else Path(path).expanduser().resolve()
@@ -77,7 +81,8 @@ def _write(path: Path, parameters: Mapping[str, Any], points: list[Progress]) ->
         "parameters": parameters,
         "draws": fingerprint(),
         "numpy_version": np.__version__,
-        "points": [[point.tally.vectors, point.earlier_errors] for point in points],
+        "points": [[point.tally.vectors, point.earlier] for point in points],
+        "runs": [point.runs for point in points],
     }
     arrays: dict[str, Any] = {name: [getattr(point.tally, name) for point in points] for name in _FIELDS}
     try:
@@ -108,12 +113,15 @@ def _read(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
             raise ValueError(f"checkpoint {path} is damaged, or is not a checkpoint. {advice}") from error
     if version not in (1, FORMAT_VERSION):
         raise ValueError(f"checkpoint {path} has format {version}, which needs a newer efaa. {advice}")
+    if ("estimator" in saved) != ("estimator" in parameters):
+        maker = "simulate_rare (--rare)" if "estimator" in saved else "simulate (without --rare)"
+        raise ValueError(f"checkpoint {path} was made by {maker}. {advice}")
     changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in parameters.items() if saved.get(k) != v]
     if changes:
         raise ValueError(f"checkpoint {path} was made with {'; '.join(changes)}. {advice}")
     if version == 1 and fingerprint() != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
         doubt = f"may come from other random draws than NumPy {np.__version__} gives here"
-        warnings.warn(f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's", stacklevel=4)
+        warnings.warn(f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's", stacklevel=6)
     if version > 1 and fingerprint() != header.get("draws"):
         raise ValueError(
             f"checkpoint {path} comes from other random draws than ours: it was made with NumPy "
@@ -125,15 +133,17 @@ def _read(path: Path, parameters: Mapping[str, Any]) -> list[Progress]:
 def _points(header: Mapping[str, Any], archive: Mapping[str, Any]) -> list[Progress]:
     points = []
     stacked = [archive[name] for name in _FIELDS]
-    for (vectors, earlier_errors), *arrays in zip(header["points"], *stacked, strict=True):
-        points.append(Progress(Tally(vectors, **dict(zip(_FIELDS, arrays))), earlier_errors))
+    all_runs = header.get("runs", [[]] * len(header["points"]))
+    for (vectors, earlier), runs, *arrays in zip(header["points"], all_runs, *stacked, strict=True):
+        points.append(Progress(Tally(vectors, **dict(zip(_FIELDS, arrays))), earlier, tuple(runs)))
     return points
 
 
-def _refuse_if_past(path: Path, points: list[Progress], limits: Limits) -> None:
+def _refuse_if_past(path: Path, points: list[Progress], limits: Limits | Precision) -> None:
     """Refuse progress that an unbroken run with these limits would never have made."""
-    if any(point.tally.vectors > limits.max_vectors or limits.enough(point.earlier_errors) for point in points):
+    if any(point.tally.vectors > limits.max_vectors or limits.enough(point.earlier) for point in points):
+        asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.attrs.items()))
         raise ValueError(
-            f"checkpoint {path} has gone past max_vectors={limits.max_vectors} or min_errors={limits.min_errors}. "
+            f"checkpoint {path} has gone past {asked}. "
             "It is left as it is; ask for as much as before, or give another path"
         )

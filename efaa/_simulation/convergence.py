@@ -48,6 +48,8 @@ def _oscillates(errors: Floats) -> Any:
 
 
 def _remedy(attrs: Mapping[str, Any]) -> str:
+    if attrs["detector"] not in DETECTORS:
+        return "damping its messages, or fewer iterations"
     usual = DETECTORS[attrs["detector"]].default_damping or 0.5
     if attrs["damping"] < usual:
         remedy = f"damping={usual} (--damping)"

@@ -86,7 +86,7 @@ def transmit(
     h = ensemble.sample(count, channel_rng)
     sent = data_rng.integers(2**symbols.depth, size=(count, ensemble.n_tx * symbols.dimensions))
     y = noise_rng.normal(0, np.sqrt(noise_variance / 2), (count, 2 * ensemble.n_rx))
-    _add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
+    add_signal(h, (symbols.amplitude * symbols.levels).take(sent), y)
     bits = symbols.labels.take(sent, axis=0).reshape(count, -1).T
     return Transmission(h, bits, y)
 
@@ -105,7 +105,7 @@ def fingerprint() -> str:
 
 
 @jit()
-def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
+def add_signal(h: Matrices, x: Floats, y: Floats) -> None:
     """Add Hx to y, both in real form. The sums run in a fixed order, which BLAS does not promise."""
     vectors, n_rx, n_tx = h.shape
     for v in range(vectors):

@@ -1,8 +1,9 @@
 """Monte Carlo simulation: batch after batch at each SNR, until there are enough."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,19 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
 from efaa._base.progress import Bar, progress_bar
 from efaa._base.results import Sweep, stamped
-from efaa._detectors.choose import choose_detector
-from efaa._link.channels import Ensemble, Rayleigh, snr_definition_named
+from efaa._link.channels import Rayleigh
 from efaa._simulation.checkpoint import Checkpoint, Progress
 from efaa._simulation.convergence import warn_if_unsettled
-from efaa._simulation.experiment import Experiment
-from efaa._simulation.limits import Limits
+from efaa._simulation.limits import Limits, Precision
+from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.plan import Plan
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers, hired
-
-MAX_VALUES = 10**6  # SNRs times iterations; the tally of each takes 2 kB
 
 
 def simulate(
@@ -31,7 +29,7 @@ def simulate(
     *,
     iterations: int = 20,
     modulation: str = "qpsk",
-    detector: str = "bp",
+    detector: str | DetectorFunction = "bp",
     damping: float | None = None,
     snr_definition: str = "paper",
     seed: int = 0,
@@ -55,6 +53,10 @@ def simulate(
         ``"bp"`` is the paper's belief propagation, and ``"bp-hard"`` its variant that passes scaled hard
         decisions (BPSK and QPSK). ``"ep"`` is expectation propagation. ``"lmmse"``, ``"zf"`` (zero forcing)
         and ``"ml"`` (up to 20 bits a vector) have one iteration.
+
+        Or a function ``detector(h, y, noise_variance)`` of complex ``h`` (vector, rx, tx) and ``y`` (vector, rx).
+        It returns LLRs with the order and sign of :func:`detect`, shaped (vector, bit) or (vector, iteration,
+        bit), and so decides the iterations itself. Several threads call it at once, unless ``workers=1``.
     damping
         The weight of the old message, from 0 to below 1. By default it is 0, and 0.9 for ``"ep"``.
     seed
@@ -91,57 +93,69 @@ def simulate(
     >>> result.ber_low.item() < 0.0786496 < result.ber_high.item()
     True
     """
-    ensemble, points = Ensemble(channel), check.snr_points(snr_db)
-    chosen = choose_detector(detector, ensemble, modulation=modulation, iterations=iterations, damping=damping)
-    check.sweep_size(len(points), chosen.iterations, MAX_VALUES)
-    snr_definition = snr_definition_named(snr_definition)
-    noises = ensemble.noise_variance(points, chosen.symbols, snr_definition)
-    experiment = Experiment(ensemble, chosen, check.integer("seed", seed, 0))
     limits = Limits.checked(min_errors, max_vectors)
-    attrs = ensemble.attrs | chosen.attrs | {"snr_definition": snr_definition, "seed": experiment.seed}
-
-    summaries = []
-    with (
-        progress_bar(progress, "starting", len(points) * limits.max_vectors, " vectors") as bar,
-        hired(workers, executor) as pool,
-        Checkpoint(checkpoint, attrs | {"snr_db": points.tolist()}, limits) as saved,
-    ):
-        run = _Run(experiment, limits, pool, saved, bar)
-        for point, noise_variance in enumerate(noises):
-            bar.set_description(f"{points[point]:g} dB", refresh=False)
-            summaries.append(run.measure(point, noise_variance).summary(experiment.width))
+    plan = Plan.checked(
+        channel, snr_db, detector, snr_definition, seed, modulation=modulation, iterations=iterations, damping=damping
+    )
+    with started(plan, limits, workers, executor, progress, checkpoint) as work:
+        summaries = [work.count(point).summary(plan.experiment.width) for point in range(len(plan.snr_db))]
 
     variables = {name: np.array([summary[name] for summary in summaries]) for name in summaries[0]}
-    result = Sweep(points, variables, stamped(attrs | limits.attrs))
+    result = Sweep(plan.snr_db, variables, stamped(plan.attrs | limits.attrs))
     warn_if_unsettled(result)
     return result.dataset()
 
 
 @dataclass(frozen=True)
-class _Run:
+class Work:
     """A simulation under way."""
 
-    experiment: Experiment
-    limits: Limits
+    plan: Plan
+    limits: Limits | Precision
     workers: Workers
     checkpoint: Checkpoint
     bar: Bar
 
-    def measure(self, point: int, noise_variance: float) -> Tally:
-        """Carry SNR number ``point`` on from its checkpoint until it reaches a limit."""
-        tally = self.checkpoint.points[point].tally
-        if self.limits.enough(tally.last_errors):
+    def count(self, point: int) -> Tally:
+        """Carry plain simulation of SNR number ``point`` on from its checkpoint, until it reaches a limit."""
+        experiment, limits = self.plan.experiment, self.limits
+        self.bar.set_description(f"{self.plan.snr_db[point]:g} dB", refresh=False)
+        tally, earlier = self.checkpoint.points[point].tally, self.checkpoint.points[point].earlier
+        reached = limits.reached(tally)
+        if limits.enough(reached) or limits.hopeless(tally):
             return tally
-        max_vectors, earlier_errors = self.limits.max_vectors, tally.last_errors
-        starts = range(tally.vectors, max_vectors, self.experiment.piece_size)
-        with closing(self.workers.in_order(partial(self.experiment.run, noise_variance), starts)) as pieces:
+        starts = range(tally.vectors, limits.max_vectors, experiment.piece_size)
+        run = partial(experiment.run, self.plan.noise_variances[point])
+        with closing(self.workers.in_order(run, starts)) as pieces:
             for piece in pieces:
                 tally += piece
-                self.bar.update(point * max_vectors + tally.vectors - self.bar.n)
-                if tally.vectors % self.experiment.batch_size:
+                self.show(point, tally.vectors)
+                if tally.vectors % experiment.batch_size:
                     continue  # a run stops, and a longer one continues, only at the end of a batch
-                self.checkpoint.record(point, Progress(tally, earlier_errors))
-                earlier_errors = tally.last_errors
-                if self.limits.enough(tally.last_errors):
+                earlier, reached = max(earlier, reached), limits.reached(tally)
+                self.checkpoint.record(point, Progress(tally, earlier))
+                if limits.enough(reached) or limits.hopeless(tally):
                     break
         return tally
+
+    def show(self, point: int, vectors: int) -> None:
+        """Move the bar to this many vectors at SNR number ``point``."""
+        self.bar.update(point * self.limits.max_vectors + vectors - self.bar.n)
+
+
+@contextmanager
+def started(
+    plan: Plan,
+    limits: Limits | Precision,
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+    checkpoint: str | os.PathLike[str] | None,
+) -> Iterator[Work]:
+    """Open the bar, the workers and the checkpoint."""
+    with (
+        progress_bar(progress, "starting", len(plan.snr_db) * limits.max_vectors, " vectors") as bar,
+        hired(workers, executor) as pool,
+        Checkpoint(checkpoint, plan.attrs | {"snr_db": plan.snr_db.tolist()}, limits) as saved,
+    ):
+        yield Work(plan, limits, pool, saved, bar)

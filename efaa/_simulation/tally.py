@@ -59,14 +59,18 @@ class Tally:
         """Bit errors at the last iteration."""
         return int(self.histogram[-1, :, _WRONG].sum())
 
+    def interval(self, width: int) -> tuple[Floats, Floats, Floats]:
+        """The BER at each iteration and its 95% limits, for vectors of ``width`` bits."""
+        # The upper limit allows for one more vector, with a burst as bad as any seen. While few vectors
+        # have failed, worse may be unseen, so it grows to the whole vector when none has.
+        low = self._limit(np.zeros(len(self.burst)), width, 0.025)
+        high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
+        return self.errors / (self.vectors * width), low, high
+
     def summary(self, width: int) -> dict[str, NDArray[Any]]:
         """The variables of a result, for vectors of ``width`` bits."""
         errors, bits = self.errors, self.vectors * width
-        ber = errors / bits
-        # The upper limit allows for one more vector, with a burst as bad as any seen. While few vectors
-        # have failed, worse may be unseen, so it grows to the whole vector when none has.
-        low = self._limit(np.zeros(len(errors)), width, 0.025)
-        high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
+        ber, low, high = self.interval(width)
         doubt, least, most = self._doubt(ber, low, high)
         return {
             "ami": 1 - doubt,

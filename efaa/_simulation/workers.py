@@ -11,11 +11,10 @@ import numpy as np
 from efaa._base import checks as check
 from efaa._base.threads import core_count, serial_blas, thread_pool
 from efaa._simulation.experiment import fingerprint
-from efaa._simulation.tally import Tally
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
-Run = Callable[[range], list[Tally]]
+Run = Callable[[range], list[Any]]  # gives a result for each start in the range
 
 
 class Workers:
@@ -26,13 +25,13 @@ class Workers:
     def __init__(self, executor: Executor, count: int) -> None:
         self.executor, self.count = executor, count
 
-    def in_order(self, run: Run, starts: range) -> Generator[Tally, None, None]:
-        """Yield the tally of the piece at each of ``starts``, running a little ahead.
+    def in_order(self, run: Run, starts: range) -> Generator[Any, None, None]:
+        """Yield the result of the piece at each of ``starts``, running a little ahead.
 
         The lead, and the pieces in a task, grow with the work done. So an early stop wastes little, and a long
         run keeps every worker busy.
         """
-        pending: deque[Future[list[Tally]]] = deque()
+        pending: deque[Future[list[Any]]] = deque()
         pieces_sent = tasks_received = 0
         try:
             while pending or pieces_sent < len(starts):
@@ -50,13 +49,13 @@ class Workers:
             for future in pending:
                 self._abandon(future)
 
-    def _submit(self, run: Run, task: range) -> Future[list[Tally]]:
+    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
         return self.executor.submit(run, task)
 
-    def _result(self, future: Future[list[Tally]]) -> list[Tally]:
+    def _result(self, future: Future[list[Any]]) -> list[Any]:
         return future.result()
 
-    def _abandon(self, future: Future[list[Tally]]) -> None:
+    def _abandon(self, future: Future[list[Any]]) -> None:
         future.cancel()
 
 
@@ -69,14 +68,14 @@ class _Borrowed(Workers):
         super().__init__(executor, count)
         self._fingerprint = fingerprint()
 
-    def _submit(self, run: Run, task: range) -> Future[list[Tally]]:
+    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
         return self.executor.submit(_run_if_alike, run, task, self._fingerprint, np.__version__)
 
-    def _abandon(self, future: Future[list[Tally]]) -> None:
+    def _abandon(self, future: Future[list[Any]]) -> None:
         """Let the task finish: Dask prints a traceback if one is cancelled just as it ends."""
 
 
-def _run_if_alike(run: Run, task: range, expected: str, numpy_version: str) -> list[Tally]:
+def _run_if_alike(run: Run, task: range, expected: str, numpy_version: str) -> list[Any]:
     if fingerprint() != expected:
         raise ValueError(
             f"a worker with NumPy {np.__version__} draws other random numbers than this process, with NumPy "
@@ -88,14 +87,14 @@ def _run_if_alike(run: Run, task: range, expected: str, numpy_version: str) -> l
 class _Cluster(_Borrowed):
     """Dask's executor. Its futures can stay pending for ever when the scheduler dies, so we ask after it."""
 
-    def _submit(self, run: Run, task: range) -> Future[list[Tally]]:
+    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
         try:
             return super()._submit(run, task)
         except Exception:
             self._check_scheduler()
             raise
 
-    def _result(self, future: Future[list[Tally]]) -> list[Tally]:
+    def _result(self, future: Future[list[Any]]) -> list[Any]:
         while not future.done():
             if not wait([future], timeout=2).done:
                 self._check_scheduler()

@@ -1,0 +1,137 @@
+"""A user's own detector, given as a function, and the trial that it must pass before a simulation."""
+
+import reprlib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from efaa._base import checks as check
+from efaa._base.checks import Floats
+from efaa._detectors.interface import Detector, Received
+from efaa._detectors.lmmse import LinearMMSE
+from efaa._link.channels import Ensemble, generator
+from efaa._link.constellations import constellation
+from efaa._simulation.experiment import transmit
+
+DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
+
+TRIAL_BITS = 512
+DEFAULT_ITERATIONS = 20
+_CERTAIN = 1e30  # stands for an infinite LLR
+
+
+@dataclass(frozen=True)
+class OwnDetector(Detector):
+    """``function(h, y, noise_variance)`` behind the interface of the built-in detectors."""
+
+    name = "callable"
+
+    function: DetectorFunction
+    scale: float  # of the user's matrices, over those that we hold
+    signature: str = ""  # a digest of its answers in the trial
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """A checkpoint is resumed only by a function with the same name and the same answers."""
+        return super().attrs | {"detector_name": _name_of(self.function), "detector_signature": self.signature}
+
+    def llr(self, received: Received) -> Floats:
+        llr = self.ask(received)
+        if len(llr) != self.iterations:
+            raise ValueError(
+                f"detector returned {len(llr)} iterations, after {self.iterations} before; it must always return "
+                "as many, so repeat its last LLRs if it stops early"
+            )
+        return llr
+
+    def ask(self, received: Received) -> Floats:
+        """Call the function, check its answer, and shape that (iteration, bit, vector)."""
+        vectors, n_rx, n_tx = received.h.shape
+        h = received.h.astype(complex) * self.scale
+        y = (received.y[:, :n_rx] + 1j * received.y[:, n_rx:]) * self.scale
+        answer = self.function(h, y, float(received.noise_variance * self.scale**2))
+        try:
+            llr = np.asarray(answer)
+        except ValueError:  # its parts differ in shape
+            llr = np.asarray(None)
+        if llr.dtype.kind not in "iuf":
+            got = f"an array of {answer.dtype}" if isinstance(answer, np.ndarray) else reprlib.repr(answer)
+            raise TypeError(f"detector must return LLRs as one array of real numbers; got {got}")
+        bits = n_tx * self.symbols.dimensions * self.symbols.depth
+        if llr.ndim not in (2, 3) or llr.size == 0 or (llr.shape[0], llr.shape[-1]) != (vectors, bits):
+            raise ValueError(
+                f"detector must return LLRs shaped (vector, bit) or (vector, iteration, bit), which for {n_tx} "
+                f"streams of {self.symbols.name} is ({vectors}, {bits}) or ({vectors}, any, {bits}); "
+                f"got shape {llr.shape}"
+            )
+        if np.isnan(llr).any():
+            raise ValueError(
+                f"detector returned NaN for {np.isnan(llr).reshape(vectors, -1).any(axis=1).sum()} of {vectors} "
+                f"vectors, at noise_variance={received.noise_variance * self.scale**2:.3g}; look for an overflow, "
+                "or a division by zero"
+            )
+        return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -_CERTAIN, _CERTAIN)
+
+
+def own_detector(
+    function: DetectorFunction,
+    ensemble: Ensemble,
+    noise_variances: Floats,
+    *,
+    modulation: str,
+    iterations: int,
+    damping: float | None,
+) -> OwnDetector:
+    """Try a function on a few vectors, at the best and the worst SNR, to learn its iterations and catch mistakes."""
+    if damping:
+        raise ValueError(f"damping={damping!r} cannot reach a detector given as a function; set it in the function")
+    check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
+    symbols = constellation(modulation)
+    detector = OwnDetector(symbols, 1, 0.0, function, ensemble.scale)
+    width = ensemble.n_tx * symbols.dimensions * symbols.depth
+    vectors = -(-TRIAL_BITS // width) | 1  # odd, so seldom the length of another axis
+
+    answers = []
+    for noise_variance in sorted({noise_variances.max(), noise_variances.min()}, reverse=True):
+        h, bits, y = transmit(ensemble, symbols, noise_variance, seed=0, batch=2**40, count=vectors)
+        received = Received(h, y, noise_variance, ensemble.peak_row_power)
+        answers.append(detector.ask(received))
+    llr = answers[-1]
+    _check_sense(llr[-1], bits, received, detector)
+    if len(llr) > 1 and iterations not in (DEFAULT_ITERATIONS, len(llr)):
+        text = f"iterations={iterations} cannot reach a detector given as a function, and this one runs {len(llr)}"
+        warnings.warn(text, stacklevel=4)
+
+    tamed = np.arcsinh(np.concatenate(answers, axis=None))
+    mixtures = [generator(0, k).normal(size=tamed.size) @ tamed for k in range(2)]
+    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures))
+
+
+def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detector: OwnDetector) -> None:
+    """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better."""
+    wrong = np.mean((llr > 0) != bits)
+    if wrong > 0.5 + 2.5 / bits.size**0.5:  # five standard deviations
+        raise ValueError(
+            f"detector got {wrong:.0%} of the bits wrong in a trial, so its sign is reversed; "
+            "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
+        )
+    if wrong > 0.3:
+        linear = np.mean((LinearMMSE(detector.symbols, 1, 0.0).llr(received)[0] > 0) != bits)
+        if linear < wrong / 2:
+            warnings.warn(
+                f"detector got {wrong:.0%} of the bits wrong in a trial, and linear MMSE {linear:.0%}. "
+                "Check that it returns LLRs, with the order and the signs of efaa.detect",
+                stacklevel=5,
+            )
+
+
+def _name_of(function: Any) -> str:
+    if isinstance(function, partial):
+        plain = {key: value for key, value in function.keywords.items() if isinstance(value, int | float | str)}
+        return f"{_name_of(function.func)}({', '.join(f'{key}={value!r}' for key, value in sorted(plain.items()))})"
+    return getattr(function, "__name__", type(function).__name__)
