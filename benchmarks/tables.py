@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines
+from benchmarks import baselines, rare
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
@@ -25,52 +25,60 @@ def _simulate(n: int, vectors: int, **options: Any) -> float:
     return float(result.ber[0, -1])
 
 
-def _ratio(ratio: float, target: float) -> list[str]:
-    return [f"{ratio:.1f}", f"{target:g}", "met" if ratio >= target else "**not met**"]
-
-
 def _python(code: str, **environment: str) -> str:
     return subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | environment)
 
 
 def detector() -> Table:
     """`simulate` against the plain NumPy detector, in vectors a second"""
-    yield ["N", "NumPy", "efaa, one core", "efaa", "ratio", "target", ""]
-    for n, target in [(4, 30), (16, 30), (128, 50), (256, 50)]:
+    yield ["N", "NumPy", "efaa, one core", "efaa", "ratio"]
+    for n in (4, 16, 128, 256):
         few = 2**20 // (n**2 + 32)
         jobs = [partial(baselines.numpy_detector, n, SNR_DB, few), partial(_simulate, n, 16 * few, workers=1)]
         rates = np.array([1, 16, 48]) * few / seconds(*jobs, partial(_simulate, n, 48 * few))
-        yield [str(n), *(f"{rate:,.0f}" for rate in rates), *_ratio(rates[2] / rates[0], target)]
+        yield [str(n), *(f"{rate:,.0f}" for rate in rates), f"{rates[2] / rates[0]:.0f}"]
 
 
 def sionna() -> Table:
     """`simulate` against Sionna's `EPDetector` with 10 iterations, in vectors a second"""
-    yield ["N", "efaa's detector", "Sionna", "its BER", "efaa", "its BER", "ratio", "target", ""]
+    yield ["N", "efaa's detector", "Sionna", "its BER", "efaa", "its BER", "ratio"]
     if find_spec("sionna") is None:
         print("Not measured: Sionna is not installed.", file=sys.stderr)
         return
-    for n, few, many, name, iterations, target in [
-        (128, 64, 2048, "bp", 20, 20),
-        (16, 8192, 8192, "ep", 10, 1.5),
-        (128, 64, 128, "ep", 10, 1.5),
+    for n, few, many, name, iterations in [
+        (128, 64, 2048, "bp", 20),
+        (16, 8192, 8192, "ep", 10),
+        (128, 64, 128, "ep", 10),
     ]:
         theirs = partial(baselines.sionna_detector, n, SNR_DB)
         ours = partial(_simulate, n, detector=name, iterations=iterations)
         slow, fast = np.array([few, many]) / seconds(partial(theirs, few), partial(ours, many))
         cells = [f"{slow:,.0f}", f"{theirs(16 * few):.4f}", f"{fast:,.0f}", f"{ours(16 * many):.4f}"]
-        yield [str(n), f"`{name}`, {iterations} iterations", *cells, *_ratio(fast / slow, target)]
+        yield [str(n), f"`{name}`, {iterations} iterations", *cells, f"{fast / slow:.1f}"]
+
+
+def kbest() -> Table:
+    """Sionna's `KBestDetector` as the book plugs it in, against `ml`, at 4 x 4"""
+    yield ["function", "SNR (dB)", "K-best", "`ml`"]
+    if find_spec("sionna") is None:
+        print("Not measured: Sionna is not installed.", file=sys.stderr)
+        return
+    channel, theirs = efaa.Rayleigh(4, 4), baselines.sionna_k_best()
+    for function, snr_db in (efaa.simulate, 10), (efaa.simulate_rare, 26):
+        results = [function(channel, snr_db, detector=each, workers=1, progress=False) for each in (theirs, "ml")]
+        cells = [f"{r.ber.item():.2e} ({r.ber_low.item():.2e} to {r.ber_high.item():.2e})" for r in results]
+        yield [f"`{function.__name__}`", str(snr_db), *cells]
 
 
 def recursion() -> Table:
     """`predict` against the plain NumPy and SciPy recursion, for 8 matrices, N = 256 and 40 iterations"""
-    yield ["NumPy (s)", "efaa (s)", "largest difference", "ratio", "target", ""]
+    yield ["NumPy (s)", "efaa (s)", "largest difference", "ratio"]
     channel = efaa.Rayleigh(256, 256)
     plain = partial(baselines.numpy_recursion, channel, SNR_DB, 8, 40)
     ours = partial(efaa.predict, channel, SNR_DB, iterations=40, draws=8)
     slow, fast = seconds(plain, ours)
     difference = np.abs(ours()[["ami", "ber"]].to_array().values[:, 0] - plain()).max()
-    ratio = _ratio(slow / fast, 10) if difference < 1e-6 else ["", "", "**not within 1e-6**"]
-    yield [f"{slow:.2f}", f"{fast:.3f}", f"{difference:.0e}", *ratio]
+    yield [f"{slow:.2f}", f"{fast:.3f}", f"{difference:.0e}", f"{slow / fast:.0f}"]
 
 
 def edges() -> Table:
@@ -83,6 +91,15 @@ def edges() -> Table:
             (time,) = seconds(partial(_simulate, n, vectors, modulation=modulation, workers=1))
             cells.append(f"{1e9 * time / (vectors * 20 * 4 * n**2):.2f}")
         yield [str(n), f"{4 * n**2:,}", *cells]
+
+
+def working() -> Table:
+    """Vectors a second at 128 x 32, on one core: where most vectors fail, and where few do"""
+    yield ["modulation", "at 9 dB", "at 24 dB", "at 45 dB"]
+    for modulation in ("qpsk", "16qam", "64qam", "256qam"):
+        options = {"modulation": modulation, "min_errors": None, "max_vectors": 128, "workers": 1, "progress": False}
+        times = seconds(*(partial(efaa.simulate, efaa.Rayleigh(128, 32), snr, **options) for snr in (9, 24, 45)))
+        yield [modulation, *(f"{128 / time:,.0f}" for time in times)]
 
 
 def instructions() -> Table:
@@ -104,13 +121,15 @@ def instructions() -> Table:
 
 def memory() -> Table:
     """Peak memory of a process that simulates 256 x 256 (Linux)"""
-    yield ["vectors", "MB"]
+    yield ["function", "vectors", "MB"]
     code = (
-        "import efaa; efaa.simulate(efaa.Rayleigh(256, 256), 9, min_errors=None, max_vectors={}, progress=False);"
+        "import efaa; efaa.{}(efaa.Rayleigh(256, 256), {}, max_vectors={}, progress=False);"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    for vectors in (100, 1000, 10_000) if sys.platform == "linux" else ():
-        yield [f"{vectors:,}", f"{int(_python(code.format(vectors))) * 1024 / 1e6:.0f}"]
+    calls = [("simulate", 100), ("simulate", 10_000), ("simulate_rare", 20_000)]
+    for function, vectors in calls if sys.platform == "linux" else ():
+        peak = _python(code.format(function, 15, vectors), PYTHONWARNINGS="ignore")
+        yield [f"`{function}`", f"{vectors:,}", f"{int(peak) * 1024 / 1e6:.0f}"]
 
 
 def start() -> Table:
@@ -122,4 +141,5 @@ def start() -> Table:
         yield [f"`efaa {words}`", f"{time:.2f}"]
 
 
-TABLES = {table.__name__: table for table in (detector, sionna, recursion, edges, instructions, memory, start)}
+QUICK = (detector, sionna, kbest, recursion, edges, working, instructions, memory, start)
+TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement)}

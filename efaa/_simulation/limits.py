@@ -47,6 +47,7 @@ class Precision:
     relative_error: float
     max_vectors: int
     width: int
+    least_vectors: int  # to count before giving up
 
     def reached(self, tally: Tally) -> float:
         """The BER over its interval's half-width, once enough vectors have failed to show their worst bursts."""
@@ -61,7 +62,7 @@ class Precision:
 
     def hopeless(self, tally: Tally) -> bool:
         """Whether failures are clearly rare."""
-        return bool(tally.failures[-1] + 3 < tally.vectors / RARE)
+        return tally.vectors >= self.least_vectors and bool(tally.failures[-1] + 3 < tally.vectors / RARE)
 
     @property
     def attrs(self) -> dict[str, Any]:

@@ -15,7 +15,9 @@ from scipy.special import stdtrit
 
 from efaa._base import checks as check
 from efaa._base.results import Sweep, stamped
+from efaa._detectors.interface import Detector
 from efaa._link.channels import Rayleigh
+from efaa._simulation.experiment import Experiment
 from efaa._simulation.limits import Precision
 from efaa._simulation.own_detector import DetectorFunction, OwnDetector
 from efaa._simulation.plan import Plan
@@ -33,6 +35,7 @@ from efaa._simulation.splitting import (
 
 FIRST_RUNS, LEAST_RUNS = 4, 8  # of every search, and of one that finds much of the BER
 MAX_SPREAD, MAX_EFFORT = 1.0, 3  # runs whose logarithms spread more than this are made afresh, with more effort
+MAX_CENSUS = 2**21  # choices of given matrix and symbols
 MAX_ENTRIES = 2**20  # in a Rayleigh matrix, as two hundred are held at once
 
 BUDGET = "max_vectors ended before the interval was narrow enough; raise it"
@@ -101,7 +104,7 @@ def simulate_rare(
         channel, snr_db, detector, snr_definition, seed, modulation=modulation, iterations=iterations, damping=damping
     )
     plan = replace(plan, attrs=plan.attrs | {"estimator": "splitting", "lowest_ber": lowest_ber})
-    limits = Precision(relative_error, _budget(plan, max_vectors), plan.experiment.width)
+    limits = Precision(relative_error, _budget(plan, max_vectors), plan.experiment.width, _census(plan.experiment))
 
     with started(plan, limits, workers, executor, progress, checkpoint) as work:
         groups = matrix_groups(plan.experiment)
@@ -128,6 +131,27 @@ def _budget(plan: Plan, max_vectors: int | None) -> int:
     return check.integer("max_vectors", max_vectors)
 
 
+def _scores(detector: Detector) -> list[Score]:
+    if detector.iterations > 1:
+        return ["margin", "settling"]
+    return ["margin", "guide"] if isinstance(detector, OwnDetector) else ["margin"]
+
+
+def _choices(experiment: Experiment) -> float:
+    """How many choices of matrix and symbols there are."""
+    source = experiment.ensemble.source
+    return math.inf if isinstance(source, Rayleigh) else len(source) * 2.0 ** min(experiment.width, 500)
+
+
+def _census(experiment: Experiment) -> int:
+    """The vectors to count first. An iterative detector can fail on one choice, and on none near it.
+
+    No search is led to such a choice. If there are not too many, counting meets it or one of its mirror images.
+    """
+    choices = _choices(experiment)
+    return int(choices) if choices <= MAX_CENSUS and _scores(experiment.detector) != ["margin"] else 0
+
+
 class _Interval(NamedTuple):
     ber: float
     low: float
@@ -146,6 +170,7 @@ class _Series:
 
     search: Search
     size: int  # of its populations
+    least: float  # the probability of one matrix with one choice of symbols
     findings: list[Finding] = field(default_factory=list)
     detections: int = 0  # of its latest run alone
     duties: tuple[str, ...] = ()  # the kinds of error that it answers for
@@ -157,6 +182,13 @@ class _Series:
     def spread(self, kinds: tuple[str, ...], floor: float) -> float:
         """The standard deviation of the runs' logarithms. Differences below ``floor`` do not matter."""
         return float(np.log(self.values(kinds) + floor).std(ddof=1))
+
+    def unexplored(self) -> float:
+        """The BER that may lie in a few choices of given matrix and symbols, none of which the runs came across."""
+        if self.search.score == "margin":  # it changes smoothly with the symbols
+            return 0.0
+        probability = np.mean([finding.narrowed for finding in self.findings]) / (self.size * len(self.findings))
+        return float(probability) if probability > self.least else 0.0
 
     def interval(self, kinds: tuple[str, ...], floor: float) -> _Interval:
         """Student's interval, on a logarithmic scale. Runs may have missed up to ``floor``.
@@ -170,7 +202,7 @@ class _Series:
         log_normal = math.expm1(min(self.spread(kinds, floor), 3) ** 2)
         ideal = np.mean([finding.rounds for finding in self.findings]) / self.size
         factor = math.exp(min(stdtrit(count - 1, 0.975) * math.sqrt(max(sampled, log_normal, ideal) / count), 50))
-        return _Interval(mean, mean / factor, (mean + floor) * factor)
+        return _Interval(mean, mean / factor, (mean + floor) * factor + self.unexplored())
 
 
 class _Point:
@@ -185,14 +217,9 @@ class _Point:
         self.experiment, self.lowest = work.plan.experiment, work.plan.attrs["lowest_ber"]
         self.runs_made = self.detections = 0
 
-        detector = self.experiment.detector
-        scores: list[Score] = ["margin"]
-        if detector.iterations > 1:
-            scores.append("settling")
-        elif isinstance(detector, OwnDetector):
-            scores.append("guide")
-        size = population_size(self.experiment, 0)
-        self.series = [_Series(Search(score, group), size) for group in range(len(groups)) for score in scores]
+        scores = _scores(self.experiment.detector)
+        size, least = population_size(self.experiment, 0), 1 / _choices(self.experiment)
+        self.series = [_Series(Search(score, group), size, least) for group in range(len(groups)) for score in scores]
 
     def measure(self) -> _Answer:
         """Count errors while that is cheap, and then split."""
@@ -205,7 +232,7 @@ class _Point:
             return _Answer(plain, self.detections, BUDGET)
 
         found, doubt = self._split()
-        if found.high < plain.low / 2:
+        if found.high < plain.low:
             return _Answer(_Interval(plain.ber, found.low, plain.high), self.detections, DISAGREE)
         high = plain.high if doubt in (FLAT, DISAGREE) else min(found.high, plain.high)
         return _Answer(_Interval(found.ber, found.low, max(high, found.ber)), self.detections, doubt)
@@ -233,7 +260,7 @@ class _Point:
                     return total, ""
                 neediest = untried[0]
 
-            erratic = neediest.spread(neediest.duties, floor) > MAX_SPREAD
+            erratic = neediest.spread(neediest.duties, floor) > MAX_SPREAD or neediest.unexplored() > max(doubts) / 2
             if not self._extend(neediest, erratic and neediest.search.effort < MAX_EFFORT, known):
                 return total, DISAGREE if erratic else BUDGET
 
@@ -262,7 +289,9 @@ class _Point:
         longer = series
         if afresh:
             search = series.search._replace(effort=series.search.effort + 1)
-            longer = _Series(search, population_size(self.experiment, search.effort), [], 4 * series.detections)
+            longer = _Series(
+                search, population_size(self.experiment, search.effort), series.least, [], 4 * series.detections
+            )
         entries = longer.size * self.experiment.ensemble.n_rx * self.experiment.ensemble.n_tx
         count = max(min(len(longer.findings) // 8, 2**26 // entries), FIRST_RUNS)  # at once, within the memory
         if self.detections + count * longer.detections > self.work.limits.max_vectors:

@@ -46,6 +46,7 @@ class Finding(NamedTuple):
     gross: float  # and in the others
     rounds: int
     stuck: bool  # its scores were all equal, with no failure in sight
+    narrowed: float  # its probability when it had narrowed to a few matrices and symbols, or 0 if it never did
 
 
 class Run(NamedTuple):
@@ -63,9 +64,12 @@ def matrix_groups(experiment: Experiment) -> list[NDArray[np.intp]]:
     source = experiment.ensemble.source
     if isinstance(source, Rayleigh):
         return [np.arange(1)]
-    weakest = np.linalg.svd(source, compute_uv=False)[:, -1].astype(np.float32)
+    lengths = np.linalg.norm(source, axis=1, keepdims=True)
+    gains, overlaps = np.linalg.svdvals(source), np.linalg.svdvals(source / np.where(lengths > 0, lengths, 1))
+    faults = np.float32([gains[:, -1], overlaps[:, -1], -overlaps[:, 0]])  # a fade, and two kinds of collinearity
+    worst_rank = faults.argsort(kind="stable").argsort().min(axis=0)
     ends = [16**k for k in range(1, 7) if 2 * 16**k < len(source)]
-    return np.split(np.argsort(weakest, kind="stable"), ends)
+    return np.split(worst_rank.argsort(kind="stable"), ends)
 
 
 def population_size(experiment: Experiment, effort: int) -> int:
@@ -131,6 +135,7 @@ class _Population:
     rounds: int = 0
     finished: bool = False
     stuck: bool = False
+    narrowed: float = 0.0
 
     def __post_init__(self) -> None:
         experiment = self.task.experiment
@@ -152,7 +157,8 @@ class _Population:
         """What moves in turn. A deep fade allows the channel only tiny steps, so there the noise moves apart."""
         source = self.ensemble.source
         if not isinstance(source, Rayleigh):
-            return [("noise",), ("sent",), ("noise",), ("sent",), *[("channel",)] * (len(self.group) > 1)]
+            kinds = ["noise", "sent", "noise" if self.search.score == "margin" else "sent"]
+            return [(kind,) for kind in kinds + ["channel"] * (len(self.group) > 1)]
         smooth: list[tuple[str, ...]] = [("channel",), ("noise",)]
         if self.search.score != "margin":
             smooth = [("channel", "noise")] * 2
@@ -179,6 +185,9 @@ class _Population:
             kind = next(self.turns)
             accepted = sum(self._move(part, kind, cut) for part in self._parts()) / self.size
             self.steps[kind] = min(self.steps[kind] * math.exp(1.5 * (accepted - ACCEPTANCE)), 2)
+        if not self.fading and not self.narrowed:
+            cases = np.unique(np.column_stack([self.vectors.channel, self.vectors.sent]), axis=0)
+            self.narrowed = float(self.probability) if len(cases) < self.size / 4 else 0.0
         return self.size * self.moves
 
     def finish(self) -> None:
@@ -188,7 +197,7 @@ class _Population:
 
     def finding(self) -> Finding:
         slight, gross = self.found.tolist()
-        return Finding(slight, gross, self.rounds, self.stuck)
+        return Finding(slight, gross, self.rounds, self.stuck, self.narrowed)
 
     def _parts(self) -> Iterator[slice]:
         """Slices of the population whose channels and LLRs take little memory."""
@@ -218,8 +227,10 @@ class _Population:
     def _towards(self, old: NDArray[Any], fresh: NDArray[Any], steps: Floats) -> NDArray[Any]:
         """Mix in a fresh draw, in a way that leaves the distribution as it is."""
         steps = steps.reshape(-1, *[1] * (old.ndim - 1))
-        if old.dtype.kind == "i":
-            return np.where(self.rng.random(old.shape) < steps, fresh, old)
+        if old.dtype.kind == "i":  # a matrix is always drawn afresh, and at least one symbol
+            lots = self.rng.random((len(old), old[0].size))
+            chosen = (lots < steps.reshape(-1, 1)) | (lots == lots.min(axis=1, keepdims=True))
+            return np.where(chosen.reshape(old.shape), fresh, old)
         steps = steps.astype(old.real.dtype)
         return np.sqrt(1 - steps**2) * old + steps * fresh
 

@@ -1,0 +1,122 @@
+"""`simulate_rare` against plain simulation and closed forms. Each function yields the rows of a table."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import efaa
+from efaa import Rayleigh
+
+SEEDS = 10
+FAILURES = 150  # vectors that plain simulation waits for, which gives about ±20%
+
+
+def _last_iteration_only(h: np.ndarray, y: np.ndarray, noise_variance: float) -> np.ndarray:
+    return efaa.detect(h, y, noise_variance)[:, -1]
+
+
+# Each system has a channel, an SNR and options.
+SYSTEMS: dict[str, tuple[Any, float, dict[str, Any]]] = {
+    "16 × 4, 30 dB": (Rayleigh(16, 4), 30, {}),
+    "8 × 2, 25 dB": (Rayleigh(8, 2), 25, {}),
+    "32 × 8, 14 dB": (Rayleigh(32, 8), 14, {}),
+    "16 × 4, 16 dB, damping 0.3": (Rayleigh(16, 4), 16, {"damping": 0.3}),
+    "32 × 4, 16 dB, 2 iterations": (Rayleigh(32, 4), 16, {"iterations": 2}),
+    "8 × 4, 22 dB, BPSK": (Rayleigh(8, 4), 22, {"modulation": "bpsk"}),
+    "16 × 2, 24 dB, 16-QAM": (Rayleigh(16, 2), 24, {"modulation": "16qam"}),
+    "16 × 2, 32 dB, 64-QAM": (Rayleigh(16, 2), 32, {"modulation": "64qam"}),
+    "8 × 1, 36 dB, 256-QAM, `lmmse`": (Rayleigh(8, 1), 36, {"modulation": "256qam", "detector": "lmmse"}),
+    "24 × 2, 20 dB, correlation 0.4": (Rayleigh(24, 2, 0.4), 20, {}),
+    "16 × 2, 15 dB, `bp-hard`": (Rayleigh(16, 2), 15, {"detector": "bp-hard", "iterations": 8}),
+    "6 × 4, 18 dB, `ep`": (Rayleigh(6, 4), 18, {"detector": "ep"}),
+    "6 × 3, 33 dB, 16-QAM, correlation 0.5, `zf`": (Rayleigh(6, 3, 0.5), 33, {"detector": "zf", "modulation": "16qam"}),
+    "4 × 2, 21 dB, `ml`": (Rayleigh(4, 2), 21, {"detector": "ml"}),
+    "one 16 × 4 matrix, 14.5 dB": (Rayleigh(16, 4).draw(), 14.5, {}),
+    "1000 matrices of 8 × 2, 18 dB": (Rayleigh(8, 2).draw(1000), 18, {}),
+    "8 × 2, 18 dB, a function that hides its iterations": (Rayleigh(8, 2), 18, {"detector": _last_iteration_only}),
+}
+
+
+def _many_seeds(channel: Any, snr_db: float, options: dict[str, Any], seeds: int) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):  # the tables count the doubtful results
+        results = [efaa.simulate_rare(channel, snr_db, seed=k, progress=False, **options) for k in range(1, seeds + 1)]
+    return xr.concat(results, "seed").squeeze()
+
+
+def _plain(channel: Any, snr_db: float, options: dict[str, Any], errors: int, vectors: float = 1e10) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore", category=efaa.ConvergenceWarning):
+        result = efaa.simulate(channel, snr_db, min_errors=errors, max_vectors=int(vectors), progress=False, **options)
+    return result.isel(snr_db=0, iteration=-1)
+
+
+def agreement() -> Iterator[list[str]]:
+    """`simulate_rare` against plain simulation, with ten seeds for each system"""
+    yield ["system", "plain simulation (95%)", "`simulate_rare`, mean", "seeds that agree", "doubtful"]
+    for name, (channel, snr_db, options) in SYSTEMS.items():
+        plain = _plain(channel, snr_db, options, FAILURES)
+        failures = float(plain.vector_error_rate * plain.bits) / _width(plain)
+        if failures < FAILURES / 1.5:  # errors come in bursts
+            plain = _plain(channel, snr_db, options, round(FAILURES**2 / failures))
+        rare = _many_seeds(channel, snr_db, options, SEEDS)
+        # They agree if the 95% interval of their difference holds zero.
+        above = np.hypot(rare.ber - rare.ber_low, float(plain.ber_high - plain.ber))
+        below = np.hypot(rare.ber_high - rare.ber, float(plain.ber - plain.ber_low))
+        agree = (rare.ber - float(plain.ber) <= above) & (float(plain.ber) - rare.ber <= below)
+        reference = f"{plain.ber:.2e} ({plain.ber_low:.2e} to {plain.ber_high:.2e})"
+        yield [name, reference, f"{rare.ber.mean():.2e}", str(int(agree.sum())), str(int(rare.doubtful.sum()))]
+
+
+def _width(result: xr.Dataset) -> int:
+    return result.n_tx * {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}[result.modulation]
+
+
+def _zero_forcing_ber(n_rx: int, n_tx: int, snr_db: float) -> float:
+    """QPSK over n_rx - n_tx + 1 Rayleigh branches."""
+    branches, gain = n_rx - n_tx + 1, 10 ** (snr_db / 10) / n_rx / 2
+    wrong = 1 / (2 * (1 + gain) * (1 + math.sqrt(gain / (1 + gain))))
+    return wrong**branches * sum(math.comb(branches - 1 + k, k) * (1 - wrong) ** k for k in range(branches))
+
+
+def coverage() -> Iterator[list[str]]:
+    """`simulate_rare` against the closed form for zero forcing, with fifty seeds for each system"""
+    yield ["system", "exact", "`simulate_rare`, mean", "intervals that hold it", "doubtful"]
+    for n_rx, n_tx, snr_db in [(1, 1, 60), (4, 1, 36), (4, 4, 120), (8, 4, 27), (16, 4, 20)]:
+        exact = _zero_forcing_ber(n_rx, n_tx, snr_db)
+        rare = _many_seeds(Rayleigh(n_rx, n_tx), snr_db, {"detector": "zf"}, 5 * SEEDS)
+        held = ((rare.ber_low <= exact) & (exact <= rare.ber_high)).mean()
+        cells = [f"{exact:.2e}", f"{rare.ber.mean():.2e}", f"{held:.0%}", str(int(rare.doubtful.sum()))]
+        yield [f"{n_rx} × {n_tx}, {snr_db} dB", *cells]
+
+
+def savings() -> Iterator[list[str]]:
+    """What `simulate_rare` costs, and how many times more plain simulation would need for as narrow an interval"""
+    yield ["system", "BER", "detections", "seconds", "plain: times the detections", "times the seconds"]
+    for n_rx, n_tx, snr_db, options in [
+        (8, 4, 24, {"detector": "lmmse"}),
+        (16, 4, 20, {"damping": 0.3}),
+        (32, 8, 30, {}),
+        (64, 16, 14.7, {}),
+        (128, 32, 14.5, {}),
+        (8, 4, 28, {"detector": "lmmse"}),
+        (32, 4, 18, {}),
+        (64, 16, 16.3, {}),
+        (128, 32, 16, {}),
+    ]:
+        channel = Rayleigh(n_rx, n_tx)
+        _plain(channel, snr_db, options, 10**9, 100)  # compiles
+        start = time.perf_counter()
+        rare = _many_seeds(channel, snr_db, options, 2).mean("seed")
+        middle = time.perf_counter()
+        plain = _plain(channel, snr_db, options, 10**9, float(rare.vectors))
+        seconds, plain_seconds = (middle - start) / 2, time.perf_counter() - middle
+        # Errors are taken to come singly, which flatters plain simulation: bursts would widen its interval.
+        errors = (2 * 1.96 * rare.ber / (rare.ber_high - rare.ber_low)) ** 2
+        ratio = float(errors / (rare.ber * _width(plain)) / rare.vectors)
+        name = f"{n_rx} × {n_tx}, {snr_db} dB" + "".join(f", {key} {value}" for key, value in options.items())
+        costs = [f"{rare.vectors:,.0f}", f"{seconds:.1f}", f"{ratio:,.0f}", f"{ratio * plain_seconds / seconds:,.0f}"]
+        yield [name, f"{rare.ber:.1e}", *costs]
