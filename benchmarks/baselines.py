@@ -1,6 +1,9 @@
 """What efaa is measured against. Each simulation draws its own QPSK link and returns the last BER."""
 
+import json
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import erf, erfc
@@ -42,6 +45,15 @@ def sionna_detector(n: int, snr_db: float, vectors: int) -> float:
             llr = detector(*inputs, covariance.expand(len(h), n, n)).numpy()
             errors += int(np.count_nonzero((llr < 0) != bits.transpose(0, 2, 1)))  # its bit 0 is our +1
     return errors / (vectors * 2 * n)
+
+
+def sionna_k_best() -> Any:
+    """The function that the chapter "Error floors" shows, taken from its text so that the two cannot part."""
+    cells = json.loads((Path(__file__).parents[1] / "book" / "error-floors.ipynb").read_bytes())["cells"]
+    (text,) = (text for cell in cells if "KBestDetector" in (text := "".join(cell["source"])))
+    names: dict[str, Any] = {"np": np}
+    exec(text.split("```python")[1].split("```")[0], names)
+    return names["k_best"]
 
 
 def numpy_recursion(channel: efaa.Rayleigh, snr_db: float, draws: int, iterations: int) -> np.ndarray:

@@ -96,7 +96,7 @@ def coverage() -> Iterator[list[str]]:
 def savings() -> Iterator[list[str]]:
     """What `simulate_rare` costs, and how many times more plain simulation would need for as narrow an interval"""
     yield ["system", "BER", "detections", "seconds", "plain: times the detections", "times the seconds"]
-    for n_rx, n_tx, snr_db, options in [
+    systems: list[tuple[int, int, float, dict[str, Any]]] = [
         (8, 4, 24, {"detector": "lmmse"}),
         (16, 4, 20, {"damping": 0.3}),
         (32, 8, 30, {}),
@@ -106,7 +106,8 @@ def savings() -> Iterator[list[str]]:
         (32, 4, 18, {}),
         (64, 16, 16.3, {}),
         (128, 32, 16, {}),
-    ]:
+    ]
+    for n_rx, n_tx, snr_db, options in systems:
         channel = Rayleigh(n_rx, n_tx)
         _plain(channel, snr_db, options, 10**9, 100)  # compiles
         start = time.perf_counter()

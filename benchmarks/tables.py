@@ -97,7 +97,13 @@ def working() -> Table:
     """Vectors a second at 128 x 32, on one core: where most vectors fail, and where few do"""
     yield ["modulation", "at 9 dB", "at 24 dB", "at 45 dB"]
     for modulation in ("qpsk", "16qam", "64qam", "256qam"):
-        options = {"modulation": modulation, "min_errors": None, "max_vectors": 128, "workers": 1, "progress": False}
+        options: Any = {
+            "modulation": modulation,
+            "min_errors": None,
+            "max_vectors": 128,
+            "workers": 1,
+            "progress": False,
+        }
         times = seconds(*(partial(efaa.simulate, efaa.Rayleigh(128, 32), snr, **options) for snr in (9, 24, 45)))
         yield [modulation, *(f"{128 / time:,.0f}" for time in times)]
 

@@ -82,12 +82,17 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
         axes.plot(x, shown, _LINES[result.method], color=colour, label=label, marker="." if len(x) == 1 else "")
         return
     low, high = result[f"{quantity}_low"].values, result[f"{quantity}_high"].values
-    seen = result.errors.values > 0 if quantity == "ber" else np.ones(len(x), bool)
+    seen = _was_seen(result) if quantity == "ber" else np.ones(len(x), bool)
     bars = np.maximum([y - low, high - y], 0)[:, seen]
     marker = _MARKERS[series % len(_MARKERS)]
     axes.errorbar(x[seen], y[seen], bars, fmt=marker, color=colour, mfc="white", elinewidth=0.9, label=label)
     if not seen.all():
         axes.plot(x[~seen], high[~seen], "v", color=colour, markersize=5)
+
+
+def _was_seen(result: xr.Dataset) -> Any:
+    """Where a simulation has an estimate of the BER, and not just an upper bound."""
+    return result.errors.values > 0 if "errors" in result else result.ber_low.values > 0
 
 
 def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
@@ -147,21 +152,25 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
 
 def overview(*results: xr.Dataset) -> Figure:
     """Plot the AMI and BER of results: against SNR at the last iteration, or against iteration for one SNR."""
-    figure, (left, right) = subplots(2)
+    quantities = ["ami", "ber"] if any("ami" in result for result in results) else ["ber"]
+    figure, grid = subplots(len(quantities))
+    right = grid[-1]
     curves = []
     for series, result in enumerate(results):
         sweep = result.sizes["snr_db"] > 1
         curve = result.isel(iteration=-1).sortby("snr_db") if sweep else result.isel(snr_db=0)
         curves.append(curve)
         label = _in_words(result)
-        if "errors" in curve and not curve.errors.all():
+        if "ber_high" in curve and not _was_seen(curve).all():
             label += " (▼ upper bound)"
-        draw(left, curve, "ami", label, series)
-        draw(right, curve, "ber", label, series)
+        for axes, quantity in zip(grid, quantities):
+            if quantity in curve:
+                draw(axes, curve, quantity, label, series)
     where = f"iteration {curve.iteration.item()}" if sweep else f"{curve.snr_db.item():g} dB"
     figure.suptitle(f"{result.n_rx} × {result.n_tx}, {result.modulation.upper()}, {where}", fontsize=10)
-    if min(result.ber.min() for result in results) < 1e-9 < max(result.ber.max() for result in results):
-        right.set_ylim(1e-9, 1)
+    lowest = min([1e-9, *(float(curve.ber_high.min()) / 10 for curve in curves if "ber_high" in curve)])
+    if min(result.ber.min() for result in results) < lowest < max(result.ber.max() for result in results):
+        right.set_ylim(lowest, 1)
     _draw_bound(right, curves)
     figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure

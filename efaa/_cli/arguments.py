@@ -10,7 +10,7 @@ from efaa._base.version import __version__
 
 _EXAMPLES = """examples:
   efaa predict --antennas 128x32 --snr-db 0:2:12 --method mmse
-  efaa simulate --channel measured.mat --snr-db 0 5 10
+  efaa simulate --channel measured.mat --snr-db 0 5 10 20 --rare
   efaa design --antennas 128x32 --ber 1e-3 --confirm
 
 "efaa predict --help" lists the flags of a command."""
@@ -68,10 +68,18 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse, zf or ml")
     parser.add_argument("--damping", type=float, help="the weight of the old message; default 0, and 0.9 for ep")
     parser.add_argument("--min-errors", type=count, help="end an SNR at this many errors, or none; default 1000")
-    parser.add_argument("--max-vectors", type=count, help="end an SNR at this many vectors; default 10000")
+    parser.add_argument(
+        "--max-vectors", type=count, help="end an SNR at this many vectors; default 10000, or millions with --rare"
+    )
     parser.add_argument("--workers", type=int, help="default one a core")
     parser.add_argument("--checkpoint", metavar="PATH", help="save progress here, and resume from it")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def _add_rare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rare", action="store_true", help="measure the last BER by splitting, however low it is")
+    parser.add_argument("--relative-error", type=float, help="with --rare, the interval's half-width; default 0.3")
+    parser.add_argument("--lowest-ber", type=float, help="with --rare, only bound a BER below this; default 1e-16")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -94,10 +102,10 @@ def _parser() -> argparse.ArgumentParser:
         return child
 
     command("predict", "predict AMI and BER", _add_system, _add_sweep, _add_prediction)
-    command("simulate", "measure AMI and BER", _add_system, _add_sweep, _add_simulation)
+    command("simulate", "measure AMI and BER", _add_system, _add_sweep, _add_simulation, _add_rare)
     design = command("design", "find the SNR and iterations for a BER", _add_system, _add_prediction, _add_simulation)
     design.add_argument("--ber", type=float, required=True, help="the target, such as 1e-3")
-    design.add_argument("--confirm", action="store_true", default=False, help="check the answer by simulation")
+    design.add_argument("--confirm", action="store_true", default=False, help="measure what the target really needs")
     book = command("book", "execute the chapters and build the book")
     book.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")
     book.add_argument("--repository", metavar="URL", help="link the pages to this repository, and to Binder")

@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def simulate(channel: Any, snr_db: list[float], *, scheduler: str | None = None, **options: Any) -> "xr.Dataset":
-    """:func:`efaa.simulate`, with the address of a scheduler in place of an executor."""
+def simulate(
+    channel: Any, snr_db: list[float], *, rare: bool = False, scheduler: str | None = None, **options: Any
+) -> "xr.Dataset":
+    """:func:`efaa.simulate` or :func:`efaa.simulate_rare`, with the address of a scheduler in place of an executor."""
+    function = efaa.simulate_rare if rare else efaa.simulate
     if scheduler is None:
-        return efaa.simulate(channel, snr_db, **options)
+        return function(channel, snr_db, **options)
     require("dask", "distributed")
     from distributed import KilledWorker
 
@@ -27,7 +30,7 @@ def simulate(channel: Any, snr_db: list[float], *, scheduler: str | None = None,
             if not threads:
                 warnings.warn(f"the cluster at {scheduler} has no workers yet; waiting for one", stacklevel=1)
             options.setdefault("workers", max(threads, 1))
-            return efaa.simulate(channel, snr_db, executor=client.get_executor(pure=False), **options)
+            return function(channel, snr_db, executor=client.get_executor(pure=False), **options)
     except (KilledWorker, ConnectionError, RuntimeError, ImportError, AttributeError) as error:
         cause = str(error) if isinstance(error, ConnectionError) else f"{error!r}; is this efaa on every machine?"
         saved = "the same command resumes" if options.get("checkpoint") else "nothing was saved"

@@ -2,20 +2,21 @@
 
 import json
 import math
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from efaa._cli import cluster
+from efaa._cli.confirm import ROUGH, Conclusion, Measurement, Trials
 from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._design import SEARCH_STEPS, checked_target, fewest_iterations, least_snr
 from efaa._prediction.forecast import Forecast
 from efaa._prediction.predict import forecast_with_defaults
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MARGINS_DB = (0, 0.5, 1, 2)
 _RECORDED = ("detector", "damping", "min_errors", "max_vectors")  # the settings that affect a simulation's result
@@ -24,11 +25,13 @@ _SIMULATION_ONLY = (*_RECORDED, "workers", "checkpoint", "scheduler")
 
 @dataclass
 class Answer:
-    """A row for each margin, the first at the least SNR, and the settings behind them."""
+    """A row for each margin, the first at the least predicted SNR, and the settings behind them."""
 
     target: float
     choices: list[Row]
     attrs: dict[str, Any]
+    doubtful: bool
+    conclusion: Conclusion | None = None
 
 
 def design(options: dict[str, Any]) -> None:
@@ -52,7 +55,9 @@ def _predict(forecast: Forecast, target: float) -> Answer:
         choices = [_choice(forecast, round(least + margin, 2), target) for margin in MARGINS_DB]
         judgement = forecast.judge(np.array([least]), forecast.predictor.iterations)
     judgement.warn()
-    return Answer(target, choices, forecast.attrs | {"ber": target})
+    return Answer(
+        target, choices, forecast.attrs | {"ber": target}, judgement.doubtful.item() or choices[0]["doubtful"]
+    )
 
 
 def _choice(forecast: Forecast, snr_db: float, target: float) -> Row:
@@ -61,45 +66,91 @@ def _choice(forecast: Forecast, snr_db: float, target: float) -> Row:
     return {"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful}
 
 
-def _confirm(answer: Answer, channel: Any, options: dict[str, Any]) -> None:
-    """Simulate each choice, and add what was measured to its row."""
-    points = [choice["snr_db"] for choice in answer.choices]
-    measured = cluster.simulate(channel, points, **_simulation_defaults(answer) | options)
-    answer.attrs |= {name: measured.attrs[name] for name in _RECORDED}
-    for point, choice in enumerate(answer.choices):
-        iteration = min(choice["iterations"], measured.iterations)  # some detectors have only one
-        choice |= _verdict(measured.isel(snr_db=point).sel(iteration=iteration), answer.target)
-
-
-def _simulation_defaults(answer: Answer) -> dict[str, Any]:
-    """The system that was predicted, and vectors enough for 1000 errors if they take no more than minutes."""
-    attrs = answer.attrs
-    wanted = math.ceil(1000 / (answer.target * attrs["n_tx"]))
-    affordable = min(10**6, 10**9 // (attrs["n_rx"] * attrs["n_tx"]))
+def _confirm(answer: Answer, channel: Any, given: dict[str, Any]) -> None:
+    """Measure each choice and add that to its row. Then decide what the target really needs."""
+    attrs, target = answer.attrs, answer.target
     system = {name: attrs[name] for name in ("iterations", "modulation", "snr_definition", "seed")}
-    return system | {"detector": "ep" if attrs["method"] == "ep" else "bp", "max_vectors": min(wanted, affordable)}
+    options = system | {"detector": "ep" if attrs["method"] == "ep" else "bp"} | given
+    trials = Trials(channel, target, options)
 
-
-def _verdict(measured: "xr.Dataset", target: float) -> Row:
-    low, high = measured.ber_low.item(), measured.ber_high.item()
-    if high <= target:
-        verdict = "met"
-    elif low > target:
-        verdict = "missed"
+    wanted = math.ceil(1000 / (target * attrs["n_tx"]))  # vectors, for 1000 errors
+    affordable = min(10**6, 10**9 // (attrs["n_rx"] * attrs["n_tx"]))
+    resumes_counting = "checkpoint" in given and Path(given["checkpoint"]).expanduser().exists()
+    if wanted <= 10 * affordable or "min_errors" in given or resumes_counting:
+        measured = _count(answer, channel, {"max_vectors": min(wanted, affordable)} | options)
     else:
-        verdict = "undecided"
-    return {"simulated_ber": measured.ber.item(), "ber_low": low, "ber_high": high, "target": verdict}
+        measured = [None] * len(answer.choices)
+
+    for place, (choice, counted) in enumerate(zip(answer.choices, measured)):
+        found = counted
+        if found is None or (found.against(target) == "undecided" and found.ber_high > 2 * target):
+            found = trials.measure(choice["snr_db"], ROUGH if place else trials.fine, iterations=choice["iterations"])
+        limits = {"ber_low": found.ber_low, "ber_high": found.ber_high}
+        choice |= {"simulated_ber": found.ber, **limits, "target": found.against(target)}
+        if place == 0:
+            first = found
+    for name in _RECORDED:
+        attrs.setdefault(name, trials.attrs.get(name, "none"))
+    answer.conclusion = trials.conclude(first)
+
+
+def _count(answer: Answer, channel: Any, options: dict[str, Any]) -> Sequence[Measurement | None]:
+    """Measure all the choices in one plain simulation."""
+    result = cluster.simulate(channel, [choice["snr_db"] for choice in answer.choices], **options)
+    answer.attrs |= {name: result.attrs[name] for name in _RECORDED}
+    measured = []
+    for point, choice in enumerate(answer.choices):
+        iterations = min(choice["iterations"], result.iterations)  # some detectors have only one
+        row = result.isel(snr_db=point).sel(iteration=iterations)
+        values = (row[name].item() for name in ("ber", "ber_low", "ber_high"))
+        measured.append(Measurement(choice["snr_db"], result.detector, result.damping, iterations, *values))
+    return measured
 
 
 def _print(answer: Answer, form: str) -> None:
-    least = answer.choices[0]
-    snr_db, iterations = least["snr_db"], least["iterations"]
+    least, conclusion = answer.choices[0], answer.conclusion
     if form == "json":
-        print(
-            json.dumps({"snr_db": snr_db, "iterations": iterations, "choices": answer.choices, "attrs": answer.attrs})
-        )
+        keys = {"snr_db": least["snr_db"], "iterations": least["iterations"], "doubtful": answer.doubtful}
+        measured = {"measured": conclusion.as_json(answer.target)} if conclusion else {}
+        print(json.dumps(keys | {"choices": answer.choices, **measured, "attrs": answer.attrs}))
     elif form == "csv":
         print_csv(answer.choices)
+        if conclusion:
+            print(f"efaa: {_in_words(conclusion, answer.target)}", file=sys.stderr)
     else:
-        print(f"BER {answer.target:g} needs {snr_db:g} dB and {iterations} iterations. More SNR can save some:")
+        print(_headline(answer))
         print_table(answer.choices)
+        if conclusion:
+            print(f"\n{_in_words(conclusion, answer.target)}")
+
+
+def _headline(answer: Answer) -> str:
+    least = answer.choices[0]
+    setting = f"{least['snr_db']:g} dB and {least['iterations']} iterations"
+    if answer.conclusion:
+        return f"The prediction for BER {answer.target:g} is {setting}. Here is what was measured there, and above:"
+    if answer.doubtful:
+        return (
+            f"The prediction for BER {answer.target:g} is {setting}, but it is doubtful. Add --confirm to measure it."
+        )
+    return f"BER {answer.target:g} needs {setting}. More SNR can save some:"
+
+
+def _in_words(conclusion: Conclusion, target: float) -> str:
+    found = conclusion.measured
+    setting = f"{found.snr_db:g} dB and {found.iterations} iteration{'s' * (found.iterations > 1)}"
+    if conclusion.outcome == "confirmed":
+        return f"Confirmed: with {setting}, the BER is {found}."
+    if conclusion.outcome == "corrected":
+        return f"The prediction misses. BER {target:g} needs about {setting}, where the BER is {found}."
+    if conclusion.outcome == "undecided":
+        return f"Undecided: with {setting}, the BER is {found}. A larger --max-vectors may decide it."
+    where = "lies below" if found.against(target) == "missed" else "is about as low as"
+    lines = [
+        f"BER {target:g} {where} this detector's error floor, and more SNR does not help.",
+        f"The floor is {found}, with {setting}. At that SNR:",
+    ]
+    for remedy in conclusion.remedies:
+        flags = f"--detector {remedy.detector} --damping {remedy.damping:g} --iterations {remedy.iterations}"
+        lines.append(f"  {flags} gives {remedy}: {remedy.against(target)}")
+    return "\n".join(lines)

@@ -9,7 +9,7 @@ from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
 from efaa._base.results import Sweep
 from efaa._cli import cluster
-from efaa._cli.options import choose_method, take_channel
+from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._prediction.predict import forecast_with_defaults
 
@@ -20,6 +20,10 @@ def sweep(command: str, options: dict[str, Any]) -> None:
     points = numbers("--snr-db", " ".join(options.pop("snr_db")).strip())
     if plot:
         _check_plot(plot)
+    if not options.get("rare"):
+        refuse(take(options, "relative_error", "lowest_ber"), "--rare")
+    elif "min_errors" in options:
+        raise ValueError("--min-errors does not apply with --rare, which stops at --relative-error")
     channel = take_channel(options)
 
     if command == "predict":
@@ -45,21 +49,21 @@ def _check_plot(path: Path) -> None:
 
 def _print(result: Sweep, form: str) -> None:
     """A table shows every iteration of one SNR, or the last iteration of several. The other forms show all."""
-    iterations = result.coords["iteration"].tolist()
     if form == "json":
         arrays = {name: values.tolist() for name, values in {**result.coords, **result.variables}.items()}
         print(json.dumps(arrays | {"attrs": result.attrs}))
     elif form == "csv":
-        print_csv(_rows(result, iterations))
+        print_csv(_rows(result))
     else:
-        print_table(list(_rows(result, iterations if len(result.snr_db) == 1 else iterations[-1:])))
+        print_table(list(_rows(result, last_only=len(result.snr_db) > 1)))
 
 
-def _rows(result: Sweep, iterations: list[int]) -> Iterator[Row]:
-    """A row for each SNR and each of ``iterations``, which count from 1."""
+def _rows(result: Sweep, last_only: bool = False) -> Iterator[Row]:
+    """A row for each SNR and iteration."""
+    iterations = list(enumerate(result.coords["iteration"].tolist()))
     for point, snr_db in enumerate(result.snr_db.tolist()):
-        for iteration in iterations:
+        for column, iteration in iterations[-1:] if last_only else iterations:
             row = {"snr_db": snr_db, "iteration": iteration}
             for name, values in result.variables.items():
-                row[name] = values.item(point, iteration - 1) if values.ndim == 2 else values.item(point)
+                row[name] = values.item(point, column) if values.ndim == 2 else values.item(point)
             yield row

@@ -66,7 +66,7 @@ def matrix_groups(experiment: Experiment) -> list[NDArray[np.intp]]:
         return [np.arange(1)]
     lengths = np.linalg.norm(source, axis=1, keepdims=True)
     gains, overlaps = np.linalg.svdvals(source), np.linalg.svdvals(source / np.where(lengths > 0, lengths, 1))
-    faults = np.float32([gains[:, -1], overlaps[:, -1], -overlaps[:, 0]])  # a fade, and two kinds of collinearity
+    faults = np.array([gains[:, -1], overlaps[:, -1], -overlaps[:, 0]], np.float32)  # fades, and crowded columns
     worst_rank = faults.argsort(kind="stable").argsort().min(axis=0)
     ends = [16**k for k in range(1, 7) if 2 * 16**k < len(source)]
     return np.split(worst_rank.argsort(kind="stable"), ends)
@@ -148,7 +148,7 @@ class _Population:
 
         kinds = self._kinds_of_move()
         self.steps, self.turns = dict.fromkeys(kinds, 0.5), cycle(kinds)
-        self.vectors = self._fresh(self.size)
+        self.vectors = _Vectors._make(self._fresh(name, self.size) for name in _Vectors._fields)
         self.scores, self.errors = np.empty(self.size), np.empty((self.size, 2))
         for part in self._parts():
             self.scores[part], self.errors[part] = self._detect(self.vectors.part(part))
@@ -205,19 +205,23 @@ class _Population:
         step = max(2**19 // each, 1)
         return (slice(start, start + step) for start in range(0, self.size, step))
 
-    def _fresh(self, count: int) -> _Vectors:
-        symbols, rng = self.detector.symbols, self.rng
-        channel = self.ensemble.sample(count, rng) if self.fading else rng.choice(self.group, count)
-        sent = rng.integers(2**symbols.depth, size=(count, self.ensemble.n_tx * symbols.dimensions))
-        return _Vectors(channel, sent, rng.standard_normal((count, 2 * self.ensemble.n_rx)))
+    def _fresh(self, name: str, count: int) -> NDArray[Any]:
+        """Draw one field of ``_Vectors``."""
+        if name == "noise":
+            return self.rng.standard_normal((count, 2 * self.ensemble.n_rx))
+        if name == "sent":
+            symbols = self.detector.symbols
+            return self.rng.integers(2**symbols.depth, size=(count, self.ensemble.n_tx * symbols.dimensions))
+        return self.ensemble.sample(count, self.rng) if self.fading else self.rng.choice(self.group, count)
 
     def _move(self, part: slice, kind: tuple[str, ...], cut: float) -> int:
         """Propose a step for each vector, and take those that stay above the cut. Return how many did."""
         old = self.vectors.part(part)
         count = len(old.sent)
         steps = np.minimum(self.steps[kind] * 2 ** self.rng.uniform(-1, 1, count), 1)
-        fresh = self._fresh(count)
-        new = old._replace(**{name: self._towards(getattr(old, name), getattr(fresh, name), steps) for name in kind})
+        new = old._replace(
+            **{name: self._towards(getattr(old, name), self._fresh(name, count), steps) for name in kind}
+        )
         scores, errors = self._detect(new)
         accepted = scores > cut
         for array, proposed in zip((*old, self.scores[part], self.errors[part]), (*new, scores, errors)):
