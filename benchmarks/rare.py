@@ -13,7 +13,7 @@ import efaa
 from efaa import Rayleigh
 
 SEEDS = 10
-FAILURES = 150  # vectors that plain simulation waits for, which gives about ±20%
+FAILURES = 100  # vectors that plain simulation waits for, which gives about ±20%
 
 
 def _last_iteration_only(h: np.ndarray, y: np.ndarray, noise_variance: float) -> np.ndarray:

@@ -83,13 +83,19 @@ class Trials:
             return Conclusion("undecided", first)
         return self._search(first.snr_db)
 
+    def _probe(self, snr_db: float) -> Measurement:
+        """Measure roughly, and again more finely if that does not tell the side of the target."""
+        rough = self.measure(snr_db, ROUGH)
+        is_close = rough.against(self.target) == "undecided" and not rough.doubtful
+        return self.measure(snr_db, self.fine) if is_close else rough
+
     def _search(self, start: float) -> Conclusion:
         """Step away from ``start``, twice as far each time, until the target is passed or the BER stops falling."""
-        tried = [self.measure(start, ROUGH)]
+        tried = [self._probe(start)]
         was_met = tried[0].against(self.target) == "met"
         for step in (1, 2, 4, 8, 16, 32, 64):
             before = tried[-1]
-            tried.append(here := self.measure(before.snr_db + (-step if was_met else step), ROUGH))
+            tried.append(here := self._probe(before.snr_db + (-step if was_met else step)))
             verdict = here.against(self.target)
             if (verdict == "met") != was_met:
                 missing, meeting = (here, before) if was_met else (before, here)

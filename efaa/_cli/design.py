@@ -124,9 +124,13 @@ def _print(answer: Answer, form: str) -> None:
             print(f"\n{_in_words(conclusion, answer.target)}")
 
 
+def _setting(snr_db: float, iterations: int) -> str:
+    return f"{snr_db:g} dB and {iterations} iteration{'s' * (iterations > 1)}"
+
+
 def _headline(answer: Answer) -> str:
     least = answer.choices[0]
-    setting = f"{least['snr_db']:g} dB and {least['iterations']} iterations"
+    setting = _setting(least["snr_db"], least["iterations"])
     if answer.conclusion:
         return f"The prediction for BER {answer.target:g} is {setting}. Here is what was measured there, and above:"
     if answer.doubtful:
@@ -138,7 +142,7 @@ def _headline(answer: Answer) -> str:
 
 def _in_words(conclusion: Conclusion, target: float) -> str:
     found = conclusion.measured
-    setting = f"{found.snr_db:g} dB and {found.iterations} iteration{'s' * (found.iterations > 1)}"
+    setting = _setting(found.snr_db, found.iterations)
     if conclusion.outcome == "confirmed":
         return f"Confirmed: with {setting}, the BER is {found}."
     if conclusion.outcome == "corrected":

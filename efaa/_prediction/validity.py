@@ -32,6 +32,7 @@ class Structure(NamedTuple):
     antennas: float  # how many receive antennas really hear a column
     peak: float  # the power of the strongest direction, over the most that chance gives it
     n_rx: int
+    n_tx: int
     critical_load: float  # the lower one, in columns for each row
 
     @classmethod
@@ -51,7 +52,7 @@ class Structure(NamedTuple):
         peak = _strongest_direction(unit[:: max(unit.size // 2**16, 1)]) / (1 + chance**0.5) ** 2
         critical_load = symbols.dimensions / 2 * critical_loads(symbols.name)[0]
         antennas = min(1.5 / concentration, h.shape[1])  # the factor makes it N_R for Gaussian gains
-        return cls(overlap, chance, antennas, peak, h.shape[1], critical_load)
+        return cls(overlap, chance, antennas, peak, h.shape[1], h.shape[2], critical_load)
 
     def size(self, method: str) -> float:
         """The measure S. Expectation propagation sees the signs, so for it only the true overlap counts."""
@@ -85,15 +86,18 @@ def doubts(structure: Structure, method: str, ber: Floats, second_opinion: Float
     """
     size_weight, correlation_weight = WEIGHTS["ep" if method == "ep" else "bp"]
     size, correlation = size_weight * structure.size(method), correlation_weight * structure.correlation
-    limit = 10 ** (-1 / max(size + correlation, 1e-3))
+    depth = 1 / max(size + correlation, 1e-3)  # the factors of ten in BER that can be believed
+    if method != "ep" and structure.n_tx > 1:
+        depth = min(depth, max(2 + depth / 3 + structure.antennas / 20, 4))  # the chapter "Error floors" finds this cap
+    limit = 10**-depth
     unstable = method != "ep" and structure.peak > PEAK
     if unstable:
         limit = max(limit, NOISY_BER)
 
     if method == "ep":
-        cause, remedy = "the system is too small, loaded or correlated for errors to average out", "simulate"
+        cause, remedy = "the system is too small, loaded or correlated for errors to average out", "a simulation"
     elif 3 * correlation <= size and not unstable:
-        cause, remedy = "the system is too small, sparse or loaded for errors to average out", "simulate"
+        cause, remedy = "the system is too small, sparse or loaded for errors to average out", "a simulation"
     else:
         cause = "the columns are correlated, which this method cannot see"
         remedy = "method 'ep' with detector 'ep', or simulate"

@@ -102,7 +102,7 @@ def own_detector(
         received = Received(h, y, noise_variance, ensemble.peak_row_power)
         answers.append(detector.ask(received))
     llr = answers[-1]
-    _check_sense(llr[-1], bits, received, detector)
+    _check_sense(llr, bits, received, detector)
     if len(llr) > 1 and iterations not in (DEFAULT_ITERATIONS, len(llr)):
         text = f"iterations={iterations} cannot reach a detector given as a function, and this one runs {len(llr)}"
         warnings.warn(text, stacklevel=4)
@@ -114,12 +114,9 @@ def own_detector(
 
 def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detector: OwnDetector) -> None:
     """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better."""
-    wrong = np.mean((llr > 0) != bits)
+    wrong = np.mean((llr > 0) != bits, axis=(1, 2)).min()  # of the best iteration, as later ones may diverge
     if wrong > 0.5 + 2.5 / bits.size**0.5:  # five standard deviations
-        raise ValueError(
-            f"detector got {wrong:.0%} of the bits wrong in a trial, so its sign is reversed; "
-            "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
-        )
+        raise _reversed(wrong)
     if wrong > 0.3:
         linear = np.mean((LinearMMSE(detector.symbols, 1, 0.0).llr(received)[0] > 0) != bits)
         if linear < wrong / 2:
@@ -128,6 +125,19 @@ def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detec
                 "Check that it returns LLRs, with the order and the signs of efaa.detect",
                 stacklevel=5,
             )
+
+
+def refuse_if_reversed(detector: Detector, ber: Floats, ber_low: Floats) -> None:
+    """At a very low SNR, only the simulation itself has bits enough to show a reversed sign."""
+    if isinstance(detector, OwnDetector) and (ber - 0.5 > 2.5 * (ber - ber_low)).all():
+        raise _reversed(ber.min())
+
+
+def _reversed(ber: float) -> ValueError:
+    return ValueError(
+        f"detector got {ber:.0%} of the bits wrong, so its sign is reversed; "
+        "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
+    )
 
 
 def _name_of(function: Any) -> str:

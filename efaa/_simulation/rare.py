@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
+from scipy.special import pdtrc, stdtrit
 
 from efaa._base import checks as check
 from efaa._base.results import Sweep, stamped
@@ -232,7 +232,8 @@ class _Point:
             return _Answer(plain, self.detections, BUDGET)
 
         found, doubt = self._split()
-        if found.high < plain.low:
+        most_failures = found.high * self.experiment.width * tally.vectors  # that the count should have met
+        if tally.failures[-1] and pdtrc(tally.failures[-1] - 1, most_failures) < 0.001:
             return _Answer(_Interval(plain.ber, found.low, plain.high), self.detections, DISAGREE)
         high = plain.high if doubt in (FLAT, DISAGREE) else min(found.high, plain.high)
         return _Answer(_Interval(found.ber, found.low, max(high, found.ber)), self.detections, doubt)

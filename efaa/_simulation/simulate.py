@@ -17,7 +17,7 @@ from efaa._link.channels import Rayleigh
 from efaa._simulation.checkpoint import Checkpoint, Progress
 from efaa._simulation.convergence import warn_if_unsettled
 from efaa._simulation.limits import Limits, Precision
-from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.own_detector import DetectorFunction, refuse_if_reversed
 from efaa._simulation.plan import Plan
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers, hired
@@ -136,6 +136,8 @@ class Work:
                 self.checkpoint.record(point, Progress(tally, earlier))
                 if limits.enough(reached) or limits.hopeless(tally):
                     break
+        ber, low, _ = tally.interval(experiment.width)
+        refuse_if_reversed(experiment.detector, ber, low)
         return tally
 
     def show(self, point: int, vectors: int) -> None:

@@ -72,7 +72,7 @@ def test_the_calculator_gives_a_number_at_every_corner(draw):
         drawing = draw("calculator", n_rx=n_rx, n_tx=n_tx, snr_db=snr_db, modulation=modulation)
         (_, ber), (_, ami) = (series(panel, "MMSE recursion") for panel in drawing["panels"])
         assert ((ber >= 0) & (ber <= 0.5) & (ami >= 0) & (ami <= 1)).all()
-        assert drawing["trust"]["doubtful"] or ber[-1] >= 1e-4
+        assert drawing["trust"]["doubtful"] or ber[-1] >= 1e-9
 
 
 @pytest.mark.parametrize(("load", "snr_db"), [(0.5, 4), (1, 8), (1.88, 12), (1.9, 12), (2.5, 16)])

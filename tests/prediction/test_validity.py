@@ -13,7 +13,8 @@ UNITARY = np.linalg.qr(efaa.Rayleigh(8, 8).draw(seed=1)[0]).Q
 @pytest.mark.parametrize(
     ("channel", "snr_db", "options", "cause"),
     [
-        (efaa.Rayleigh(4, 4), 24, {}, "too small.*simulate"),
+        (efaa.Rayleigh(4, 4), 24, {}, "too small.*simulation"),
+        (efaa.Rayleigh(32, 2).draw(100), 24, {"method": "mmse", "modulation": "16qam"}, "too small"),
         (efaa.Rayleigh(4, 4).draw(100), 24, {"method": "mmse"}, "too small"),
         (efaa.Rayleigh(64, 32, 0.5), 9, {}, "correlated.*method 'ep'"),
         (efaa.Rayleigh(64, 32, 0.5).draw(1)[0], 9, {"method": "mmse"}, "correlated"),
