@@ -31,6 +31,7 @@ parts:
       - file: book/large-system
       - file: book/other-detectors
       - file: book/validity
+      - file: book/error-floors
       - file: book/design
       - file: book/your-channel
   - caption: Appendix

@@ -148,7 +148,8 @@ efaa.maths = (() => {
     const ownQuadrature = modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1);
     const chance = (n_tx - 1) / n_rx + ownQuadrature;
     const size = Math.sqrt(chance / modulations[modulation].criticalLoad()) / n_rx ** 0.25;
-    return 10 ** (-1 / (1.06 * size));
+    const depth = 1 / (1.06 * size);
+    return 10 ** -Math.min(depth, Math.max(2 + depth / 3 + n_rx / 20, 4));
   }
 
   return { linspace, wrongProbability, modulations, J, fittedJ, predict, trustLimit };

@@ -18,8 +18,8 @@ efaa.views = (() => {
         text: `Do not trust this. A system of this size and load is likely to make far more errors than any prediction below ${rate(limit)}. Simulate it.`,
       };
     }
-    if (soft < 1e-4) {
-      return { doubtful: true, text: "Unconfirmed. Our rule for trust was tested only down to a BER of 1e-4, and an error floor may lie below." };
+    if (soft < 1e-9) {
+      return { doubtful: true, text: "Unconfirmed. Our rule for trust was tested only down to a BER of 1e-9, and an error floor may lie below." };
     }
     if (hard > 2 * soft) {
       return { doubtful: true, text: "Do not trust the paper's method here: it is over twice as high as the MMSE recursion, which follows the usual detector." };

@@ -195,14 +195,16 @@ class _Series:
 
         Runs are skewed, and a few of them tend to look too alike. So their relative variance is taken as the
         largest of three: the sample's, that of a log-normal law, and that of runs whose moves mix perfectly.
+        The upper limit also gets a second-order term, for the rare large run that has not come yet.
         """
         values = self.values(kinds)
         mean, count = values.mean(), len(values)
         sampled = values.var(ddof=1) / (mean + floor) ** 2
         log_normal = math.expm1(min(self.spread(kinds, floor), 3) ** 2)
         ideal = np.mean([finding.rounds for finding in self.findings]) / self.size
-        factor = math.exp(min(stdtrit(count - 1, 0.975) * math.sqrt(max(sampled, log_normal, ideal) / count), 50))
-        return _Interval(mean, mean / factor, (mean + floor) * factor + self.unexplored())
+        reach = min(stdtrit(count - 1, 0.975) * math.sqrt(max(sampled, log_normal, ideal) / count), 7)
+        high = (mean + floor) * math.exp(reach + reach**2) + self.unexplored()
+        return _Interval(mean, mean * math.exp(-reach), high)
 
 
 class _Point:
