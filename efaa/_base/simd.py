@@ -126,6 +126,12 @@ def multiply_add(_: Any, pack: Any, factor: Any, term: Any) -> Any:
     return pack(pack, factor, term), build
 
 
+@intrinsic
+def square_root(_: Any, pack: Any) -> Any:
+    """The square root of each lane, in float64."""
+    return pack(pack), lambda _context, builder, _signature, args: _from_llvm("sqrt", builder, *args)
+
+
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -4,14 +4,10 @@ Each function serves the packs of one row, in float64. It finds their slopes in 
 ``variances``, and overwrites both with its result.
 """
 
-import math
-
-import numpy as np
-
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
 from efaa._base.simd import LANES, larger, load, multiply_add, smaller, store, with_sign_of
-from efaa._base.simd_functions import LOG2_E, exp2
+from efaa._base.simd_functions import LOG2_E, erf_of_root, exp2
 
 
 @jit(forceinline=True)
@@ -53,6 +49,7 @@ def soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Float
 @jit(forceinline=True)
 def hard_beliefs(means: Floats, variances: Floats) -> None:
     """The best-scaled hard decision, and its mean squared error (36)."""
-    for k in range(len(means)):
-        means[k] = np.sign(means[k]) * math.erf(math.sqrt(max(variances[k], 0) / 2))
-        variances[k] = 1 - means[k] ** 2
+    for c in range(len(means) // LANES):
+        mean = with_sign_of(erf_of_root(larger(load(variances, c) * 0.5, 0)), load(means, c))
+        store(means, c, mean)
+        store(variances, c, 1 - mean * mean)
