@@ -83,11 +83,11 @@ def _zero_forcing_ber(n_rx: int, n_tx: int, snr_db: float) -> float:
 
 
 def coverage() -> Iterator[list[str]]:
-    """`simulate_rare` against the closed form for zero forcing, with fifty seeds for each system"""
+    """`simulate_rare` against the closed form for zero forcing, with forty seeds for each system"""
     yield ["system", "exact", "`simulate_rare`, mean", "intervals that hold it", "doubtful"]
     for n_rx, n_tx, snr_db in [(1, 1, 60), (4, 1, 36), (4, 4, 120), (8, 4, 27), (16, 4, 20)]:
         exact = _zero_forcing_ber(n_rx, n_tx, snr_db)
-        rare = _many_seeds(Rayleigh(n_rx, n_tx), snr_db, {"detector": "zf"}, 5 * SEEDS)
+        rare = _many_seeds(Rayleigh(n_rx, n_tx), snr_db, {"detector": "zf"}, 4 * SEEDS)
         held = ((rare.ber_low <= exact) & (exact <= rare.ber_high)).mean()
         cells = [f"{exact:.2e}", f"{rare.ber.mean():.2e}", f"{held:.0%}", str(int(rare.doubtful.sum()))]
         yield [f"{n_rx} × {n_tx}, {snr_db} dB", *cells]

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -18,6 +19,8 @@ from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
 SNR_DB = 9
+
+warnings.simplefilter("ignore", efaa.ConvergenceWarning)  # some systems here are chosen for their size alone
 
 
 def _simulate(n: int, vectors: int, **options: Any) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from efaa._base.checks import Floats
 from efaa._detectors.interface import Detector, Received, bit_llrs
 
-_RIDGE = 1e-13  # keeps dependent columns invertible, and is lost in rounding otherwise
+_RIDGE = 1e-9  # rows of this size keep dependent columns invertible; they lie 180 dB below the signal
 
 
 class ZeroForcing(Detector):
@@ -22,12 +22,16 @@ class ZeroForcing(Detector):
         a = received.h.astype(complex) * self.symbols.amplitude
         norms = np.linalg.norm(a, axis=1)  # (vector, tx)
         unit = a / np.where(norms > 0, norms, 1)[:, None]
-        adjoint = unit.conj().transpose(0, 2, 1)
-        inverse = np.linalg.inv(adjoint @ unit + _RIDGE * np.eye(a.shape[2]))
+        vectors, n_rx, n_tx = a.shape
 
-        y_real, y_imag = np.split(received.y, 2, axis=1)
-        estimate = (inverse @ (adjoint @ (y_real + 1j * y_imag)[..., None]))[..., 0]  # of each symbol times its norm
-        variance = received.row_variance * np.abs(np.einsum("vll->vl", inverse))
+        # Least squares by QR, with y as a last column. The normal equations would lose the deepest fades.
+        system = np.zeros((vectors, n_rx + n_tx, n_tx + 1), complex)
+        system[:, :n_rx, :n_tx], system[:, n_rx:, :n_tx] = unit, _RIDGE * np.eye(n_tx)
+        system[:, :n_rx, n_tx] = received.y[:, :n_rx] + 1j * received.y[:, n_rx:]
+        r = np.linalg.qr(system, mode="r")[:, :n_tx]
+        inverse = np.linalg.inv(r[..., :n_tx])
+        estimate = (inverse @ r[..., n_tx:])[..., 0]  # of each symbol times its norm
+        variance = received.row_variance * (np.abs(inverse) ** 2).sum(axis=2)
         slope, precision = estimate * norms / variance, norms**2 / variance
 
         parts = self.symbols.dimensions  # BPSK has no imaginary part

@@ -296,7 +296,7 @@ class _Point:
                 search, population_size(self.experiment, search.effort), series.least, [], 4 * series.detections
             )
         entries = longer.size * self.experiment.ensemble.n_rx * self.experiment.ensemble.n_tx
-        count = max(min(len(longer.findings) // 8, 2**26 // entries), FIRST_RUNS)  # at once, within the memory
+        count = max(min(len(longer.findings) // 8, 2**25 // entries), FIRST_RUNS)  # at once, within the memory
         if self.detections + count * longer.detections > self.work.limits.max_vectors:
             return False
         if not self._add_runs([longer], count, known):

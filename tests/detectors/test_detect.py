@@ -150,3 +150,9 @@ def test_stopping_at_a_fixed_point_changes_no_late_iteration(modulation, snr_db,
     expected = [plain_bp(*pair, noise / 2, LEVELS[modulation], False, 0, 40) for pair in zip(a, real)]
     found = efaa.detect(h, y, noise, iterations=40, modulation=modulation)[:, -1]
     np.testing.assert_allclose(found, expected, rtol=1e-4 if modulation == "qpsk" or snr_db > 90 else 1e-7, atol=1e-7)
+
+
+def test_zero_forcing_separates_columns_that_differ_by_a_ten_millionth():
+    h, x = np.array([[1, 1], [0, 1e-7]]), np.array([1, -0.2])
+    llr = efaa.detect(h, h @ x, 1.0, modulation="bpsk", detector="zf")[0]
+    np.testing.assert_allclose(llr, 4 * x / (np.linalg.inv(h) ** 2).sum(axis=1), rtol=1e-3)
