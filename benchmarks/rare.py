@@ -118,6 +118,6 @@ def savings() -> Iterator[list[str]]:
         # Errors are taken to come singly, which flatters plain simulation: bursts would widen its interval.
         errors = (2 * 1.96 * rare.ber / (rare.ber_high - rare.ber_low)) ** 2
         ratio = float(errors / (rare.ber * _width(plain)) / rare.vectors)
-        name = f"{n_rx} × {n_tx}, {snr_db} dB" + "".join(f", {key} {value}" for key, value in options.items())
+        name = f"{n_rx} × {n_tx}, {snr_db} dB" + "".join(f", `{key}={value}`" for key, value in options.items())
         costs = [f"{rare.vectors:,.0f}", f"{seconds:.1f}", f"{ratio:,.0f}", f"{ratio * plain_seconds / seconds:,.0f}"]
         yield [name, f"{rare.ber:.1e}", *costs]

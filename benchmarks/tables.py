@@ -1,10 +1,8 @@
 """The measurements. Each yields the rows of a table, header first."""
 
 import os
-import re
 import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -111,23 +109,6 @@ def working() -> Table:
         yield [modulation, *(f"{128 / time:,.0f}" for time in times)]
 
 
-def instructions() -> Table:
-    """Arithmetic instructions in the compiled belief-propagation loops (x86 and ARM)"""
-    yield ["path", "on vectors", "on single numbers"]
-    code = (
-        "import efaa, efaa._detectors.bp as bp; efaa.detect([[1]], [1], 1, modulation={!r});"
-        "print(*bp._iterate.inspect_asm().values())"
-    )
-    for name, modulation in [("float32", "qpsk"), ("float64 and QAM", "16qam")]:
-        with tempfile.TemporaryDirectory() as cache:  # cached code cannot be inspected
-            assembly = _python(code.format(modulation), NUMBA_CACHE_DIR=cache)
-        counts = [
-            len(re.findall(rf"\t(?:v?(?:add|sub|mul|div){x86}[sd]\t|f(?:add|sub|mul|div){arm})", assembly))
-            for x86, arm in [("p", r"(?:\tv|\.)"), ("s", r"\t[sd]")]
-        ]
-        yield [name, *map(str, counts)]
-
-
 def memory() -> Table:
     """Peak memory of a process that simulates 256 x 256 (Linux)"""
     yield ["function", "vectors", "MB"]
@@ -150,5 +131,5 @@ def start() -> Table:
         yield [f"`efaa {words}`", f"{time:.2f}"]
 
 
-QUICK = (detector, sionna, kbest, recursion, edges, working, instructions, memory, start)
+QUICK = (detector, sionna, kbest, recursion, edges, working, memory, start)
 TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement)}

@@ -28,7 +28,7 @@ class ZeroForcing(Detector):
         system = np.zeros((vectors, n_rx + n_tx, n_tx + 1), complex)
         system[:, :n_rx, :n_tx], system[:, n_rx:, :n_tx] = unit, _RIDGE * np.eye(n_tx)
         system[:, :n_rx, n_tx] = received.y[:, :n_rx] + 1j * received.y[:, n_rx:]
-        r = np.linalg.qr(system, mode="r")[:, :n_tx]
+        r = np.asarray(np.linalg.qr(system, mode="r"))[:, :n_tx]
         inverse = np.linalg.inv(r[..., :n_tx])
         estimate = (inverse @ r[..., n_tx:])[..., 0]  # of each symbol times its norm
         variance = received.row_variance * (np.abs(inverse) ** 2).sum(axis=2)

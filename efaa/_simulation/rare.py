@@ -256,9 +256,8 @@ class _Point:
             doubts = [part.high - part.ber for part in parts]
             neediest = on_duty[int(np.argmax(doubts))]
             if total.high - total.low <= 2 * self.relative_error * total.ber:
-                untried = [
-                    s for s, part in zip(on_duty, parts) if len(s.findings) < LEAST_RUNS and part.ber > known / 5
-                ]
+                major = [series for series, part in zip(on_duty, parts) if part.ber > known / 5]
+                untried = [series for series in major if len(series.findings) < LEAST_RUNS]
                 if not untried:
                     return total, ""
                 neediest = untried[0]
@@ -280,7 +279,8 @@ class _Point:
         for group in range(len(self.groups)):
             searches = [series for series in self.series if series.search.group == group]
             for kind in "slight", "gross":
-                usual = searches[-1 if kind == "gross" and searches[-1].search.score == "settling" else 0]
+                by_score = {series.search.score: series for series in searches}
+                usual = by_score.get("settling" if kind == "gross" else "margin", by_score["margin"])
                 medians = [np.median(series.values((kind,))) for series in searches]
                 bar = min(usual.interval((kind,), floor).high, 2 * np.median(usual.values((kind,))) + floor)
                 chosen = searches[int(np.argmax(medians))] if max(medians) > bar else usual
@@ -292,9 +292,8 @@ class _Point:
         longer = series
         if afresh:
             search = series.search._replace(effort=series.search.effort + 1)
-            longer = _Series(
-                search, population_size(self.experiment, search.effort), series.least, [], 4 * series.detections
-            )
+            size = population_size(self.experiment, search.effort)
+            longer = replace(series, search=search, size=size, findings=[], detections=4 * series.detections)
         entries = longer.size * self.experiment.ensemble.n_rx * self.experiment.ensemble.n_tx
         count = max(min(len(longer.findings) // 8, 2**25 // entries), FIRST_RUNS)  # at once, within the memory
         if self.detections + count * longer.detections > self.work.limits.max_vectors:
