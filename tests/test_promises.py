@@ -1,7 +1,7 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-The files in stored/0.1.0 were written by that release, commit 7983002. Never write them again. At the next
-release, run this file as a script with a new folder, and add that folder to RELEASES.
+Each folder in stored/ was written by that release: 0.1.0 is commit 7983002, and 0.2.0 is commit 806142b. Never write
+them again. At the next release, run this file as a script with a new folder, and add that folder to RELEASES.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import json
 import re
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -24,8 +25,10 @@ from efaa._book import figures
 from efaa._book.chapters import chapters
 from efaa._cli.arguments import _parser
 from efaa._cli.program import main
+from efaa._simulation.experiment import Experiment
+from efaa._simulation.splitting import Splitting
 
-RELEASES = ["0.1.0"]
+RELEASES = ["0.1.0", "0.2.0"]
 STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
 SWEEPS = {
     "rayleigh": {"channel": efaa.Rayleigh(16, 16), "snr_db": [3, 9], "min_errors": None},
@@ -36,7 +39,26 @@ COMMANDS = [
     "predict --antennas 8x4 --snr-db 0,3 --iterations 2",
     "simulate --antennas 8x4 --snr-db 0,3 --iterations 2",
     "design --antennas 32x4 --ber 0.05 --draws 4 --confirm",
+    "simulate --antennas 4x1 --snr-db 3 --rare",
 ]
+
+
+def zero_forcing(h, y, noise_variance):
+    """A user's own detector. Stored checkpoints know it by its name and its answers, so leave it as it is."""
+    estimate = (np.linalg.pinv(h) @ y[..., None])[..., 0]
+    return np.hstack([estimate.real, estimate.imag])
+
+
+# Stored from 0.2.0 on. Each has a call, the limit at which its checkpoint was saved, and a limit that asks for more.
+COUNTED = {"max_vectors": 5000}, {"max_vectors": 9000}
+SPLIT = {"relative_error": 0.8}, {"relative_error": 0.25}
+SMALL = {"channel": efaa.Rayleigh(6, 2), "snr_db": [3, 24]}
+LATER_SWEEPS = {
+    "ep": (partial(efaa.simulate, **SMALL, detector="ep", iterations=4, min_errors=None), *COUNTED),
+    "function": (partial(efaa.simulate, **SMALL, detector=zero_forcing, min_errors=None), *COUNTED),
+    "rare": (partial(efaa.simulate_rare, **SMALL, iterations=5), *SPLIT),
+    "rare-function": (partial(efaa.simulate_rare, **SMALL, detector=zero_forcing), *SPLIT),
+}
 
 
 def sweep(name, max_vectors, **options):
@@ -124,6 +146,9 @@ def record(folder):
     for name in SWEEPS:
         sweep(name, 5000, checkpoint=folder / f"{name}-checkpoint.npz")
         sweep(name, 9000).to_netcdf(folder / f"{name}-result.nc")
+    for name, (call, less, more) in LATER_SWEEPS.items():
+        call(**less, checkpoint=folder / f"{name}-checkpoint.npz")
+        call(**more).to_netcdf(folder / f"{name}-result.nc")
     prediction().to_netcdf(folder / "prediction.nc")
     np.save(folder / "draws.npy", draws())
     main(["figures", "4", "--out", str(folder), "-p", "llr_variance", "9"])
@@ -195,6 +220,18 @@ def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tm
         sweep(name, 4000, checkpoint=path)
     check_result(sweep(name, 9000, checkpoint=path), stored / f"{name}-result.nc")
     check_result(sweep(name, 9000), stored / f"{name}-result.nc")
+
+
+@pytest.mark.parametrize("stored", RELEASES[1:], indirect=True)
+@pytest.mark.parametrize("name", LATER_SWEEPS)
+def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_path, monkeypatch, name):
+    call, _, more = LATER_SWEEPS[name]
+    path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
+    starts = []
+    for kind in Experiment, Splitting:
+        monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
+    check_result(call(**more, checkpoint=path), stored / f"{name}-result.nc")
+    assert min(starts) > 0  # it went on, and did not begin again
 
 
 def test_a_seed_draws_the_same_matrices(stored):
