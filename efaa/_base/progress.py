@@ -14,6 +14,11 @@ class Bar(tqdm):
 
     monitor_interval = 0
 
+    def refresh(self, nolock: bool = False, lock_args: object = None) -> None:
+        """Draw the bar. tqdm's own method keeps the lock if Ctrl-C lands in it, which blocks every other thread."""
+        with self.get_lock():
+            super().refresh(nolock=True)
+
 
 Bar.set_lock(threading.RLock())
 

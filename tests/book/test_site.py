@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = re.findall(r"book/([\w-]+)", (ROOT / "_toc.yml").read_text())
 WITH_SLIDERS = [path.stem for path in sorted(ROOT.glob("book/*.ipynb")) if b".explore(" in path.read_bytes()]
 expect.set_options(timeout=120_000)
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
 
 
 def is_current(built):

@@ -1,0 +1,27 @@
+import threading
+
+import pytest
+
+from efaa._base.progress import Bar, progress_bar
+
+
+def test_ctrl_c_while_the_bar_is_drawn_blocks_no_other_thread(monkeypatch):
+    monkeypatch.setattr(Bar, "_lock", threading.RLock())  # so that a failure here hangs no later test
+    draw, interrupts = Bar.display, [KeyboardInterrupt]
+
+    def interrupted_once(bar, *arguments, **options):
+        if threading.current_thread() is threading.main_thread() and interrupts:
+            raise interrupts.pop()
+        return draw(bar, *arguments, **options)
+
+    with progress_bar(True, "working", total=1) as bar:
+        monkeypatch.setattr(Bar, "display", interrupted_once)
+        with pytest.raises(KeyboardInterrupt):
+            bar.refresh()
+        other = threading.Thread(target=bar.refresh, daemon=True)  # as the clock and the workers do
+        other.start()
+        other.join(10)
+        blocked = other.is_alive()
+        if blocked:
+            Bar.get_lock().release()  # or leaving the block would wait for the clock for ever
+    assert not blocked
