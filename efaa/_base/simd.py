@@ -160,4 +160,5 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+exceeds = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))  # 1 or 0
 with_sign_of = _lanewise(lambda builder, size, sign: _from_llvm("copysign", builder, size, sign))

@@ -1,20 +1,26 @@
-"""Expectation propagation (Céspedes et al., 2014)."""
+"""Expectation propagation (Céspedes et al., 2014).
 
-import ctypes
-from functools import cache
+A Gaussian exp(slope·x - precision·x²/2) stands for each symbol's prior, and another for its likelihood. The lanes
+of a pack hold the same symbol of several vectors if the system is small, and else neighbouring symbols of one.
+"""
+
 from typing import Any
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
+from efaa._base.simd import LANES, exceeds, filled, larger, load, smaller, store
+from efaa._base.simd_functions import LOG2_E, exp2
 from efaa._detectors.interface import Detector, Received, bit_llrs
-from efaa._link.matrices import Matrices
+from efaa._detectors.posterior import lapack_routines, posterior_by_lapack, posteriors_in_lanes
 
 # A prior's precision stays above the first, which keeps the matrix positive definite, and below the second
 # times the likelihood's precision, which keeps the subtraction that recovers that precision accurate.
 _LEAST_PRECISION, _GREATEST_RATIO = 1e-3, 1e7
+
+# Lanes beat LAPACK while their matrices fit the processor's cache, and while at least half of them have a vector.
+_MOST_COLUMNS_IN_LANES = 64
 
 
 class ExpectationPropagation(Detector):
@@ -24,88 +30,114 @@ class ExpectationPropagation(Detector):
     default_damping = 0.9
 
     def llr(self, received: Received) -> Floats:
-        symbols, deviation = self.symbols, received.row_variance**0.5
-        a = received.h.astype(complex) * (symbols.amplitude / deviation)  # scaled so that the noise has variance 1
-        y_real, y_imag = np.split(received.y / deviation, 2, axis=1)
-        adjoint = a.conj().transpose(0, 2, 1)
-        matched = (adjoint @ (y_real + 1j * y_imag)[..., None])[..., 0]
-        matched = np.hstack([matched.real, matched.imag][: symbols.dimensions])  # BPSK has no imaginary part
+        symbols, (vectors, n_rx, n_tx) = self.symbols, received.h.shape
+        parts = np.ascontiguousarray(received.h, complex).view(float)  # each gain's real part, then its imaginary part
+        products = parts.mT @ parts
+        matched = received.y.reshape(vectors, 2, n_rx) @ parts
+        products *= symbols.amplitude**2 / received.row_variance
+        matched *= symbols.amplitude / received.row_variance
 
-        vectors, columns = matched.shape
+        columns = n_tx * symbols.dimensions
         slopes, precisions = np.empty((2, self.iterations, columns, vectors))
-        factorise, invert = _lapack("dpotrf", 5), _lapack("dtrtri", 6)
-        _detect(adjoint @ a, matched, symbols.levels, self.damping, slopes, precisions, factorise, invert)
+        lanes = LANES if columns <= _MOST_COLUMNS_IN_LANES and vectors >= LANES // 2 else 1
+        _detect(products, matched, symbols.levels, self.damping, lanes, slopes, precisions, lapack_routines())
+        if np.isnan(slopes[-1]).any():
+            raise ValueError("expectation propagation met a singular matrix; lower the SNR")
         return bit_llrs(slopes, precisions, symbols)
-
-
-@cache
-def _lapack(name: str, arguments: int) -> Any:
-    """A routine of SciPy's LAPACK, in a form that compiled code can call without the GIL."""
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
-
-
-@jit()
-def _moments(slope: float, precision: float, levels: Floats) -> tuple[float, float]:
-    """The mean and variance of a symbol with this likelihood, summed around the likeliest level."""
-    best = levels[0]
-    for x in levels:
-        if slope > precision * (x + best) / 2:
-            best = x
-    mass = first = second = 0.0
-    for x in levels:
-        weight = np.exp(max((x - best) * (slope - precision * (x + best) / 2), -200.0))
-        mass, first, second = mass + weight, first + weight * (x - best), second + weight * (x - best) ** 2
-    return best + first / mass, second / mass - (first / mass) ** 2
 
 
 @jit()
 def _detect(
-    gram: Matrices,
+    products: Floats,
     matched: Floats,
     levels: Floats,
     damping: float,
+    lanes: int,
     slopes: Floats,
     precisions: Floats,
-    factorise: Any,
-    invert: Any,
+    lapack: Any,
 ) -> None:
-    """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector), from the normal equations."""
-    n, n_tx = matched.shape[1], gram.shape[1]
-    # LAPACK takes every argument by its address. Little-endian int64 suits builds with either width of integer.
-    upper, general = np.full(1, ord("U"), np.uint8), np.full(1, ord("N"), np.uint8)
-    order, status = np.full(1, n, np.int64), np.zeros(1, np.int64)
-    real, work, mean, variance = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n)
-    for v in range(len(gram)):
-        real[:n_tx, :n_tx] = gram[v].real
-        if n > n_tx:
-            real[n_tx:, n_tx:], real[n_tx:, :n_tx] = gram[v].real, gram[v].imag
-        prior_slope, prior_precision = np.zeros(n), np.ones(n)
-        for t in range(len(slopes)):
-            for j in range(n):
-                for k in range(j + 1):
-                    work[j, k] = real[j, k]
-                work[j, j] += prior_precision[j]
-            # LAPACK's upper triangle is our lower one: work becomes W, with covariance WᵀW.
-            factorise(upper.ctypes, order.ctypes, work.ctypes, order.ctypes, status.ctypes)
-            if status[0]:
-                raise ValueError("expectation propagation met a singular matrix; lower the SNR")
-            invert(upper.ctypes, general.ctypes, order.ctypes, work.ctypes, order.ctypes, status.ctypes)
-            target = matched[v] + prior_slope
-            mean[:], variance[:] = 0.0, 0.0
-            for j in range(n):
-                whitened = 0.0
-                for k in range(j + 1):
-                    whitened += work[j, k] * target[k]
-                for k in range(j + 1):
-                    mean[k] += work[j, k] * whitened
-                    variance[k] += work[j, k] ** 2
-            for l in range(n):
-                precision = max(1 / variance[l] - prior_precision[l], 0.0)
-                slope = mean[l] / variance[l] - prior_slope[l]
-                slopes[t, l, v], precisions[t, l, v] = slope, precision
-                belief, doubt = _moments(slope, precision, levels)
-                doubt = max(doubt, 1 / (_GREATEST_RATIO * max(precision, 1.0)))
-                if 1 / doubt - precision > _LEAST_PRECISION:
-                    prior_slope[l] += (1 - damping) * (belief / doubt - slope - prior_slope[l])
-                    prior_precision[l] += (1 - damping) * (1 / doubt - precision - prior_precision[l])
+    """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector), for ``lanes`` vectors at a time."""
+    iterations, columns, vectors = slopes.shape
+    size = -(-columns * lanes // LANES) * LANES  # a number for each column and lane, in whole packs
+    gram, work = np.empty((columns, columns, lanes)), np.empty((columns, columns, lanes))
+    observed, target, weights = np.zeros(size), np.empty(size), np.empty(len(levels) * LANES)
+    mean, variance = np.zeros(size), np.ones(size)
+    slope, precision, prior_slope, prior_precision = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for first in range(0, vectors, lanes):
+        count = min(lanes, vectors - first)
+        for lane in range(lanes):
+            v = first + min(lane, count - 1)  # spare lanes repeat the last vector
+            _lay_out(products[v], matched[v], lane, gram, observed)
+        prior_slope.fill(0)
+        prior_precision.fill(1)
+        for t in range(iterations):
+            if t > 0:
+                _fit_priors(slope, precision, levels, damping, weights, prior_slope, prior_precision)
+            for k in range(size):
+                target[k] = observed[k] + prior_slope[k]
+            if lanes > 1:
+                posteriors_in_lanes(gram, prior_precision, target, work, mean, variance)
+            else:
+                posterior_by_lapack(gram, prior_precision, target, work, mean, variance, lapack)
+            for k in range(size):  # the posterior over the prior is the likelihood
+                certainty = 1 / variance[k]
+                slope[k] = mean[k] * certainty - prior_slope[k]
+                precision[k] = max(certainty - prior_precision[k], 0.0)
+            for l in range(columns):
+                for lane in range(count):
+                    v, k = np.uintp(first + lane), np.uintp(l * lanes + lane)
+                    slopes[t, l, v], precisions[t, l, v] = slope[k], precision[k]
+
+
+@jit()
+def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observed: Floats) -> None:
+    """Put one vector's HᴴH and Hᴴy into its lane, in real form. Only the lower triangle of ``gram`` is needed.
+
+    They come from the products of real and imaginary parts. BPSK has no imaginary symbols, and so half the columns.
+    """
+    n_tx, (columns, _, lanes) = len(products) // 2, gram.shape
+    for j in range(n_tx):
+        re, im = products[2 * j], products[2 * j + 1]
+        observed[j * lanes + lane] = matched[0, 2 * j] + matched[1, 2 * j + 1]
+        for k in range(j + 1):
+            gram[j, k, lane] = re[2 * k] + im[2 * k + 1]
+        if columns > n_tx:
+            observed[(n_tx + j) * lanes + lane] = matched[1, 2 * j] - matched[0, 2 * j + 1]
+            for k in range(n_tx):
+                gram[n_tx + j, k, lane] = re[2 * k + 1] - im[2 * k]
+            for k in range(j + 1):
+                gram[n_tx + j, n_tx + k, lane] = gram[j, k, lane]
+
+
+@jit()
+def _fit_priors(
+    slope: Floats,
+    precision: Floats,
+    levels: Floats,
+    damping: float,
+    weights: Floats,
+    prior_slope: Floats,
+    prior_precision: Floats,
+) -> None:
+    """Move each prior towards the Gaussian that gives the symbol the mean and variance of its true levels."""
+    zero = filled(slope, 0)
+    for c in range(len(slope) // LANES):
+        own_slope, own_precision = load(slope, c), load(precision, c)
+        best = zero - np.inf
+        for x in levels:
+            best = larger(best, x * (own_slope - own_precision * (x / 2)))
+        mass = belief = doubt = zero
+        for k, x in enumerate(levels):
+            weight = exp2((x * (own_slope - own_precision * (x / 2)) - best) * LOG2_E)
+            store(weights, k, weight)
+            mass, belief = mass + weight, belief + weight * x
+        belief = belief / mass
+        for k, x in enumerate(levels):
+            doubt = doubt + load(weights, k) * (x - belief) * (x - belief)
+        certainty = smaller(mass / doubt, _GREATEST_RATIO * larger(own_precision, 1))
+
+        new_slope, new_precision = belief * certainty - own_slope, certainty - own_precision
+        step = (1 - damping) * exceeds(new_precision, _LEAST_PRECISION)
+        store(prior_slope, c, load(prior_slope, c) + step * (new_slope - load(prior_slope, c)))
+        store(prior_precision, c, load(prior_precision, c) + step * (new_precision - load(prior_precision, c)))

@@ -98,13 +98,30 @@ def plain_ep(a, y, noise, levels, iterations):
 @pytest.mark.parametrize("modulation", LEVELS)
 @pytest.mark.parametrize(("snr_db", "spread"), [(8, 1), (45, 100)])
 @pytest.mark.parametrize(("detector", "iterations"), [("ep", 6), ("lmmse", 1)])
-def test_ep_and_lmmse_match_plain_numpy(modulation, snr_db, spread, detector, iterations):
-    h = efaa.Rayleigh(8, 6, 0.5).draw(5) * np.resize([1, spread], 6)
+@pytest.mark.parametrize("vectors", [5, 19], ids=["by LAPACK", "in lanes"])
+def test_ep_and_lmmse_match_plain_numpy(modulation, snr_db, spread, detector, iterations, vectors):
+    h = efaa.Rayleigh(8, 6, 0.5).draw(vectors) * np.resize([1, spread], 6)
     a, real, y, noise = link(h, snr_db, modulation)
     expected = [plain_ep(*pair, noise / 2, LEVELS[modulation], iterations) for pair in zip(a, real)]
     found = efaa.detect(h, y, noise, iterations=6, modulation=modulation, detector=detector)
     assert found.shape[1] == iterations
     np.testing.assert_allclose(found[:, -1], expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (3, 7), (20, 17), (40, 32), (40, 33)])
+def test_ep_gives_a_vector_the_same_llrs_alone_as_among_others(size):
+    h = efaa.Rayleigh(*size).draw(19)
+    _, _, y, noise = link(h, 8)
+    together = efaa.detect(h, y, noise, detector="ep")
+    for v in 0, 15, 18:
+        np.testing.assert_allclose(efaa.detect(h[v], y[v], noise, detector="ep"), together[v], rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("vectors", [1, 16])
+def test_ep_reports_a_singular_matrix(monkeypatch, vectors):
+    monkeypatch.setattr("efaa._detectors.interface.NOISE_FLOOR", 0)  # which otherwise prevents it
+    with pytest.raises(ValueError, match="singular"):
+        efaa.detect(np.ones((vectors, 1, 4)), np.ones((vectors, 1)), 2.0**-99, modulation="bpsk", detector="ep")
 
 
 @pytest.mark.parametrize(
