@@ -1,5 +1,7 @@
 # The public interface. Type checkers read this file, and so does lazy_loader when efaa is imported.
 from . import paper as paper
+from ._checking.judgement import ValidityWarning as ValidityWarning
+from ._checking.predict import predict as predict
 from ._design import convergence_iteration as convergence_iteration
 from ._design import required_iterations as required_iterations
 from ._design import required_snr as required_snr
@@ -11,8 +13,6 @@ from ._link.matrices import real_form as real_form
 from ._prediction.edges import predict_edges as predict_edges
 from ._prediction.large_system import critical_loads as critical_loads
 from ._prediction.large_system import fixed_points as fixed_points
-from ._prediction.predict import predict as predict
-from ._prediction.validity import ValidityWarning as ValidityWarning
 from ._simulation.convergence import ConvergenceWarning as ConvergenceWarning
 from ._simulation.rare import simulate_rare as simulate_rare
 from ._simulation.simulate import simulate as simulate

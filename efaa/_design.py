@@ -1,5 +1,6 @@
 """A designer's questions: what SNR, and how many iterations?"""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from efaa._base import checks as check
+from efaa._checking.judgement import judge_design
+from efaa._checking.predict import forecast_with_defaults
 from efaa._link.channels import Rayleigh
 from efaa._prediction.forecast import Forecast
-from efaa._prediction.predict import forecast_with_defaults
 
 SEARCH_STEPS = 10  # about how many SNRs a search tries
 
@@ -17,8 +19,9 @@ SEARCH_STEPS = 10  # about how many SNRs a search tries
 def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> float:
     """The least SNR in dB, to within 0.001 above, at which the predicted last BER is at most ``ber``.
 
-    ``options`` go to :func:`predict`, whose :class:`ValidityWarning` applies to the answer. A target that no
-    SNR up to 300 dB reaches raises ``ValueError``.
+    ``options`` go to :func:`predict`, whose checks apply to the answer alone. It also gets a
+    :class:`ValidityWarning` if the detector clearly misses the target both there and with 1 dB more, as it would
+    near an error floor. A target that no SNR up to 300 dB reaches raises ``ValueError``.
 
     >>> print(f"{required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")
     6.79
@@ -26,7 +29,7 @@ def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> f
     target, forecast = checked_target(ber), forecast_with_defaults(channel, options)
     with forecast.working(SEARCH_STEPS):
         answer = least_snr(forecast, target)
-        judgement = forecast.judge(np.array([answer]), forecast.predictor.iterations)
+        judgement = judge_design(forecast, answer, forecast.predictor.iterations, target)
     judgement.warn()
     return answer
 
@@ -42,19 +45,33 @@ def least_snr(forecast: Forecast, target: float) -> float:
     def predicted(snr_db: float) -> float:
         return float(forecast.ber(np.array([snr_db], float))[0, -1])
 
+    answer = _crossing(predicted, target)
+    if answer is None:
+        raise ValueError(
+            f"ber={target:g} is unreachable: the predicted BER is still {predicted(check.MAX_SNR_DB):.3g} at "
+            f"{check.MAX_SNR_DB} dB. {_why_unreachable(forecast, target)}"
+        )
+    return answer
+
+
+def bound_snr(forecast: Forecast, target: float) -> float | None:
+    """The SNR below which the two-stream bound keeps every detector from the target. None if it does at all SNRs."""
+    return _crossing(lambda snr_db: forecast.bounds(snr_db).two_stream, target)
+
+
+def _crossing(ber: Callable[[float], float], target: float) -> float | None:
+    """The least SNR, to within 0.001 dB above, at which a falling BER is at most the target. None if it never is."""
+
     def excess(snr_db: float) -> float:
-        return np.log(max(predicted(snr_db), 1e-305) / target)
+        return np.log(max(ber(snr_db), 1e-305) / target)
 
     low = -check.MAX_SNR_DB
     for high in (0, 10, 20, 40, check.MAX_SNR_DB):
-        if predicted(high) <= target:
+        if ber(high) <= target:
             break
         low = high
     else:
-        raise ValueError(
-            f"ber={target:g} is unreachable: the predicted BER is still {predicted(high):.3g} at {high} dB. "
-            + _why_unreachable(forecast, target)
-        )
+        return None
     if low < 0 and excess(low) <= 0:
         return float(low)
     return float(min(brentq(excess, low, high, xtol=4e-4) + 5e-4, high))
@@ -65,6 +82,8 @@ def _why_unreachable(forecast: Forecast, target: float) -> str:
     dead = 0.0 if isinstance(source, Rayleigh) else 1 - source.any(axis=1).mean()
     if dead / 2 >= target:
         return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
+    if (bound := forecast.bounds(check.MAX_SNR_DB).two_stream) > target:
+        return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
     return "Allow more iterations, or use more receive antennas or fewer streams"
 
 
@@ -73,7 +92,8 @@ def required_iterations(
 ) -> int:
     """The fewest iterations, up to ``iterations``, after which the predicted BER is at most ``ber``.
 
-    ``options`` go to :func:`predict`. A target that is not reached raises ``ValueError``.
+    ``options`` go to :func:`predict`, and the answer is checked as in :func:`required_snr`. A target that is not
+    reached raises ``ValueError``.
 
     >>> required_iterations(Rayleigh(128, 32), 10, 1e-3, method="mmse")
     4
@@ -84,7 +104,7 @@ def required_iterations(
     forecast = forecast_with_defaults(channel, options | {"iterations": iterations})
     with forecast.working(1):
         needed = fewest_iterations(forecast, points[0], target)
-        judgement = forecast.judge(points, needed)
+        judgement = judge_design(forecast, points[0], needed, target)
     judgement.warn()
     return needed
 

@@ -35,6 +35,13 @@ def spelling(name: str, value: object, allowed: Collection[str], aliases: Mappin
     return choice(name, meanings.get(bare(value), value) if isinstance(value, str) else value, allowed)
 
 
+def flag(name: str, value: object) -> bool:
+    """Return ``value`` if it is True or False. Text such as "no" would count as true."""
+    if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+        return bool(value)
+    raise TypeError(f"{name} must be True or False; got {reprlib.repr(value)}")
+
+
 def integer(name: str, value: object, low: int = 1, high: int = 2**63 - 1) -> int:
     """Return ``value`` as an int from ``low`` to ``high``. A whole float, such as 1e6, passes."""
     span = f"of at least {low}" if high == 2**63 - 1 else f"from {low} to {high}"

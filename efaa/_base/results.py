@@ -27,11 +27,14 @@ class Sweep:
     snr_db: NDArray[Any]
     variables: Mapping[str, NDArray[Any]]  # shaped (snr_db, iteration) or (snr_db,)
     attrs: Mapping[str, Any]
+    stream_ber: NDArray[Any] | None = None  # shaped (snr_db, stream), if it was asked for
 
     @classmethod
     def from_dataset(cls, result: "xr.Dataset") -> "Sweep":
         """The arrays of a result."""
-        return cls(result.snr_db.values, {str(name): result[name].values for name in result}, result.attrs)
+        variables = {str(name): result[name].values for name in result}
+        stream_ber = variables.pop("stream_ber", None)
+        return cls(result.snr_db.values, variables, result.attrs, stream_ber)
 
     @property
     def coords(self) -> dict[str, NDArray[Any]]:
@@ -44,4 +47,8 @@ class Sweep:
         import xarray as xr
 
         data = {name: (list(self.coords)[: values.ndim], values) for name, values in self.variables.items()}
-        return xr.Dataset(data, self.coords, self.attrs)
+        result = xr.Dataset(data, self.coords, self.attrs)
+        if self.stream_ber is not None:
+            result.coords["stream"] = np.arange(self.stream_ber.shape[1])
+            result["stream_ber"] = ("snr_db", "stream"), self.stream_ber
+        return result

@@ -38,6 +38,9 @@ def _add_system(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--correlation", type=float, help="between neighbouring antennas, with --antennas")
     parser.add_argument("--variable", help="which array of the file to read, such as H, chan.H or H{1}")
     parser.add_argument("--axes", help="a name for each of its axes, such as tx,rx,draw,draw,complex")
+    parser.add_argument(
+        "--normalise", "--normalize", metavar="draw|stream", help="power control: the same power for each of these"
+    )
     parser.add_argument("--iterations", type=int, help="default 20")
     parser.add_argument("--modulation", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
     parser.add_argument("--snr-definition", help="paper (default), per-antenna or ebn0")
@@ -52,6 +55,7 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--snr-db", "--snr", nargs="+", required=True, help="9, or 4 7 9, or start:step:stop such as -10:2:10, or 0:20"
     )
+    parser.add_argument("--by-stream", action="store_true", help="also give the last BER of each stream")
     parser.add_argument("--plot", metavar="FILE", type=Path, help="also draw the result, as .png, .pdf or .svg")
 
 
@@ -59,6 +63,9 @@ def _add_prediction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", help="efaa (the paper's, and the default), mmse (the default for QAM) or ep")
     parser.add_argument("--j", help="exact (default) or fit")
     parser.add_argument("--draws", type=int, help="Rayleigh matrices to average over")
+    parser.add_argument(
+        "--spot-check", action=argparse.BooleanOptionalAction, help="check by a short run of the detector; default on"
+    )
 
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from efaa._checking.judgement import judge_design
+from efaa._checking.predict import forecast_with_defaults
 from efaa._cli import cluster
 from efaa._cli.confirm import ROUGH, Conclusion, Measurement, Trials
 from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
-from efaa._design import SEARCH_STEPS, checked_target, fewest_iterations, least_snr
+from efaa._design import SEARCH_STEPS, bound_snr, checked_target, fewest_iterations, least_snr
 from efaa._prediction.forecast import Forecast
-from efaa._prediction.predict import forecast_with_defaults
 
 MARGINS_DB = (0, 0.5, 1, 2)
 _RECORDED = ("detector", "damping", "min_errors", "max_vectors")  # the settings that affect a simulation's result
@@ -30,8 +31,12 @@ class Answer:
     target: float
     choices: list[Row]
     attrs: dict[str, Any]
-    doubtful: bool
+    bound_snr_db: float | None  # below it no detector meets the target; None if none ever does
     conclusion: Conclusion | None = None
+
+    @property
+    def doubtful(self) -> bool:
+        return self.choices[0]["doubtful"]
 
 
 def design(options: dict[str, Any]) -> None:
@@ -52,18 +57,16 @@ def design(options: dict[str, Any]) -> None:
 def _predict(forecast: Forecast, target: float) -> Answer:
     with forecast.working(SEARCH_STEPS + len(MARGINS_DB)):
         least = math.ceil(100 * least_snr(forecast, target)) / 100  # rounded up, so that it still meets the target
-        choices = [_choice(forecast, round(least + margin, 2), target) for margin in MARGINS_DB]
-        judgement = forecast.judge(np.array([least]), forecast.predictor.iterations)
-    judgement.warn()
-    return Answer(
-        target, choices, forecast.attrs | {"ber": target}, judgement.doubtful.item() or choices[0]["doubtful"]
-    )
-
-
-def _choice(forecast: Forecast, snr_db: float, target: float) -> Row:
-    needed, point = fewest_iterations(forecast, snr_db, target), np.array([snr_db])
-    ber, doubtful = forecast.ber(point).item(0, needed - 1), forecast.judge(point, needed).doubtful.item()
-    return {"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful}
+        choices, judgements = [], []
+        for snr_db in (round(least + margin, 2) for margin in MARGINS_DB):
+            needed = fewest_iterations(forecast, snr_db, target)
+            judgements.append(judge_design(forecast, snr_db, needed, target))
+            ber, (doubtful,) = forecast.ber(np.array([snr_db])).item(0, needed - 1), judgements[-1].doubtful
+            choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful})
+        bound = bound_snr(forecast, target)
+    judgements[0].warn()
+    rounded_down = None if bound is None else math.floor(100 * (bound - 0.001)) / 100  # it was found 0.001 too high
+    return Answer(target, choices, forecast.attrs | {"ber": target}, rounded_down)
 
 
 def _confirm(answer: Answer, channel: Any, given: dict[str, Any]) -> None:
@@ -111,15 +114,18 @@ def _print(answer: Answer, form: str) -> None:
     least, conclusion = answer.choices[0], answer.conclusion
     if form == "json":
         keys = {"snr_db": least["snr_db"], "iterations": least["iterations"], "doubtful": answer.doubtful}
+        keys["bound_snr_db"] = answer.bound_snr_db
         measured = {"measured": conclusion.as_json(answer.target)} if conclusion else {}
         print(json.dumps(keys | {"choices": answer.choices, **measured, "attrs": answer.attrs}))
     elif form == "csv":
         print_csv(answer.choices)
+        print(f"efaa: {_bound_in_words(answer)}", file=sys.stderr)
         if conclusion:
             print(f"efaa: {_in_words(conclusion, answer.target)}", file=sys.stderr)
     else:
         print(_headline(answer))
         print_table(answer.choices)
+        print(_bound_in_words(answer))
         if conclusion:
             print(f"\n{_in_words(conclusion, answer.target)}")
 
@@ -138,6 +144,11 @@ def _headline(answer: Answer) -> str:
             f"The prediction for BER {answer.target:g} is {setting}, but it is doubtful. Add --confirm to measure it."
         )
     return f"BER {answer.target:g} needs {setting}. More SNR can save some:"
+
+
+def _bound_in_words(answer: Answer) -> str:
+    where = "at any SNR" if answer.bound_snr_db is None else f"below {answer.bound_snr_db:g} dB"
+    return f"By the two-stream bound, no detector can meet this target {where}."
 
 
 def _in_words(conclusion: Conclusion, target: float) -> str:

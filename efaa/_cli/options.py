@@ -9,6 +9,7 @@ from efaa._base.parsing import sizes
 from efaa._base.progress import progress_bar
 from efaa._link.constellations import constellation
 from efaa._link.matrices import Matrices
+from efaa._link.powers import remark_on_powers
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def refuse(given: dict[str, Any], needed: str) -> None:
 
 def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
     """Remove the options that describe the channel, and return that channel."""
-    reading, fading = take(options, "variable", "axes"), take(options, "correlation")
+    reading, fading = take(options, "variable", "axes", "normalise"), take(options, "correlation")
     if "antennas" in options:
         refuse(reading, "--channel")
         text = options.pop("antennas")
@@ -41,6 +42,8 @@ def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
     print(f"efaa: read {found}", file=sys.stderr)
     for doubt in found.doubts:
         warnings.warn(doubt, stacklevel=1)
+    if remark := remark_on_powers(found.channel):
+        print(f"efaa: {remark}", file=sys.stderr)
     return found.channel
 
 

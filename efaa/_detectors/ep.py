@@ -86,8 +86,8 @@ def _detect(
                 precision[k] = max(certainty - prior_precision[k], 0.0)
             for l in range(columns):
                 for lane in range(count):
-                    v, k = np.uintp(first + lane), np.uintp(l * lanes + lane)
-                    slopes[t, l, v], precisions[t, l, v] = slope[k], precision[k]
+                    place, cell = np.uintp(first + lane), np.uintp(l * lanes + lane)  # unsigned indices are quicker
+                    slopes[t, l, place], precisions[t, l, place] = slope[cell], precision[cell]
 
 
 @jit()

@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from efaa._base import checks as check
 from efaa._files.axes import Layout, Order, parse_axes, size_text
 from efaa._files.fields import decode, is_binary
 from efaa._files.hdf5 import Hdf5
@@ -20,6 +21,7 @@ from efaa._files.octave import Octave
 from efaa._files.reader import Item, Reader, damage_reported
 from efaa._files.text import read_text
 from efaa._files.variables import choose, refuse_variable
+from efaa._link.powers import NORMALISATIONS, normalised
 
 # A file that none of these recognises is read as text.
 READERS: tuple[type[Reader], ...] = (Npy, Npz, Matlab5, Hdf5, Matlab4, Octave)
@@ -33,7 +35,7 @@ _OTHER_FORMATS = {
 
 
 def load_channel(
-    path: str | os.PathLike[str], *, variable: str | None = None, axes: str | None = None
+    path: str | os.PathLike[str], *, variable: str | None = None, axes: str | None = None, normalise: str | None = None
 ) -> NDArray[np.complex128]:
     """Read one channel matrix, or a stack of them, from a file.
 
@@ -50,11 +52,14 @@ def load_channel(
         A name for each axis in the file, or in each cell: ``rx``, ``tx``, ``draw``, or ``complex`` for real and
         imaginary parts. Axes with one name are merged, the first varying slowest. The default is ``"rx,tx"``
         for a matrix. For three axes it is ``"rx,tx,draw"`` from MATLAB and Octave, and else ``"draw,rx,tx"``.
+    normalise : str, optional
+        Power control. ``"draw"`` scales each matrix, and ``"stream"`` each column of each matrix, so that the mean
+        of its ``|h|²`` is 1. A matrix or a column of zeros stays so.
 
     Returns
     -------
     numpy.ndarray
-        The channel as stored, not normalised: ``complex128``, with shape ``(draw, rx, tx)``.
+        The channel as stored, unless normalised: ``complex128``, with shape ``(draw, rx, tx)``.
 
     Raises
     ------
@@ -84,7 +89,7 @@ def load_channel(
     >>> complex(channel[0, 0, 0])
     (1+2j)
     """
-    reading = read_channel(path, variable, axes)
+    reading = read_channel(path, variable, axes, normalise)
     for doubt in reading.doubts:
         warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
     return reading.channel
@@ -102,8 +107,18 @@ class Reading(NamedTuple):
         return f"{size_text(self.channel.shape)} (draw, rx, tx){source}"
 
 
-def read_channel(path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None) -> Reading:
+def read_channel(
+    path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None, normalise: str | None = None
+) -> Reading:
     """The work of :func:`load_channel`, with its warnings returned."""
+    if normalise is None:
+        return _read_file(path, variable, axes)
+    kind = check.spelling("normalise", normalise, NORMALISATIONS)
+    reading = _read_file(path, variable, axes)
+    return reading._replace(channel=normalised(reading.channel, kind))
+
+
+def _read_file(path: str | os.PathLike[str], variable: str | None, axes: str | None) -> Reading:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):

@@ -1,6 +1,5 @@
 """Predictions for one system. They share its matrices, and none is computed twice."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,13 +12,13 @@ from numpy.typing import ArrayLike
 from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._base.progress import Bar, progress_bar
-from efaa._base.results import Sweep, stamped
+from efaa._base.results import stamped
 from efaa._base.threads import serial_blas
 from efaa._link.channels import Ensemble, Rayleigh, snr_definition_named
 from efaa._link.matrices import Matrices
-from efaa._prediction.bound import bound_of_matrices, bound_of_rayleigh
+from efaa._prediction import validity
+from efaa._prediction.bound import matched_filter_bound, pattern_lengths, rayleigh_bounds, two_stream_bound
 from efaa._prediction.predictor import Curves, Predictor
-from efaa._prediction.validity import Doubts, Structure, ValidityWarning, doubts, doubts_of_average
 
 MAX_VALUES = 10**7  # SNRs times iterations
 
@@ -35,27 +34,16 @@ class Options:
     snr_definition: str
     seed: int
     draws: int | None
+    spot_check: bool
+    by_stream: bool
     progress: bool | None
 
 
-class Judgement(NamedTuple):
-    """The reasons to doubt a prediction at some SNRs."""
+class Bounds(NamedTuple):
+    """Lower bounds on the BER at one SNR."""
 
-    snr_db: Floats
-    reasons: Doubts
-
-    @property
-    def doubtful(self) -> Any:
-        """For each SNR, whether any reason applies."""
-        return np.any([np.zeros(len(self.snr_db), bool), *self.reasons.values()], axis=0)
-
-    def warn(self) -> None:
-        """Give one warning for each reason that applies, to the caller of the function that calls this."""
-        for reason, applies in self.reasons.items():
-            if applies.any():
-                listed = ", ".join(f"{point:.4g}" for point in self.snr_db[applies])
-                text = f"The prediction may be off by more than a factor of two at {listed} dB: {reason}"
-                warnings.warn(text, ValidityWarning, stacklevel=3)
+    matched_filter: float
+    two_stream: float
 
 
 class Forecast:
@@ -66,94 +54,114 @@ class Forecast:
     def __init__(self, channel: Rayleigh | ArrayLike, options: Options) -> None:
         self.ensemble, self._options = Ensemble(channel), options
         self.predictor = Predictor.checked(options.method, options.modulation, options.iterations, options.j)
-        self._seed = check.integer("seed", options.seed, 0)
+        self.seed = check.integer("seed", options.seed, 0)
+        self.spot_check = check.flag("spot_check", options.spot_check)
+        self.by_stream = check.flag("by_stream", options.by_stream)
         self._definition = snr_definition_named(options.snr_definition)
-        self._known: dict[tuple[Predictor, float], Curves] = {}
-        self._bounds: dict[tuple[float, ...], Floats] = {}
+        self._known: dict[float, Curves] = {}
+        self._bounds: dict[float, Bounds] = {}
 
     @contextmanager
     def working(self, points: int) -> Iterator[None]:
         """Show progress through about this many SNRs."""
         check.sweep_size(points, self.predictor.iterations, MAX_VALUES)
         with progress_bar(self._options.progress, "predicting", total=1) as self._bar, serial_blas():
-            recursions = len({self.predictor, self.predictor.yardstick})
-            self._bar.total = recursions * points * len(self._h) * self.predictor.iterations
+            self._bar.total = points * len(self._h) * self.predictor.iterations
             yield
+
+    def checking(self, snr_db: Floats) -> Iterator[float]:
+        """Go through these SNRs, and show that as a second pass of the bar."""
+        self._bar.set_description("checking", refresh=False)
+        self._bar.total = self._bar.n * 2
+        step = self._bar.n / len(snr_db)
+        for point in snr_db.tolist():
+            yield point
+            self._bar.update(step)
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """What a stored result says about all this."""
-        settings = {"snr_definition": self._definition, "seed": self._seed, "draws": len(self._h)}
-        return stamped(self.ensemble.attrs | self.predictor.attrs | settings)
+        """What a stored result says about all this. netCDF cannot hold True or False."""
+        settings = {"snr_definition": self._definition, "seed": self.seed, "draws": len(self._h)}
+        return stamped(self.ensemble.attrs | self.predictor.attrs | settings | {"spot_check": int(self.spot_check)})
 
-    def sweep(self, snr_db: Floats) -> tuple[Sweep, Judgement]:
-        """The result of ``predict``, and the reasons behind its ``doubtful``."""
-        with self.working(len(snr_db)):
-            judgement = self.judge(snr_db, self.predictor.iterations)
-            variables = {
-                "ami": self._curves(self.predictor, snr_db).ami / len(self._h),
-                "ber": self.ber(snr_db),
-                "doubtful": judgement.doubtful,
-                "matched_filter_bound": self.bound(snr_db),
-            }
-        return Sweep(snr_db, variables, self.attrs), judgement
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing interferes, so that the BER is the bound. The edges of I and Q do, even in one stream."""
+        undisturbed = self.predictor.symbols.dimensions == 1 or self.predictor.method == "ep"
+        return self.ensemble.n_tx == 1 and undisturbed and self.predictor.j == "exact"
 
-    def bound(self, snr_db: Floats) -> Floats:
-        """The matched-filter bound at each SNR."""
-        key, source = tuple(snr_db.tolist()), self.ensemble.source
-        if key not in self._bounds:
-            if isinstance(source, Rayleigh):
-                self._bounds[key] = bound_of_rayleigh(source, self._row_variances(snr_db), self.predictor.symbols)
-            else:
-                self._bounds[key] = self._bound_of_draws(snr_db)
-        return self._bounds[key]
+    def noise_variance(self, snr_db: Any) -> Any:
+        """σ² at one SNR or at several."""
+        return self.ensemble.noise_variance(snr_db, self.predictor.symbols, self._definition)
 
-    def ber(self, snr_db: Floats, predictor: Predictor | None = None) -> Floats:
-        """The BER, shaped (SNR, iteration). A mean over draws can fall below the bound by luck, and is raised to it."""
-        predictor = predictor or self.predictor
-        mean = self._curves(predictor, snr_db).ber / len(self._h)
+    def ami(self, snr_db: Floats) -> Floats:
+        """The AMI, shaped (SNR, iteration)."""
+        return self._curves(snr_db).ami / len(self._h)
+
+    def ber(self, snr_db: Floats) -> Floats:
+        """The BER, shaped (SNR, iteration). A mean over draws can fall below a bound by luck, and is raised to it."""
+        mean = self._curves(snr_db).ber / len(self._h)
         if not isinstance(self.ensemble.source, Rayleigh):
             return mean
-        bound = np.broadcast_to(self.bound(snr_db)[:, None], mean.shape)
-        return bound.copy() if self._is_exact(predictor) else np.maximum(mean, bound)
+        floor = np.broadcast_to(self._floor(snr_db), mean.shape)
+        return floor.copy() if self.is_exact else np.maximum(mean, floor)
 
-    def judge(self, snr_db: Floats, iteration: int) -> Judgement:
-        """Apply the validity rules to the BER at one iteration, counted from 1."""
-        predictor, column, bound = self.predictor, iteration - 1, self.bound(snr_db)
-        if self._is_exact(predictor):
-            return Judgement(snr_db, {})
-        structure = self._structure
-        ber, second_opinion = (self.ber(snr_db, each)[:, column] for each in (predictor, predictor.yardstick))
-        reasons = doubts(structure, predictor.method, ber, second_opinion, bound)
-        if isinstance(self.ensemble.source, Rayleigh):
-            sums, draws = self._curves(predictor, snr_db), len(self._h)
-            missing = np.abs(self._bound_of_draws(snr_db) - bound)
-            reasons |= doubts_of_average(draws, sums.ber[:, column] / draws, sums.ber_norm[:, column], missing)
-        return Judgement(snr_db, reasons)
+    def stream_ber(self, snr_db: Floats) -> Floats:
+        """The last BER of each stream, shaped (SNR, stream). Its mean over the streams is the last ``ber``."""
+        source, sampled = self.ensemble.source, self._curves(snr_db).stream_ber / len(self._h)
+        if not isinstance(source, Rayleigh):
+            return sampled
+        # Every stream has the same bound. Without correlation, they also share equally what lies above it.
+        floor = self._floor(snr_db)
+        shares = np.maximum(sampled - floor, 0) * (source.correlation > 0) + np.finfo(float).tiny
+        return floor + (self.ber(snr_db)[:, -1:] - floor) * (shares / shares.mean(axis=1, keepdims=True))
 
-    def _is_exact(self, predictor: Predictor) -> bool:
-        """Whether nothing interferes, so that the BER is the bound. The edges of I and Q do, even in one stream."""
-        undisturbed = predictor.symbols.dimensions == 1 or predictor.method == "ep"
-        return self.ensemble.n_tx == 1 and undisturbed and predictor.j == "exact"
+    def bounds(self, snr_db: float) -> Bounds:
+        """Both bounds at one SNR."""
+        if snr_db not in self._bounds:
+            source, row_variance = self.ensemble.source, self.noise_variance(snr_db) / 2
+            symbols = self.predictor.symbols
+            if isinstance(source, Rayleigh):
+                alone, paired = rayleigh_bounds(source, row_variance, symbols)
+            else:
+                alone = matched_filter_bound(self._pattern_lengths[0], row_variance, symbols)
+                paired = two_stream_bound(self._pattern_lengths, row_variance, symbols)
+            self._bounds[snr_db] = Bounds(float(alone.mean()), float(paired.mean()))
+        return self._bounds[snr_db]
+
+    @cached_property
+    def trust_limit(self) -> float:
+        """The lowest BER that the validity rule believes."""
+        return validity.trust_limit(self._h, self.predictor.symbols, self.predictor.method)
+
+    def has_too_few_draws(self, snr_db: float, iteration: int) -> bool:
+        """Whether the draws of a Rayleigh channel may misrepresent it, at an iteration counted from 1."""
+        if not isinstance(self.ensemble.source, Rayleigh):
+            return False
+        sums, draws = self._curves(np.array([snr_db])), len(self._h)
+        lengths = np.linalg.norm(self._h, axis=1)
+        sampled = matched_filter_bound(lengths, self.noise_variance(snr_db) / 2, self.predictor.symbols)
+        missing = abs(sampled.mean() - self.bounds(snr_db).matched_filter)
+        ber, norm = sums.ber[0, iteration - 1] / draws, sums.ber_norm[0, iteration - 1]
+        return validity.too_few_draws(draws, ber, norm, missing)
 
     @cached_property
     def _h(self) -> Matrices:
-        return self.ensemble.average_over(self._options.draws, self._seed)
+        return self.ensemble.average_over(self._options.draws, self.seed)
 
     @cached_property
-    def _structure(self) -> Structure:
-        return Structure.of(self._h, self.predictor.symbols)
+    def _pattern_lengths(self) -> Floats:
+        return pattern_lengths(self._h, self.predictor.symbols)
 
-    def _row_variances(self, snr_db: Floats) -> Floats:
-        return self.ensemble.noise_variance(snr_db, self.predictor.symbols, self._definition) / 2
+    def _floor(self, snr_db: Floats) -> Floats:
+        """The bound that this method's BER respects on any one matrix, shaped (SNR, 1)."""
+        alone, paired = np.array([self.bounds(point) for point in snr_db]).T[..., None]
+        return paired if self.predictor.method == "ep" else alone
 
-    def _bound_of_draws(self, snr_db: Floats) -> Floats:
-        return bound_of_matrices(self._h, self._row_variances(snr_db), self.predictor.symbols)
-
-    def _curves(self, predictor: Predictor, snr_db: Floats) -> Curves:
-        new = [point for point in dict.fromkeys(snr_db.tolist()) if (predictor, point) not in self._known]
+    def _curves(self, snr_db: Floats) -> Curves:
+        new = [point for point in dict.fromkeys(snr_db.tolist()) if point not in self._known]
         if new:
-            self._bar.total = max(self._bar.total, self._bar.n + len(new) * len(self._h) * predictor.iterations)
-            sums = predictor.summed_curves(self._h, self._row_variances(np.array(new)), self._bar)
-            self._known |= {(predictor, point): Curves(*row) for point, row in zip(new, zip(*sums))}
-        return Curves(*map(np.array, zip(*(self._known[predictor, point] for point in snr_db.tolist()))))
+            self._bar.total = max(self._bar.total, self._bar.n + len(new) * len(self._h) * self.predictor.iterations)
+            sums = self.predictor.summed_curves(self._h, self.noise_variance(np.array(new)) / 2, self._bar)
+            self._known |= {point: Curves(*row) for point, row in zip(new, zip(*sums))}
+        return Curves(*map(np.array, zip(*(self._known[point] for point in snr_db.tolist()))))

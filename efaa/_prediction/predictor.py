@@ -1,6 +1,6 @@
 """A method of prediction, and its average over many matrices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,17 +15,17 @@ from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices
 from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
 from efaa._prediction import recursions
+from efaa._prediction.bound import pattern_lengths, two_stream_bound
 from efaa._prediction.tables import tabulated
-
-EP_DAMPING = 0.9  # the detector's default
 
 
 class Curves(NamedTuple):
-    """Sums over some matrices. The last axis of each is the iteration."""
+    """Sums over some matrices. The last axis is the iteration, except in ``stream_ber``."""
 
     ami: Floats
     ber: Floats
     ber_norm: Floats  # the root of the sum of the squared BERs, which tells how evenly the matrices contribute
+    stream_ber: Floats  # at the last iteration
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,6 @@ class Predictor:
     symbols: Constellation
     iterations: int
     j: str
-    damping: float = 0.0  # only the yardstick of "ep" has any
 
     @classmethod
     def checked(cls, method: str, modulation: str, iterations: int, j: str) -> "Predictor":
@@ -60,6 +59,11 @@ class Predictor:
             "j": self.j,
         }
 
+    @property
+    def detector(self) -> str:
+        """The name of the detector that this method is meant to predict."""
+        return "ep" if self.method == "ep" else "bp"
+
     def information(self, llr_variance: Floats) -> Floats:
         """Mutual information per bit."""
         if self.j == "fit":
@@ -70,22 +74,22 @@ class Predictor:
         """The curves of these matrices at one noise level. ``bar`` counts matrices times iterations."""
         llr_variance = self._llr_variance(h, row_variance, bar)  # (draw, iteration, column)
         ami = self.information(llr_variance).mean(axis=2)
-        ber = error_rate(np.sqrt(llr_variance) * self.symbols.half_distance, self.symbols).mean(axis=2)
-        return Curves(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0))
+        by_column = error_rate(np.sqrt(llr_variance) * self.symbols.half_distance, self.symbols)
+        if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
+            bound = two_stream_bound(pattern_lengths(h, self.symbols), row_variance, self.symbols)
+            by_column = np.maximum(by_column, bound[:, None])
+        ber = by_column.mean(axis=2)
+        by_stream = by_column[:, -1].sum(axis=0).reshape(-1, h.shape[2]).mean(axis=0)  # a stream may have two columns
+        return Curves(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0), by_stream)
 
     def _llr_variance(self, h: Matrices, row_variance: float, bar: Bar) -> Floats:
         if self.method == "ep":
             with serial_blas():
-                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, self.damping, bar.update)
+                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, bar.update)
         recursion = recursions.through_fit if self.j == "fit" else recursions.compiled
         llr_variance = recursion(h, row_variance, self.symbols, self.iterations, self.method)
         bar.update(len(h) * self.iterations)
         return llr_variance
-
-    @property
-    def yardstick(self) -> "Predictor":
-        """A second opinion for the validity rule: the recursion that is built most like the detector."""
-        return replace(self, damping=EP_DAMPING) if self.method == "ep" else replace(self, method="mmse", j="exact")
 
     def summed_curves(self, h: Matrices, row_variances: Floats, bar: Bar) -> Curves:
         """The curves at each noise level, shaped (SNR, iteration), using every core."""
@@ -96,13 +100,14 @@ class Predictor:
             for point in range(len(row_variances))
             for first in range(0, draws, step)
         )
-        total = Curves(*np.zeros((3, len(row_variances), self.iterations)))
+        total = Curves(*(np.zeros((len(row_variances), length)) for length in [self.iterations] * 3 + [n_tx]))
         with thread_pool(core_count()) as pool:
             while some := list(islice(tasks, 1024)):  # there can be millions
                 results = pool.map(lambda task: self.sums(task.matrices, row_variances[task.point], bar), some)
                 for (point, _), sums in zip(some, results):
                     total.ami[point] += sums.ami
                     total.ber[point] += sums.ber
+                    total.stream_ber[point] += sums.stream_ber
                     total.ber_norm[point] = np.hypot(total.ber_norm[point], sums.ber_norm)
         return total
 

@@ -91,7 +91,6 @@ def with_matrix(
     row_variance: float,
     symbols: Constellation,
     iterations: int,
-    damping: float,
     advance: Callable[[int], object],
 ) -> Floats:
     """Expectation propagation, with each symbol's posterior variance replaced by its mean.
@@ -111,7 +110,6 @@ def with_matrix(
         stable = np.einsum("dlk,dkl->dl", covariance, gram).real / own
         snr = np.maximum(np.where(direct > prior, direct, stable), 0)
         out[:, t] = 4 * snr
-        fitted = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
-        prior = damping * prior + (1 - damping) * fitted
+        prior = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
         advance(len(h))
     return out

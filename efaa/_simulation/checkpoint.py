@@ -2,9 +2,10 @@
 
 Format 2 is an .npz archive. ``header`` is JSON text with the format's version, the parameters, the fingerprint of
 the draws, NumPy's version, and for each SNR the vectors done and how far they had come before the latest batch. For
-``simulate_rare`` it also lists each SNR's finished splitting ``runs``. The other
-members are the fields of the tallies, stacked over SNR. Only whole batches are saved, so a longer run can always
-continue from them. Format 1 lacks the fingerprint and NumPy's version.
+``simulate_rare`` it also lists each SNR's finished splitting ``runs``. ``bit_errors`` lists each SNR's errors at each
+place in a vector; it is optional, and efaa 0.2.0 neither writes nor needs it. The other members are the fields of
+the tallies, stacked over SNR. Only whole batches are saved, so a longer run can always continue from them. Format 1
+lacks the fingerprint and NumPy's version.
 """
 
 import errno
@@ -43,7 +44,7 @@ class Checkpoint:
     """The progress at each SNR. With a path, it starts from that file, and keeps it current within a ``with``."""
 
     def __init__(
-        self, path: str | os.PathLike[str] | None, parameters: Mapping[str, Any], limits: Limits | Precision
+        self, path: str | os.PathLike[str] | None, parameters: Mapping[str, Any], limits: Limits | Precision, width: int
     ) -> None:
         if path is not None and not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path or None; got {path!r}")
@@ -53,7 +54,7 @@ class Checkpoint:
             self.points = _read(self._path, parameters)
             _refuse_if_past(self._path, self.points, limits)
         else:
-            self.points = [Progress(Tally.empty(parameters["iterations"])) for _ in parameters["snr_db"]]
+            self.points = [Progress(Tally.empty(parameters["iterations"], width)) for _ in parameters["snr_db"]]
 
     def __enter__(self) -> "Checkpoint":
         self._save()  # an unwritable path fails now, not after the work
@@ -83,6 +84,7 @@ def _write(path: Path, parameters: Mapping[str, Any], points: list[Progress]) ->
         "numpy_version": np.__version__,
         "points": [[point.tally.vectors, point.earlier] for point in points],
         "runs": [point.runs for point in points],
+        "bit_errors": [None if point.tally.bit_errors is None else point.tally.bit_errors.tolist() for point in points],
     }
     arrays: dict[str, Any] = {name: [getattr(point.tally, name) for point in points] for name in _FIELDS}
     try:
@@ -134,8 +136,10 @@ def _points(header: Mapping[str, Any], archive: Mapping[str, Any]) -> list[Progr
     points = []
     stacked = [archive[name] for name in _FIELDS]
     all_runs = header.get("runs", [[]] * len(header["points"]))
-    for (vectors, earlier), runs, *arrays in zip(header["points"], all_runs, *stacked, strict=True):
-        points.append(Progress(Tally(vectors, **dict(zip(_FIELDS, arrays))), earlier, tuple(runs)))
+    by_bit = header.get("bit_errors", [None] * len(header["points"]))
+    for (vectors, earlier), runs, errors, *arrays in zip(header["points"], all_runs, by_bit, *stacked, strict=True):
+        tally = Tally(vectors, **dict(zip(_FIELDS, arrays)), bit_errors=None if errors is None else np.array(errors))
+        points.append(Progress(tally, earlier, tuple(runs)))
     return points
 
 

@@ -63,7 +63,7 @@ class Experiment:
         batch, skipped = divmod(start, self.batch_size)
         end = skipped + count
         h, bits, y = transmit(self.ensemble, self.detector.symbols, noise_variance, self.seed, batch, end)
-        tally = Tally.empty(self.detector.iterations)
+        tally = Tally.empty(self.detector.iterations, self.width)
         fitting = 2**21 // (self.detector.iterations * self.width)  # bounds the LLRs held
         step = max(fitting // 64 * 16, min(fitting, 16), 1)
         for first in range(skipped, end, step):

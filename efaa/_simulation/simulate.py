@@ -1,16 +1,18 @@
 """Monte Carlo simulation: batch after batch at each SNR, until there are enough."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from efaa._base import checks as check
 from efaa._base.progress import Bar, progress_bar
 from efaa._base.results import Sweep, stamped
 from efaa._link.channels import Rayleigh
@@ -35,6 +37,7 @@ def simulate(
     seed: int = 0,
     min_errors: int | None = 1000,
     max_vectors: int = 10_000,
+    by_stream: bool = False,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -64,6 +67,9 @@ def simulate(
     min_errors, max_vectors
         An SNR ends after the batch in which the last iteration reaches ``min_errors`` bit errors, or at
         ``max_vectors``. With ``min_errors=None`` exactly ``max_vectors`` are run.
+    by_stream
+        Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``. The limits above count
+        the errors of all streams together, so a strong stream may show few or none.
     workers
         The number of threads, by default one a core. With ``executor``, the tasks it can run at once.
     progress
@@ -93,15 +99,20 @@ def simulate(
     >>> result.ber_low.item() < 0.0786496 < result.ber_high.item()
     True
     """
-    limits = Limits.checked(min_errors, max_vectors)
+    limits, by_stream = Limits.checked(min_errors, max_vectors), check.flag("by_stream", by_stream)
     plan = Plan.checked(
         channel, snr_db, detector, snr_definition, seed, modulation=modulation, iterations=iterations, damping=damping
     )
     with started(plan, limits, workers, executor, progress, checkpoint) as work:
-        summaries = [work.count(point).summary(plan.experiment.width) for point in range(len(plan.snr_db))]
+        if by_stream:
+            work.recover_bit_errors()
+        tallies = [work.count(point) for point in range(len(plan.snr_db))]
 
+    summaries = [tally.summary(plan.experiment.width) for tally in tallies]
     variables = {name: np.array([summary[name] for summary in summaries]) for name in summaries[0]}
-    result = Sweep(plan.snr_db, variables, stamped(plan.attrs | limits.attrs))
+    symbols = plan.experiment.detector.symbols
+    stream_ber = np.array([tally.stream_interval(symbols)[0] for tally in tallies]) if by_stream else None
+    result = Sweep(plan.snr_db, variables, stamped(plan.attrs | limits.attrs), stream_ber)
     warn_if_unsettled(result)
     return result.dataset()
 
@@ -140,6 +151,23 @@ class Work:
         refuse_if_reversed(experiment.detector, ber, low)
         return tally
 
+    def recover_bit_errors(self) -> None:
+        """Run again the vectors of a checkpoint that has no counts for each stream. It loses nothing meanwhile."""
+        experiment, points = self.plan.experiment, self.checkpoint.points
+        lacking = [point for point, saved in enumerate(points) if saved.tally.bit_errors is None]
+        if vectors := sum(points[point].tally.vectors for point in lacking):
+            text = f"The checkpoint has no counts for each stream, so by_stream runs its {vectors:,} vectors again."
+            warnings.warn(text, stacklevel=3)
+        for point in lacking:
+            tally = Tally.empty(experiment.detector.iterations, experiment.width)
+            starts = range(0, points[point].tally.vectors, experiment.piece_size)
+            run = partial(experiment.run, self.plan.noise_variances[point])
+            with closing(self.workers.in_order(run, starts)) as pieces:
+                for piece in pieces:
+                    tally += piece
+                    self.show(point, tally.vectors)
+            self.checkpoint.record(point, replace(points[point], tally=tally))
+
     def show(self, point: int, vectors: int) -> None:
         """Move the bar to this many vectors at SNR number ``point``."""
         self.bar.update(point * self.limits.max_vectors + vectors - self.bar.n)
@@ -158,6 +186,6 @@ def started(
     with (
         progress_bar(progress, "starting", len(plan.snr_db) * limits.max_vectors, " vectors") as bar,
         hired(workers, executor) as pool,
-        Checkpoint(checkpoint, plan.attrs | {"snr_db": plan.snr_db.tolist()}, limits) as saved,
+        Checkpoint(checkpoint, plan.attrs | {"snr_db": plan.snr_db.tolist()}, limits, plan.experiment.width) as saved,
     ):
         yield Work(plan, limits, pool, saved, bar)

@@ -9,6 +9,7 @@ from scipy.special import betaincinv, entr
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
+from efaa._link.constellations import Constellation
 
 Counts = NDArray[np.int64]
 
@@ -27,11 +28,13 @@ class Tally:
     squares: Counts  # the sum over vectors of their error counts squared
     failures: Counts  # vectors with any error
     burst: Counts  # the most errors in one vector
+    bit_errors: Counts | None  # at each place in a vector, in the last iteration; old checkpoints lack them
 
     @classmethod
-    def empty(cls, iterations: int) -> "Tally":
-        """The tally of no vectors."""
-        return cls(0, np.zeros((iterations, BINS, 2), np.int64), *np.zeros((3, iterations), np.int64))
+    def empty(cls, iterations: int, width: int) -> "Tally":
+        """The tally of no vectors of ``width`` bits."""
+        squares, failures, burst = np.zeros((3, iterations), np.int64)
+        return cls(0, np.zeros((iterations, BINS, 2), np.int64), squares, failures, burst, np.zeros(width, np.int64))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -40,13 +43,14 @@ class Tally:
             self.squares + other.squares,
             self.failures + other.failures,
             np.maximum(self.burst, other.burst),
+            None if self.bit_errors is None or other.bit_errors is None else self.bit_errors + other.bit_errors,
         )
 
     def count(self, llr: NDArray[Any], bits: NDArray[np.bool_]) -> None:
         """Add LLRs shaped (iteration, bit, vector), given the bits sent, shaped (bit, vector)."""
         words = np.ascontiguousarray(llr, np.float32).view(np.int32).reshape(len(llr), -1)
         flat = np.ascontiguousarray(bits).reshape(-1).view(np.uint8)
-        _count(words, flat, bits.shape[1], self.histogram, self.squares, self.failures, self.burst)
+        _count(words, flat, bits.shape[1], self.histogram, self.squares, self.failures, self.burst, self.bit_errors)
         self.vectors += bits.shape[1]
 
     @property
@@ -66,6 +70,15 @@ class Tally:
         low = self._limit(np.zeros(len(self.burst)), width, 0.025)
         high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
         return self.errors / (self.vectors * width), low, high
+
+    def stream_interval(self, symbols: Constellation) -> tuple[Floats, Floats, Floats]:
+        """The last BER of each stream, and 95% limits that hold even if all the bits of a symbol fail together."""
+        assert self.bit_errors is not None
+        failed = self.bit_errors.reshape(symbols.dimensions, -1, symbols.depth).mean(axis=(0, 2))
+        right = self.vectors - failed
+        low = np.where(failed > 0, betaincinv(failed, right + 1, 0.025), 0)  # Clopper and Pearson's limits
+        high = np.where(right > 0, betaincinv(failed + 1, right, 0.975), 1)
+        return failed / self.vectors, low, high
 
     def summary(self, width: int) -> dict[str, NDArray[Any]]:
         """The variables of a result, for vectors of ``width`` bits."""
@@ -129,6 +142,7 @@ def _count(
     squares: Counts,
     failures: Counts,
     burst: Counts,
+    bit_errors: Counts,
 ) -> None:
     cells, errors = np.empty(len(bits), np.uint8), np.empty(vectors, np.int32)
     for t in range(len(words)):
@@ -148,3 +162,8 @@ def _count(
         squares[t] += square
         failures[t] += failed
         burst[t] = max(burst[t], worst)
+    for bit in range(len(bit_errors)):  # the cells are now those of the last iteration
+        wrong = 0
+        for cell in cells[bit * vectors : (bit + 1) * vectors]:
+            wrong += cell & 1
+        bit_errors[bit] += wrong

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
+from scipy.special import ndtri
 
 import efaa
 from efaa._cli.arguments import parse
@@ -51,6 +52,20 @@ def test_design_is_confirmed_by_simulation(cli):
     assert 0 <= answer["snr_db"] - least < 0.01 and answer["choices"][-1]["target"] == "met"
     for row in answer["choices"]:
         assert row["simulated_ber"] == pytest.approx(row["predicted_ber"], rel=0.2)
+
+
+def test_design_says_where_no_detector_can_meet_the_target(cli, tmp_path):
+    """Two streams of BPSK whose columns differ by a vector of length 0.2: the BER is at least Q(0.2/s)/2."""
+    path, words = tmp_path / "h.csv", "design --modulation bpsk --method mmse --ber 1e-3"
+    path.write_text("1, 1\n0.1, -0.1")
+    exact = 10 * np.log10(1.01 / (2 * (0.2 / ndtri(2e-3)) ** 2))
+    found = json.loads(cli(f"{words} --format json --channel", path).out)["bound_snr_db"]
+    assert 0 <= exact - found < 0.012
+    assert f"no detector can meet this target below {found} dB" in cli(f"{words} --channel", path).out
+    assert f"below {found} dB" in cli(f"{words} --format csv --channel", path).err
+
+    np.save(tmp_path / "h.npy", np.ones((8, 2)))
+    assert "no detector can meet this target at any SNR" in cli(f"{words} --channel", tmp_path / "h.npy").out
 
 
 @pytest.mark.parametrize(
@@ -133,6 +148,8 @@ def test_long_work_shows_a_moving_bar_on_a_terminal_and_answers_ctrl_c(words):
         ("simulate --antennas 4x4 --snr-db 3 --checkpoint .", "is a directory; name a file"),
         ("design --antennas 8x32 --ber 1e-3 --draws 2", "unreachable"),
         ("design --antennas 8x4 --ber 1e-3 --detector ep", "only with --confirm"),
+        ("predict --antennas 4x4 --snr-db 3 --normalise draw", "only with --channel"),
+        ("simulate --antennas 4x4 --snr-db 3 --rare --by-stream", "does not apply with --rare"),
         ("figures 11", "1 to 10"),
         ("figures 6 -p antenas 4", "'antenas'; these figures take: antennas, effort, iterations"),
     ],

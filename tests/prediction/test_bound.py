@@ -50,6 +50,7 @@ def test_the_bound_of_given_matrices():
 @pytest.mark.parametrize("method", ["mmse", "ep"])
 def test_an_average_that_is_trusted_is_near_that_of_many_more_draws(size, method):
     link = {"channel": efaa.Rayleigh(*size), "snr_db": [0, 8, 12, 16, 30], "method": method, "iterations": 4}
+    link["spot_check"] = False  # which would clear an average that luck has put near the detector's BER
     many, trusted = efaa.predict(**link, draws=2**16 // size[0]).isel(iteration=-1), 0
     for seed, draws in enumerate([1, 3, 30, 30, 300, 300]):
         result = efaa.predict(**link, seed=seed + 1, draws=draws).isel(iteration=-1)
@@ -61,6 +62,6 @@ def test_an_average_that_is_trusted_is_near_that_of_many_more_draws(size, method
 
 def test_missing_fades_are_named():
     with pytest.warns(efaa.ValidityWarning) as caught:
-        result = efaa.predict(efaa.Rayleigh(2, 1), [0, 30])
+        result = efaa.predict(efaa.Rayleigh(2, 1), [0, 40])
     assert result.doubtful.values.tolist() == [False, True]
     assert any("handful of its 2000 draws" in str(warning.message) for warning in caught)

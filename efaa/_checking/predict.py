@@ -1,10 +1,14 @@
-"""Predictions of AMI and BER, without simulation."""
+"""Predictions of AMI and BER, each with the judgement of whether to believe it."""
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
+from efaa._base.checks import Floats
+from efaa._base.results import Sweep
+from efaa._checking.judgement import Judgement, judge
 from efaa._link.channels import Rayleigh
 from efaa._prediction.forecast import Forecast, Options
 
@@ -23,6 +27,8 @@ def predict(
     snr_definition: str = "paper",
     seed: int = 0,
     draws: int | None = None,
+    spot_check: bool = True,
+    by_stream: bool = False,
     progress: bool | None = None,
 ) -> "xr.Dataset":
     """Predict the average mutual information (AMI) and the BER at every iteration.
@@ -48,6 +54,12 @@ def predict(
     seed, draws
         A ``Rayleigh`` is averaged over the matrices ``channel.draw(draws, seed)``. By default their number
         is 2¹⁹/(N_R N_T), at least 4 and at most 2000: 8 at 256 x 256, and 2000 at 16 x 16.
+    spot_check
+        Whether to check the last BER by a short run of the detector: ``"ep"`` for the method ``"ep"``, and
+        ``"bp"`` for the others. The work is fixed, at most about 50 ms for each SNR on two cores, so answers
+        repeat. Without it no detector runs, and only the bound and a cautious rule set ``doubtful``.
+    by_stream
+        Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``.
     progress
         Whether to show a bar on standard error. By default it shows on a terminal only.
 
@@ -55,14 +67,16 @@ def predict(
     -------
     xarray.Dataset
         ``ami`` (per bit) and ``ber`` over ``(snr_db, iteration)``. ``doubtful`` marks the SNRs at which
-        the last BER is likely off by more than a factor of two. ``matched_filter_bound`` is the BER at each
-        SNR without interference, which no detector beats. For a ``Rayleigh`` it is exact, and ``ber`` is never
-        below it; for one stream of BPSK, or with ``"ep"``, the two are equal.
+        the last BER may be off by more than a factor of two. Two lower bounds on the BER of any detector are
+        over ``snr_db``. ``matched_filter_bound`` is the BER without interference, and ``ber`` is never below it.
+        ``two_stream_bound`` also counts a stream's confusion with one other. With ``"ep"``, the BER of each stream
+        in each matrix is raised to that bound, though the AMI is not.
 
     Warns
     -----
     ValidityWarning
-        If any SNR is doubtful. It says why, and what to use instead.
+        If any SNR is doubtful. It says why, and quotes any BER that was measured. With ``by_stream``, also if
+        the short run shows that the BER of some stream is off.
 
     Examples
     --------
@@ -78,11 +92,30 @@ def predict(
         snr_definition=snr_definition,
         seed=seed,
         draws=draws,
+        spot_check=spot_check,
+        by_stream=by_stream,
         progress=progress,
     )
-    result, judgement = Forecast(channel, options).sweep(check.snr_points(snr_db))
+    result, judgement = judged_sweep(Forecast(channel, options), check.snr_points(snr_db))
     judgement.warn()
     return result.dataset()
+
+
+def judged_sweep(forecast: Forecast, snr_db: Floats) -> tuple[Sweep, Judgement]:
+    """The result of :func:`predict`, and the reasons behind its ``doubtful``."""
+    with forecast.working(len(snr_db)):
+        ami, ber = forecast.ami(snr_db), forecast.ber(snr_db)
+        judgement = judge(forecast, snr_db)
+        bounds = [forecast.bounds(point) for point in snr_db]
+        variables = {
+            "ami": ami,
+            "ber": ber,
+            "doubtful": np.array(judgement.doubtful),
+            "matched_filter_bound": np.array([bound.matched_filter for bound in bounds]),
+            "two_stream_bound": np.array([bound.two_stream for bound in bounds]),
+        }
+        stream_ber = forecast.stream_ber(snr_db) if forecast.by_stream else None
+    return Sweep(snr_db, variables, forecast.attrs, stream_ber), judgement
 
 
 def forecast_with_defaults(channel: Rayleigh | ArrayLike, given: dict[str, Any]) -> Forecast:

@@ -1,0 +1,1 @@
+"""Predictions together with their checks. This part needs both the recursions and the detectors."""

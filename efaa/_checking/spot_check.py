@@ -1,0 +1,58 @@
+"""A short run of the detector that a prediction describes."""
+
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple
+
+from efaa._base.checks import Floats
+from efaa._detectors.choose import choose_detector
+from efaa._prediction.forecast import Forecast
+from efaa._simulation.experiment import Experiment
+from efaa._simulation.tally import Tally
+from efaa._simulation.workers import hired
+
+WORK = 1e8  # nanoseconds by the estimate below, which is 50 ms on two cores. No clock is read, so answers repeat.
+ENOUGH_FAILURES = 400  # these give the BER to about a tenth, so the rest of the work is saved
+
+
+class Spot(NamedTuple):
+    """The BER that a short run measured, and its 95% limits."""
+
+    ber: float
+    low: float
+    high: float
+    streams: tuple[Floats, Floats, Floats]  # the same for each stream
+
+
+def run_briefly(forecast: Forecast, snr_db: float, iterations: int) -> Spot | None:
+    """Measure the BER after some iterations. The result is None if even one vector would be too much work."""
+    ensemble, predictor = forecast.ensemble, forecast.predictor
+    detector = choose_detector(
+        predictor.detector, ensemble, modulation=predictor.symbols.name, iterations=iterations, damping=None
+    )
+    experiment = Experiment(ensemble, detector, forecast.seed)
+    starts = range(0, int(WORK / _cost_of_a_vector(experiment)), experiment.piece_size)
+    if not starts:
+        return None
+
+    tally = Tally.empty(iterations, experiment.width)
+    run = partial(experiment.run, forecast.noise_variance(snr_db))
+    with hired(None, None) as workers, closing(workers.in_order(run, starts)) as pieces:
+        for piece in pieces:
+            tally += piece
+            if tally.failures[-1] >= ENOUGH_FAILURES:
+                break
+    ber, low, high = (float(values[-1]) for values in tally.interval(experiment.width))
+    return Spot(ber, low, high, tally.stream_interval(detector.symbols))
+
+
+def _cost_of_a_vector(experiment: Experiment) -> float:
+    """Roughly the nanoseconds that one core takes to draw and detect it, from the benchmarks."""
+    ensemble, detector = experiment.ensemble, experiment.detector
+    symbols = detector.symbols
+    rows, columns = 2 * ensemble.n_rx, symbols.dimensions * ensemble.n_tx
+    if detector.name == "ep":
+        iteration = columns**3 / 10 + 10 * columns * len(symbols.levels)
+    else:
+        iteration = (rows + 3) * columns * 0.65 * symbols.depth**2
+    return detector.iterations * iteration + 4 * rows * (ensemble.n_tx + 3)
