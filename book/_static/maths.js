@@ -117,10 +117,10 @@ efaa.maths = (() => {
 
   // ---- I.i.d. Rayleigh channels of finite size, as the chapter on the large-system limit derives. ----
 
-  /** A function that averages over a stream's power g, whose density is gamma with shape `n_rx` and mean 1. */
-  function overFading(n_rx) {
-    const powers = linspace(-25 / n_rx - 7 / Math.sqrt(n_rx), 6 / Math.sqrt(n_rx), 100).map(Math.exp);
-    const weights = powers.map((g) => Math.exp(n_rx * (Math.log(g) - g + 1))); // per unit of ln g
+  /** A function that averages over a gamma variable g of mean 1. A stream's power is one, with the shape n_rx. */
+  function overGamma(shape) {
+    const powers = linspace(-25 / shape - 7 / Math.sqrt(shape), 6 / Math.sqrt(shape), 100).map(Math.exp);
+    const weights = powers.map((g) => Math.exp(shape * (Math.log(g) - g + 1))); // per unit of ln g
     return (quantity) => sum(powers.map((g, k) => weights[k] * quantity(g))) / sum(weights);
   }
 
@@ -131,7 +131,7 @@ efaa.maths = (() => {
     const rows = 2 * n_rx;
     const interferers = symbols.dimensions * n_tx - 1;
     const noise = (symbols.dimensions / 2) * 10 ** (-snr_db / 10);
-    const mean = overFading(n_rx);
+    const mean = overGamma(n_rx);
     const curves = { ami: [], ber: [] };
     for (let t = 0, v = 0; t < iterations; t++) {
       const interference = (interferers / rows) * mean((g) => varianceLeft(g * v * (1 - 1 / rows)));
@@ -143,13 +143,17 @@ efaa.maths = (() => {
     return curves;
   }
 
-  /** The least BER that the validity rule believes for an i.i.d. channel. */
+  /** The validity rule's limit for an i.i.d. channel. A matrix's overlap sums over pairs of streams, so is gamma. */
   function trustLimit({ n_rx, n_tx, modulation }) {
-    const ownQuadrature = modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1);
-    const chance = (n_tx - 1) / n_rx + ownQuadrature;
-    const size = Math.sqrt(chance / modulations[modulation].criticalLoad()) / n_rx ** 0.25;
-    const depth = 1 / (1.06 * size);
-    return 10 ** -Math.min(depth, Math.max(2 + depth / 3 + n_rx / 20, 4));
+    const symbols = modulations[modulation];
+    const share = symbols.dimensions / 2; // real columns for each real row, at a load of 1
+    const meanOverlap = (share * (n_tx - 1)) / n_rx;
+    const chance = meanOverlap + (modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1));
+    const limit = (overlap) => {
+      const size = Math.sqrt(Math.max(overlap, chance) / (share * symbols.criticalLoad())) / n_rx ** 0.25;
+      return 10 ** (-1 / (size + Math.abs(overlap - chance)));
+    };
+    return Math.min(overGamma((share * n_tx * (n_tx - 1)) / 2)((g) => limit(g * meanOverlap)), 0.25);
   }
 
   return { linspace, wrongProbability, modulations, J, fittedJ, predict, trustLimit };

@@ -15,7 +15,7 @@ efaa.views = (() => {
     if (soft < limit) {
       return {
         doubtful: true,
-        text: `Do not trust this. A system of this size and load is likely to make far more errors than any prediction below ${rate(limit)}. Simulate it.`,
+        text: `Do not trust this. At this size and load, a predicted BER ${limit < 1e-9 ? "this low" : `below ${rate(limit)}`} is unreliable. efaa.predict checks it with a short simulation.`,
       };
     }
     if (soft < 1e-9) {

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import efaa
+from efaa._link.constellations import constellation
+from efaa._prediction.validity import trust_limit
 
 STATIC = Path(__file__).parents[2] / "book" / "_static"
 MODULATIONS = {"BPSK": -3, "QPSK": 0, "16-QAM": 7, "64-QAM": 13}  # and about how many more dB each needs
@@ -53,7 +55,7 @@ def test_the_calculator_follows_predict_and_shares_its_doubts(draw, modulation):
     doubted = []
     for (n_rx, n_tx), snr_db in product(sizes, np.array([0, 4, 7, 9, 12, 18]) + MODULATIONS[modulation]):
         drawing = draw("calculator", n_rx=n_rx, n_tx=n_tx, snr_db=float(snr_db), modulation=modulation)
-        options = {"modulation": modulation, "draws": min(2**18 // (n_rx * n_tx), 4000)}
+        options = {"modulation": modulation, "draws": min(2**18 // (n_rx * n_tx), 4000), "spot_check": False}
         for label, method in methods.items():
             exact = efaa.predict(efaa.Rayleigh(n_rx, n_tx), snr_db, method=method, **options).squeeze()
             (_, ber), (_, ami) = (series(panel, label) for panel in drawing["panels"])
@@ -65,6 +67,14 @@ def test_the_calculator_follows_predict_and_shares_its_doubts(draw, modulation):
         if snr_db <= 4 + MODULATIONS[modulation]:  # no false alarm, except that few antennas are called rough
             assert drawing["trust"]["doubtful"] == (n_tx < 8)
     assert doubted and all(doubted)
+
+
+@pytest.mark.parametrize("modulation", ["BPSK", "QPSK", "64-QAM"])
+@pytest.mark.parametrize(("n_rx", "n_tx"), [(4, 4), (16, 2), (16, 4), (32, 48), (64, 8), (128, 32), (128, 128)])
+def test_the_calculator_has_the_limit_of_the_validity_rule(run, n_rx, n_tx, modulation):
+    exact = trust_limit(efaa.Rayleigh(n_rx, n_tx).draw(2**20 // (n_rx * n_tx)), constellation(modulation), "mmse")
+    setting = {"n_rx": n_rx, "n_tx": n_tx, "modulation": modulation}
+    assert 0.4 < run("setting => efaa.maths.trustLimit(setting)", setting) / exact < 2.5
 
 
 def test_the_calculator_gives_a_number_at_every_corner(draw):

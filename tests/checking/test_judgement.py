@@ -100,7 +100,7 @@ def test_what_an_interval_says_of_a_prediction_of_one(low, high, verdict):
 
 
 def test_the_run_clears_what_the_rule_would_doubt():
-    link = {"channel": line_of_sight(16, 3, 300, spread_db=12), "snr_db": 35, "method": "ep"}
+    link = {"channel": Rayleigh(32, 16, 0.7), "snr_db": 6, "method": "ep"}
     assert efaa.predict(**link, spot_check=False).doubtful and not efaa.predict(**link).doubtful
 
 
@@ -108,7 +108,7 @@ def test_the_warning_quotes_what_a_long_simulation_measures_and_repeats():
     link = {"channel": Rayleigh(4, 3), "snr_db": 30, "modulation": "16qam", "iterations": 9, "snr_definition": "ebn0"}
     _, said = judged(efaa.predict, **link, method="mmse")
     quoted = float(re.search(r"measured a BER of (\S+),", said)[1])
-    assert quoted == pytest.approx(efaa.simulate(**link, seed=9, min_errors=10**4).ber[0, -1], rel=0.2)
+    assert quoted == pytest.approx(efaa.simulate(**link, seed=9, min_errors=10**4).ber[0, -1].item(), rel=0.2)
     assert judged(efaa.predict, **link, method="mmse")[1] == said
 
 
@@ -151,11 +151,10 @@ def test_the_rule_names_no_limit_that_every_ber_is_below():
 
 def test_a_target_that_the_detector_misses_on_a_flat_curve_is_doubted():
     """The predicted BER is within a factor of two of the truth, and yet the SNR is far too low."""
-    stack = with_twins(Rayleigh(16, 2).draw(100), 4, 0.02)
-    target = 0.8 * efaa.simulate(stack, 25, detector="ep", min_errors=10**4, max_vectors=10**5).ber[0, -1].item()
+    stack, target = line_of_sight(16, 3, 400), 0.0035
     snr_db, said = judged(efaa.required_snr, stack, target, method="ep")
-    assert "at 1 dB more: short runs" in said
-    assert not efaa.predict(stack, snr_db, method="ep").doubtful
+    assert "at 1 dB more: short runs" in said and not efaa.predict(stack, snr_db, method="ep").doubtful
+    assert efaa.simulate(stack, snr_db + 1, detector="ep", seed=1, min_errors=5000, max_vectors=1e5).ber[0, -1] > target
 
 
 def test_a_target_just_below_the_bounds_floor_is_doubted():
