@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines, rare
+from benchmarks import baselines, rare, validity
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
@@ -48,6 +48,8 @@ def sionna() -> Table:
         return
     for n, few, many, name, iterations in [
         (128, 64, 2048, "bp", 20),
+        (4, 16384, 131072, "ep", 10),
+        (8, 16384, 32768, "ep", 10),
         (16, 8192, 8192, "ep", 10),
         (128, 64, 128, "ep", 10),
     ]:
@@ -132,4 +134,4 @@ def start() -> Table:
 
 
 QUICK = (detector, sionna, kbest, recursion, edges, working, memory, start)
-TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement)}
+TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement, validity.trust)}

@@ -97,11 +97,14 @@ def _gather(forecast: Forecast, snr_db: float, iterations: int) -> _Evidence:
     return _Evidence(snr_db, predicted, forecast.bounds(snr_db).two_stream, _spot(forecast, snr_db, iterations))
 
 
-def verdict_of_run(predicted: float, low: float, high: float) -> Literal["confirmed", "contradicted", "undecided"]:
-    """What the 95% interval of a measured BER says of a prediction."""
+def verdict_of_run(predicted: float, low: float, high: float) -> Literal["confirmed", "doubted", "undecided"]:
+    """What the 95% interval of a measured BER says of a prediction.
+
+    The band from half the prediction to twice it spans a factor of four. A wider interval could never confirm it.
+    """
     if predicted / 2 <= low and high <= 2 * predicted:
         return "confirmed"
-    return "undecided" if low <= predicted <= high else "contradicted"
+    return "undecided" if high > 4 * low and low <= predicted <= high else "doubted"
 
 
 def _reasons(forecast: Forecast, evidence: _Evidence, iterations: int) -> list[Reason]:
@@ -109,7 +112,7 @@ def _reasons(forecast: Forecast, evidence: _Evidence, iterations: int) -> list[R
     predicted, spot = evidence.predicted, evidence.spot
     verdict = verdict_of_run(predicted, spot.low, spot.high) if spot else "undecided"
     reasons: list[Reason] = []
-    if verdict == "contradicted":
+    if verdict == "doubted":
         reasons.append("run")
     if 2 * predicted < evidence.bound:
         reasons.append("bound")
@@ -142,8 +145,9 @@ def _explain(reason: Reason, forecast: Forecast, cases: list[_Evidence]) -> str:
     predictor, predicted = forecast.predictor, _rates(case.predicted for case in cases)
     spots = [case.spot for case in cases if case.spot]
     if reason == "run":
+        measured = ", ".join(f"{spot.ber:.1e} ({spot.low:.1e} to {spot.high:.1e})" for spot in spots)
         return (
-            f"a short run of detector {predictor.detector!r} measured a BER of {_rates(spot.ber for spot in spots)}, "
+            f"a short run of detector {predictor.detector!r} measured a BER of {measured}, "
             f"where the prediction is {predicted}. {_advice(forecast)}"
         )
     if reason == "bound":

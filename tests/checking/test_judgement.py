@@ -89,9 +89,11 @@ def test_sound_predictions_stay_quiet(channel, snr_db, method):
     [
         (0.6, 1.9, "confirmed"),
         (1.5, 1.9, "confirmed"),
-        (1.5, 2.1, "contradicted"),
-        (0.4, 0.9, "contradicted"),
-        (0.9, 2.1, "undecided"),
+        (0.9, 2.1, "doubted"),
+        (0.4, 1.1, "doubted"),
+        (1.1, 9.0, "doubted"),
+        (0.0, 0.9, "doubted"),
+        (0.6, 2.5, "undecided"),
         (0.0, 1.1, "undecided"),
     ],
 )
@@ -107,7 +109,7 @@ def test_the_run_clears_what_the_rule_would_doubt():
 def test_the_warning_quotes_what_a_long_simulation_measures_and_repeats():
     link = {"channel": Rayleigh(4, 3), "snr_db": 30, "modulation": "16qam", "iterations": 9, "snr_definition": "ebn0"}
     _, said = judged(efaa.predict, **link, method="mmse")
-    quoted = float(re.search(r"measured a BER of (\S+),", said)[1])
+    quoted = float(re.search(r"measured a BER of (\S+) ", said)[1])
     assert quoted == pytest.approx(efaa.simulate(**link, seed=9, min_errors=10**4).ber[0, -1].item(), rel=0.2)
     assert judged(efaa.predict, **link, method="mmse")[1] == said
 

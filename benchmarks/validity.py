@@ -1,0 +1,108 @@
+"""How often `predict` trusts a wrong BER, or doubts a right one, on channels unlike the paper's."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import efaa
+
+SYSTEMS = 30  # of each family. Each is judged at three SNRs.
+
+
+class Families:
+    """Random stacks of one size. Each method that takes no argument is a family."""
+
+    def __init__(self, n_rx: int, n_tx: int, rng: np.random.Generator) -> None:
+        self.n_rx, self.n_tx, self.rng = n_rx, n_tx, rng
+        self.draws = min(2**17 // (n_rx * n_tx), int(rng.choice([30, 300, 2000])))
+
+    def line_of_sight(self) -> np.ndarray:
+        return self._wave(self._uniform(-1, 1))
+
+    def rician(self) -> np.ndarray:
+        return self._scattered() + 10 ** self.rng.uniform(-0.3, 0.5) * self.line_of_sight()
+
+    def unequal_powers(self) -> np.ndarray:
+        return self._scattered() * self._shadowing(self.rng.uniform(2, 10))
+
+    def a_few_near_twins(self) -> np.ndarray:
+        h, apart = self._scattered(), self.rng.uniform(0.02, 0.6)
+        few = max(round(self.draws * 10 ** self.rng.uniform(-2.5, -1)), 1)
+        phases = np.exp(2j * np.pi * self.rng.random((few, 1)))
+        h[:few, :, 1] = np.sqrt(1 - apart**2) * phases * h[:few, :, 0] + apart * h[:few, :, 1]
+        return h
+
+    def clusters_of_paths(self) -> np.ndarray:
+        centre, spread = self._uniform(-1, 1), self.rng.uniform(0.02, 0.3)
+        paths = [0.6**k * self._wave(centre + self._uniform(-spread, spread)) for k in range(6)]
+        return np.sum(paths, axis=0) * self._shadowing(4)
+
+    def planar_array_with_ground_reflection(self) -> np.ndarray:
+        """Two rows of antennas, which see each user directly and mirrored in the ground."""
+        row = self._wave(self._uniform(-1, 1))[:, : self.n_rx // 2]
+        tilt = np.exp(1j * np.pi * self._uniform(0.05, 0.4))
+        echo = 0.7 * np.exp(2j * np.pi * self._uniform(0, 1))
+        return np.concatenate([row * (1 + echo), row * (tilt + echo / tilt)], axis=1)
+
+    def users_heard_by_part_of_the_array(self) -> np.ndarray:
+        distance = np.linspace(0, 1, self.n_rx)[:, None] - self._uniform(0, 1)
+        return self._scattered() / (1 + (distance / self.rng.uniform(0.05, 0.4)) ** 2)
+
+    def one_moving_scene(self) -> np.ndarray:
+        """All draws are nearly the same matrix."""
+        return self.rician()[:1] + self.rng.uniform(0.05, 0.5) * self._scattered()
+
+    def _scattered(self) -> np.ndarray:
+        return efaa.Rayleigh(self.n_rx, self.n_tx).draw(self.draws, self.rng)
+
+    def _uniform(self, low: float, high: float) -> np.ndarray:
+        return self.rng.uniform(low, high, (self.draws, 1, self.n_tx))
+
+    def _shadowing(self, deviation_db: float) -> np.ndarray:
+        return 10 ** (self.rng.normal(0, deviation_db, (self.draws, 1, self.n_tx)) / 20)
+
+    def _wave(self, angle: np.ndarray) -> np.ndarray:
+        """A plane wave from each user, on a line of antennas half a wavelength apart."""
+        return np.exp(1j * np.pi * (np.arange(self.n_rx)[:, None] * np.sin(angle) + self._uniform(0, 2)))
+
+
+def _cases(family: str, rng: np.random.Generator) -> Iterator[tuple[float, float, bool]]:
+    """The predicted BER, the measured one and the flag, where one random system predicts about 1e-2 to 1e-5."""
+    n_rx = int(rng.choice([4, 8, 16, 32, 64, 128]))
+    n_tx = int(np.clip(n_rx * rng.choice([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1]), 2, 64))
+    settings = [*product(["efaa"], ["bpsk", "qpsk"]), *product(["mmse", "ep", "ep"], ["bpsk", "qpsk", "16qam"])]
+    method, modulation = settings[rng.integers(len(settings))]
+    stack = getattr(Families(n_rx, n_tx, rng), family)()
+    options: Any = {"method": method, "modulation": modulation, "progress": False}
+    for target in 10 ** rng.uniform([-3, -4, -5], [-1.3, -3, -4]):
+        try:
+            snr_db = efaa.required_snr(stack, target, spot_check=False, **options)
+        except ValueError:  # no SNR gives it
+            continue
+        guess = efaa.predict(stack, snr_db, seed=int(rng.integers(1, 10**6)), **options)
+        limits: Any = {"min_errors": 1500, "max_vectors": 10**8 // (n_rx * n_tx + 100), "progress": False}
+        truth = efaa.simulate(stack, snr_db, detector="ep" if method == "ep" else "bp", modulation=modulation, **limits)
+        yield guess.ber.values[0, -1], truth.ber.values[0, -1], guess.doubtful.item()
+
+
+def trust() -> Iterator[list[str]]:
+    """The flag of `predict` against long simulations"""
+    warnings.simplefilter("ignore", efaa.ValidityWarning)
+    yield ["family", "wrong, and not flagged", "worst of those", "right, but flagged"]
+    rng = np.random.default_rng(0)
+    for family in (name for name in vars(Families) if not name.startswith("_")):
+        counts, missed = Counter[str](), []
+        for guess, truth, flagged in (case for _ in range(SYSTEMS) for case in _cases(family, rng)):
+            is_right = guess / 2 <= truth <= 2 * guess
+            if is_right and truth > 1e-3:
+                counts.update(right=1, flagged=flagged)
+            elif not is_right and truth > 1e-4:
+                counts.update(wrong=1)
+                missed += [] if flagged else [max(truth / guess, guess / truth)]
+        worst = f"{max(missed):.2f} times" if missed else ""
+        alarms = f"{counts['flagged']} of {counts['right']}"
+        yield [family.replace("_", " "), f"{len(missed)} of {counts['wrong']}", worst, alarms]
