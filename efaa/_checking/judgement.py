@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MARGIN_DB = 1  # a design is doubted if the detector misses its target even with this much more SNR
 
+Verdict = Literal["confirmed", "doubted", "undecided"]
 Reason = Literal["run", "bound", "rule", "draws"]
 
 
@@ -97,20 +98,21 @@ def _gather(forecast: Forecast, snr_db: float, iterations: int) -> _Evidence:
     return _Evidence(snr_db, predicted, forecast.bounds(snr_db).two_stream, _spot(forecast, snr_db, iterations))
 
 
-def verdict_of_run(predicted: float, low: float, high: float) -> Literal["confirmed", "doubted", "undecided"]:
-    """What the 95% interval of a measured BER says of a prediction.
-
-    The band from half the prediction to twice it spans a factor of four. A wider interval could never confirm it.
-    """
+def verdict_of_run(predicted: float, ber: float, low: float, high: float) -> Verdict:
+    """What a measured BER and its 95% limits say of a prediction. The band from half of it to twice it is allowed."""
     if predicted / 2 <= low and high <= 2 * predicted:
         return "confirmed"
-    return "undecided" if high > 4 * low and low <= predicted <= high else "doubted"
+    if not low <= predicted <= high:
+        return "doubted"
+    enough_errors = high <= 4 * low  # the interval is no wider than the band
+    nearer_an_edge = not predicted / 2**0.5 <= ber <= predicted * 2**0.5  # than the middle, on a logarithmic scale
+    return "doubted" if enough_errors and nearer_an_edge else "undecided"
 
 
 def _reasons(forecast: Forecast, evidence: _Evidence, iterations: int) -> list[Reason]:
     """A proof always counts, and so does a measurement. The rule is asked only if neither decides."""
     predicted, spot = evidence.predicted, evidence.spot
-    verdict = verdict_of_run(predicted, spot.low, spot.high) if spot else "undecided"
+    verdict = verdict_of_run(predicted, spot.ber, spot.low, spot.high) if spot else "undecided"
     reasons: list[Reason] = []
     if verdict == "doubted":
         reasons.append("run")

@@ -85,20 +85,21 @@ def test_sound_predictions_stay_quiet(channel, snr_db, method):
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "verdict"),
+    ("ber", "low", "high", "verdict"),
     [
-        (0.6, 1.9, "confirmed"),
-        (1.5, 1.9, "confirmed"),
-        (0.9, 2.1, "doubted"),
-        (0.4, 1.1, "doubted"),
-        (1.1, 9.0, "doubted"),
-        (0.0, 0.9, "doubted"),
-        (0.6, 2.5, "undecided"),
-        (0.0, 1.1, "undecided"),
+        (1.0, 0.6, 1.9, "confirmed"),
+        (1.7, 1.5, 1.9, "confirmed"),
+        (3.0, 1.1, 9.0, "doubted"),
+        (0.0, 0.0, 0.9, "doubted"),
+        (1.6, 0.9, 2.8, "doubted"),
+        (0.6, 0.4, 1.1, "doubted"),
+        (1.1, 0.8, 2.2, "undecided"),
+        (1.6, 0.6, 4.0, "undecided"),
+        (0.0, 0.0, 1.1, "undecided"),
     ],
 )
-def test_what_an_interval_says_of_a_prediction_of_one(low, high, verdict):
-    assert verdict_of_run(1, low, high) == verdict
+def test_what_a_measurement_says_of_a_prediction_of_one(ber, low, high, verdict):
+    assert verdict_of_run(1, ber, low, high) == verdict
 
 
 def test_the_run_clears_what_the_rule_would_doubt():
