@@ -19,6 +19,7 @@ Table = Iterator[list[str]]
 SNR_DB = 9
 
 warnings.simplefilter("ignore", efaa.ConvergenceWarning)  # some systems here are chosen for their size alone
+warnings.simplefilter("ignore", efaa.ValidityWarning)
 
 
 def _simulate(n: int, vectors: int, **options: Any) -> float:
@@ -78,10 +79,22 @@ def recursion() -> Table:
     yield ["NumPy (s)", "efaa (s)", "largest difference", "ratio"]
     channel = efaa.Rayleigh(256, 256)
     plain = partial(baselines.numpy_recursion, channel, SNR_DB, 8, 40)
-    ours = partial(efaa.predict, channel, SNR_DB, iterations=40, draws=8)
+    ours = partial(efaa.predict, channel, SNR_DB, iterations=40, draws=8, spot_check=False)
     slow, fast = seconds(plain, ours)
     difference = np.abs(ours()[["ami", "ber"]].to_array().values[:, 0] - plain()).max()
     yield [f"{slow:.2f}", f"{fast:.3f}", f"{difference:.0e}", f"{slow / fast:.0f}"]
+
+
+def checking() -> Table:
+    """Milliseconds that the spot check adds to `predict`, at an SNR where it needs all its work"""
+    yield ["system", "`mmse`", "`ep`"]
+    for n_rx, n_tx in (16, 4), (32, 16), (128, 32):
+        cells, stack = [], efaa.Rayleigh(n_rx, n_tx).draw(8)
+        for method in "mmse", "ep":
+            call = partial(efaa.predict, stack, 14, method=method, progress=False)
+            checked, unchecked = seconds(call, partial(call, spot_check=False))
+            cells.append(f"{1000 * (checked - unchecked):.0f}")
+        yield [f"{n_rx} × {n_tx}", *cells]
 
 
 def edges() -> Table:
@@ -133,5 +146,5 @@ def start() -> Table:
         yield [f"`efaa {words}`", f"{time:.2f}"]
 
 
-QUICK = (detector, sionna, kbest, recursion, edges, working, memory, start)
+QUICK = (detector, sionna, kbest, recursion, checking, edges, working, memory, start)
 TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement, validity.trust)}

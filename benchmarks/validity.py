@@ -1,6 +1,5 @@
 """How often `predict` trusts a wrong BER, or doubts a right one, on channels unlike the paper's."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
@@ -91,7 +90,6 @@ def _cases(family: str, rng: np.random.Generator) -> Iterator[tuple[float, float
 
 def trust() -> Iterator[list[str]]:
     """The flag of `predict` against long simulations"""
-    warnings.simplefilter("ignore", efaa.ValidityWarning)
     yield ["family", "wrong, and not flagged", "worst of those", "right, but flagged"]
     rng = np.random.default_rng(0)
     for family in (name for name in vars(Families) if not name.startswith("_")):

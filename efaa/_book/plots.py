@@ -30,7 +30,7 @@ _DETECTORS = {
 }
 _SERIES = {"efaa": 0, "mmse": 1, "simulated": 2, "ep": 3}  # each keeps its colour throughout the book
 _LABELS = {"ami": "AMI (bit)", "ber": "BER", "iteration": "Iteration", "snr_db": "SNR (dB)"}
-_BOUND, _BOUND_WORDS = "matched_filter_bound", "matched-filter bound"
+_BOUNDS = {"matched_filter_bound": "matched-filter bound", "two_stream_bound": "two-stream bound"}
 _STYLE: Any = {
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
     "axes.grid": True,
@@ -96,12 +96,18 @@ def _was_seen(result: xr.Dataset) -> Any:
 
 
 def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
-    """Add the matched-filter bound of the first prediction, if it runs along the SNR. The limits stay."""
-    bound = next((result[_BOUND] for result in results if _BOUND in result), None)
-    if bound is not None and bound.dims == ("snr_db",):
-        limits = axes.get_ylim()
-        axes.plot(bound.snr_db, np.maximum(bound, 1e-300), ":", color="0.35", label=_BOUND_WORDS, zorder=1)
-        axes.set_ylim(limits)
+    """Add a bound of the first prediction, if it runs along the SNR. The limits stay.
+
+    That is the matched-filter bound, unless the two-stream bound is visibly higher.
+    """
+    result = next((result for result in results if "matched_filter_bound" in result), None)
+    if result is None or result.matched_filter_bound.dims != ("snr_db",):
+        return
+    paired = result.get("two_stream_bound", 0)  # a result stored by 0.2.0 has none
+    name = "two_stream_bound" if (paired > 1.05 * result.matched_filter_bound).any() else "matched_filter_bound"
+    limits = axes.get_ylim()
+    axes.plot(result.snr_db, np.maximum(result[name], 1e-300), ":", color="0.35", label=_BOUNDS[name], zorder=1)
+    axes.set_ylim(limits)
 
 
 def legend(figure: Figure, series: Sequence[str], methods: Sequence[str]) -> None:
@@ -144,7 +150,7 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
             _draw_bound(axes, results)
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles))
-    labels = sorted(entries, key=lambda label: label == _BOUND_WORDS)  # the bound comes last
+    labels = sorted(entries, key=lambda label: label in _BOUNDS.values())  # a bound comes last
     keys = [*(entries[label] for label in labels), *_bound_key(figure, COLOURS[_SERIES["simulated"]])]
     figure.legend(handles=keys, loc="outside upper center", ncols=2 if len(keys) > 3 else 3)
     return figure

@@ -4,7 +4,6 @@ The chapter "Can I trust it?" explains each, and tests them together.
 """
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -144,21 +143,18 @@ def _weigh(forecast: Forecast, evidence: list[_Evidence], iterations: int) -> Ju
 
 
 def _explain(reason: Reason, forecast: Forecast, cases: list[_Evidence]) -> str:
-    predictor, predicted = forecast.predictor, _rates(case.predicted for case in cases)
-    spots = [case.spot for case in cases if case.spot]
     if reason == "run":
-        measured = ", ".join(f"{spot.ber:.1e} ({spot.low:.1e} to {spot.high:.1e})" for spot in spots)
-        return (
-            f"a short run of detector {predictor.detector!r} measured a BER of {measured}, "
-            f"where the prediction is {predicted}. {_advice(forecast)}"
-        )
+        rates = [f"{spot.ber:.1e} ({spot.low:.1e} to {spot.high:.1e})" for case in cases if (spot := case.spot)]
+        measured = f"measured a BER of {_beside_predictions(rates, cases)}"
+        return f"a short run of detector {forecast.predictor.detector!r} {measured}. {_advice(forecast)}"
     if reason == "bound":
+        bounds = _beside_predictions([f"{case.bound:.1e}" for case in cases], cases)
         return (
-            "two streams are easily confused, so no detector has a BER below the two-stream bound of "
-            f"{_rates(case.bound for case in cases)}, where the prediction is {predicted}. Method 'ep' allows for that."
+            f"two streams are easily confused, so no detector beats the two-stream bound of {bounds}. "
+            "Method 'ep' allows for that."
         )
     if reason == "rule":
-        unchecked = "a short run saw too few errors to check it" if spots else "no detector was run to check it"
+        unchecked = "a short run saw too few errors to check it" if cases[0].spot else "no detector was run to check it"
         return (
             f"{unchecked}, and on a system this small, loaded or correlated, a predicted BER below about "
             f"{forecast.trust_limit:.1e} is unreliable. Use a simulation."
@@ -196,5 +192,8 @@ def _doubts_of_streams(forecast: Forecast, evidence: list[_Evidence]) -> list[st
     ]
 
 
-def _rates(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.1e}" for value in values)
+def _beside_predictions(rates: list[str], cases: list[_Evidence]) -> str:
+    if len(cases) == 1:
+        return f"{rates[0]}, where the prediction is {cases[0].predicted:.1e}"
+    pairs = zip(rates, cases)
+    return "; ".join(f"{rate} at {case.snr_db:.4g} dB, for a predicted {case.predicted:.1e}" for rate, case in pairs)
