@@ -86,7 +86,7 @@ def recursion() -> Table:
 
 
 def checking() -> Table:
-    """Milliseconds that the spot check adds to `predict`, at an SNR where it needs all its work"""
+    """Milliseconds that the spot check adds to `predict`, at 14 dB"""
     yield ["system", "`mmse`", "`ep`"]
     for n_rx, n_tx in (16, 4), (32, 16), (128, 32):
         cells, stack = [], efaa.Rayleigh(n_rx, n_tx).draw(8)

@@ -90,17 +90,15 @@ def _cases(family: str, rng: np.random.Generator) -> Iterator[tuple[float, float
 
 def trust() -> Iterator[list[str]]:
     """The flag of `predict` against long simulations"""
-    yield ["family", "wrong, and not flagged", "worst of those", "right, but flagged"]
+    yield ["family", "wrong, and not flagged", "right, but flagged"]
     rng = np.random.default_rng(0)
     for family in (name for name in vars(Families) if not name.startswith("_")):
-        counts, missed = Counter[str](), []
+        counts = Counter[str]()
         for guess, truth, flagged in (case for _ in range(SYSTEMS) for case in _cases(family, rng)):
             is_right = guess / 2 <= truth <= 2 * guess
             if is_right and truth > 1e-3:
                 counts.update(right=1, flagged=flagged)
             elif not is_right and truth > 1e-4:
-                counts.update(wrong=1)
-                missed += [] if flagged else [max(truth / guess, guess / truth)]
-        worst = f"{max(missed):.2f} times" if missed else ""
-        alarms = f"{counts['flagged']} of {counts['right']}"
-        yield [family.replace("_", " "), f"{len(missed)} of {counts['wrong']}", worst, alarms]
+                counts.update(wrong=1, missed=not flagged)
+        misses, alarms = f"{counts['missed']:d} of {counts['wrong']}", f"{counts['flagged']:d} of {counts['right']}"
+        yield [family.replace("_", " "), misses, alarms]

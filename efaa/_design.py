@@ -29,7 +29,7 @@ def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> f
     target, forecast = checked_target(ber), forecast_with_defaults(channel, options)
     with forecast.working(SEARCH_STEPS):
         answer = least_snr(forecast, target)
-        judgement = judge_design(forecast, answer, forecast.predictor.iterations, target)
+        judgement = judge_design(forecast, answer, forecast.predictor.iterations, target, quotes_ber=False)
     judgement.warn()
     return answer
 
@@ -104,7 +104,7 @@ def required_iterations(
     forecast = forecast_with_defaults(channel, options | {"iterations": iterations})
     with forecast.working(1):
         needed = fewest_iterations(forecast, points[0], target)
-        judgement = judge_design(forecast, points[0], needed, target)
+        judgement = judge_design(forecast, points[0], needed, target, quotes_ber=False)
     judgement.warn()
     return needed
 

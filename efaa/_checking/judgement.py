@@ -60,8 +60,8 @@ def judge(forecast: Forecast, snr_db: Floats) -> Judgement:
     return judgement
 
 
-def judge_design(forecast: Forecast, snr_db: float, iterations: int, target: float) -> Judgement:
-    """Judge the claim that this SNR and these iterations meet the target.
+def judge_design(forecast: Forecast, snr_db: float, iterations: int, target: float, *, quotes_ber: bool) -> Judgement:
+    """Judge the claim that this SNR and these iterations meet the target, and the predicted BER if that is quoted.
 
     Near an error floor the BER can be right within a factor of two, and yet never reach the target. So we also ask
     whether a little more SNR would meet it: first of the bound, and then of the detector if it has clearly missed.
@@ -69,6 +69,8 @@ def judge_design(forecast: Forecast, snr_db: float, iterations: int, target: flo
     if forecast.is_exact:
         return Judgement([False])
     evidence = _gather(forecast, snr_db, iterations)
+    if not quotes_ber and evidence.spot and evidence.predicted <= evidence.spot.ber and evidence.spot.high <= target:
+        return Judgement([False])  # the detector does no better than predicted, and yet meets the target
     judgement = _weigh(forecast, [evidence], iterations)
     if judgement.doubtful[0]:
         return judgement

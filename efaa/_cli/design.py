@@ -60,7 +60,7 @@ def _predict(forecast: Forecast, target: float) -> Answer:
         choices, judgements = [], []
         for snr_db in (round(least + margin, 2) for margin in MARGINS_DB):
             needed = fewest_iterations(forecast, snr_db, target)
-            judgements.append(judge_design(forecast, snr_db, needed, target))
+            judgements.append(judge_design(forecast, snr_db, needed, target, quotes_ber=True))
             ber, (doubtful,) = forecast.ber(np.array([snr_db])).item(0, needed - 1), judgements[-1].doubtful
             choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful})
         bound = bound_snr(forecast, target)

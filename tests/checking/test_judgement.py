@@ -168,6 +168,12 @@ def test_a_target_just_below_the_bounds_floor_is_doubted():
         efaa.required_snr(stack, 0.0095, method="ep", modulation="bpsk")
 
 
+def test_iterations_that_the_detector_confirms_are_not_doubted_for_a_ber_that_nobody_sees():
+    link = {"channel": Rayleigh(8, 4), "snr_db": 30, "method": "mmse"}
+    needed, said = judged(efaa.required_iterations, **link, ber=0.03)
+    assert not said and efaa.predict(**link, iterations=needed).doubtful
+
+
 def test_a_stream_that_the_mean_hides_is_named():
     stack = with_twins(Rayleigh(32, 3).draw(50), 5, 0.05) * [1, 1, 0.03]  # the weak stream rules the mean
     result, said = judged(efaa.predict, stack, 20, method="mmse", by_stream=True)
