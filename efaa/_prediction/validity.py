@@ -1,4 +1,4 @@
-"""What can be said of a prediction that is too low to measure quickly. See the chapter "Can I trust it?"."""
+"""What can be said of a prediction that is too low to measure quickly. The page "Inside efaa" states the rule."""
 
 import math
 

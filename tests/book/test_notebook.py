@@ -81,6 +81,13 @@ def test_a_legend_names_what_is_drawn_in_words(snrs, extra):
     assert words == ["paper's method", "simulated detector", "matched-filter bound", *extra]
 
 
+def test_the_two_stream_bound_is_drawn_where_it_is_higher_and_was_stored():
+    result = efaa.predict([[1, 1], [0.1, -0.1]], [0, 20], spot_check=False)
+    for shown, name in (result, "two_stream_bound"), (result.drop_vars("two_stream_bound"), "matched_filter_bound"):
+        (line,) = [line for line in nb.overview(shown).axes[1].lines if "bound" in line.get_label()]
+        assert line.get_ydata().tolist() == result[name].values.tolist() and line.get_label()[:3] == name[:3]
+
+
 def test_the_bound_is_drawn_against_snr_only():
     result = efaa.predict(efaa.Rayleigh(4, 2), [10, 0, 5])
     (line,) = [line for line in nb.overview(result).axes[1].lines if "bound" in line.get_label()]

@@ -1,5 +1,6 @@
 """Which predictions are doubted, and why."""
 
+import json
 import re
 import warnings
 
@@ -172,6 +173,27 @@ def test_iterations_that_the_detector_confirms_are_not_doubted_for_a_ber_that_no
     link = {"channel": Rayleigh(8, 4), "snr_db": 30, "method": "mmse"}
     needed, said = judged(efaa.required_iterations, **link, ber=0.03)
     assert not said and efaa.predict(**link, iterations=needed).doubtful
+
+
+def test_design_doubts_that_ber_since_it_shows_it(cli, monkeypatch):
+    monkeypatch.setattr(spot_check, "run_briefly", lambda *_: spot_check.Spot(0.0098, 0.0097, 0.0099, ()))
+    rows = json.loads(cli("design --antennas 64x2 --ber 0.01 --method mmse --format json").out)["choices"]
+    assert rows[-1]["predicted_ber"] < 0.004 and rows[-1]["doubtful"] and not rows[0]["doubtful"]
+
+
+def test_an_snr_that_is_needlessly_high_is_doubted():
+    assert re.search(RUN, judged(efaa.required_snr, [[1 + 1j]], 1e-2, method="mmse")[1])
+
+
+def test_a_target_that_a_little_more_snr_meets_is_not_doubted():
+    snr_db, said = judged(efaa.required_snr, Rayleigh(8, 4), 0.02, method="mmse")
+    assert not said and efaa.simulate(Rayleigh(8, 4), snr_db, min_errors=5000).ber_low[0, -1] > 0.02
+
+
+def test_a_stream_that_does_better_than_predicted_is_named():
+    h = np.diag([1 + 1j, 0.3])  # the recursion takes the first stream's I and Q to disturb each other
+    result, said = judged(efaa.predict, h, 5, method="mmse", by_stream=True)
+    assert not result.doubtful and "for stream 0" in said
 
 
 def test_a_stream_that_the_mean_hides_is_named():

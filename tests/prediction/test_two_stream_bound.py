@@ -105,9 +105,9 @@ def test_a_wide_matrix_is_searched_block_by_block(monkeypatch):
     np.testing.assert_allclose(bound.pattern_lengths(h, symbols), apart)
 
 
-@pytest.mark.parametrize("channel", [Rayleigh(64, 16, 0.7), Rayleigh(64, 16, 0.7).draw(20)])
+@pytest.mark.parametrize("channel", [Rayleigh(64, 16, 0.7), Rayleigh(16, 2, 0.8), Rayleigh(64, 16, 0.7).draw(20)])
 def test_only_the_method_ep_is_raised_to_it(channel):
-    raised, plain = (predict(channel, 18, method=method, by_stream=True) for method in ("ep", "mmse"))
+    raised, plain = (predict(channel, 24, method=method, by_stream=True) for method in ("ep", "mmse"))
     assert (raised.ber >= raised.two_stream_bound * (1 - 1e-12)).all()
     assert raised.stream_ber.mean() == pytest.approx(raised.ber[0, -1].item(), rel=1e-9, abs=0)
     assert plain.ber[0, -1] < plain.two_stream_bound / 100 and plain.doubtful
