@@ -185,9 +185,12 @@ def test_an_snr_that_is_needlessly_high_is_doubted():
     assert re.search(RUN, judged(efaa.required_snr, [[1 + 1j]], 1e-2, method="mmse")[1])
 
 
-def test_a_target_that_a_little_more_snr_meets_is_not_doubted():
-    snr_db, said = judged(efaa.required_snr, Rayleigh(8, 4), 0.02, method="mmse")
-    assert not said and efaa.simulate(Rayleigh(8, 4), snr_db, min_errors=5000).ber_low[0, -1] > 0.02
+def test_a_target_that_a_little_more_snr_meets_is_not_doubted(monkeypatch):
+    spots, run = [], spot_check.run_briefly
+    monkeypatch.setattr(spot_check, "run_briefly", lambda *a: spots.append(run(*a)) or spots[-1])
+    _, said = judged(efaa.required_snr, Rayleigh(8, 4), 0.01, method="mmse")
+    at_the_answer, higher = spots
+    assert not said and at_the_answer.low > 0.01 > higher.ber
 
 
 def test_a_stream_that_does_better_than_predicted_is_named():
