@@ -139,8 +139,7 @@ class Forecast:
         if not isinstance(self.ensemble.source, Rayleigh):
             return False
         sums, draws = self._curves(np.array([snr_db])), len(self._h)
-        lengths = np.linalg.norm(self._h, axis=1)
-        sampled = matched_filter_bound(lengths, self.noise_variance(snr_db) / 2, self.predictor.symbols)
+        sampled = matched_filter_bound(self._column_lengths, self.noise_variance(snr_db) / 2, self.predictor.symbols)
         missing = abs(sampled.mean() - self.bounds(snr_db).matched_filter)
         ber, norm = sums.ber[0, iteration - 1] / draws, sums.ber_norm[0, iteration - 1]
         return validity.too_few_draws(draws, ber, norm, missing)
@@ -148,6 +147,10 @@ class Forecast:
     @cached_property
     def _h(self) -> Matrices:
         return self.ensemble.average_over(self._options.draws, self.seed)
+
+    @cached_property
+    def _column_lengths(self) -> Floats:
+        return np.linalg.norm(self._h, axis=1)
 
     @cached_property
     def _pattern_lengths(self) -> Floats:
