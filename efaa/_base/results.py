@@ -1,6 +1,6 @@
 """The result of ``predict``, ``simulate`` and ``simulate_rare``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+
+
+def listed(snr_db: Iterable[float]) -> str:
+    """Some SNRs, as a warning names them."""
+    return ", ".join(f"{point:.4g}" for point in snr_db)
 
 
 def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:

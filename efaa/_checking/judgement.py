@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from efaa._base.checks import Floats
+from efaa._base.results import listed
 from efaa._prediction.forecast import Forecast
 
 if TYPE_CHECKING:
@@ -138,9 +139,8 @@ def _weigh(forecast: Forecast, evidence: list[_Evidence], iterations: int) -> Ju
             cases.setdefault(reason, []).append(each)
     messages = []
     for reason, some in cases.items():
-        listed = ", ".join(f"{each.snr_db:.4g}" for each in some)
-        why = _explain(reason, forecast, some)
-        messages.append(f"The prediction may be off by more than a factor of two at {listed} dB: {why}")
+        where, why = listed(each.snr_db for each in some), _explain(reason, forecast, some)
+        messages.append(f"The prediction may be off by more than a factor of two at {where} dB: {why}")
     return Judgement(doubtful, messages)
 
 
@@ -186,9 +186,9 @@ def _doubts_of_streams(forecast: Forecast, evidence: list[_Evidence]) -> list[st
     if not found:
         return []
     measured, guess, stream, snr_db = max(found, key=lambda case: abs(case[0] - case[1]))
-    listed = ", ".join(f"{point:.4g}" for point in dict.fromkeys(case[-1] for case in found))
+    where = listed(dict.fromkeys(case[-1] for case in found))
     return [
-        f"The BER of some streams is off by more than a factor of two at {listed} dB: for stream {stream} at "
+        f"The BER of some streams is off by more than a factor of two at {where} dB: for stream {stream} at "
         f"{snr_db:.4g} dB, a short run measured {measured:.1e}, where the prediction is {guess:.1e}. "
         "Simulate by stream."
     ]

@@ -45,15 +45,23 @@ def spreads_db(h: Matrices) -> tuple[float, float]:
     return float(np.median(np.nanmax(streams, axis=1) - np.nanmin(streams, axis=1))), float(high - low)
 
 
+def control_to_suggest(streams_db: float, matrices_db: float) -> str | None:
+    """The kind of power control that these :func:`spreads_db` call for, if any. Equal streams make equal draws too."""
+    if streams_db >= NOTABLE_DB:
+        return "stream"
+    return "draw" if matrices_db >= NOTABLE_DB else None
+
+
 def remark_on_powers(h: Matrices) -> str:
     """What a user should know if the powers are far apart, and else nothing."""
     streams, matrices = spreads_db(h)
-    if streams >= NOTABLE_DB:
+    kind = control_to_suggest(streams, matrices)
+    if kind == "stream":
         return (
             f"the users' powers are {streams:.0f} dB apart in a typical draw, and the SNR refers to their mean. "
             "For equal powers, as with power control, give --normalise stream"
         )
-    if matrices >= NOTABLE_DB:
+    if kind == "draw":
         return (
             f"the draws' powers are spread over {matrices:.0f} dB, and the SNR refers to their mean. "
             "For equal powers, as with power control, give --normalise draw"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from efaa._base.checks import Floats
-from efaa._base.results import Sweep
+from efaa._base.results import Sweep, listed
 from efaa._detectors.choose import DETECTORS
 
 # A detector oscillates if its BER goes up and down by this share at each of the last few steps, over this many errors.
@@ -28,9 +28,7 @@ def warn_if_unsettled(result: Sweep) -> None:
         "ends worse than at an earlier iteration": (low[:, -1] > high.min(axis=1)) & ~worse_than_first,
     }
     found = [
-        f"{symptom} at {', '.join(f'{point:.4g}' for point in result.snr_db[applies])} dB"
-        for symptom, applies in symptoms.items()
-        if applies.any()
+        f"{symptom} at {listed(result.snr_db[applies])} dB" for symptom, applies in symptoms.items() if applies.any()
     ]
     if found:
         text = f"The detector {' and '.join(found)}. Try {_remedy(result.attrs)}."

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import pdtrc, stdtrit
 
 from efaa._base import checks as check
-from efaa._base.results import Sweep, stamped
+from efaa._base.results import Sweep, listed, stamped
 from efaa._detectors.interface import Detector
 from efaa._link.channels import Rayleigh
 from efaa._simulation.experiment import Experiment
@@ -112,8 +112,9 @@ def simulate_rare(
 
     doubts = np.array([answer.doubt for answer in answers])
     for doubt in dict.fromkeys(doubts[doubts != ""]):
-        listed = ", ".join(f"{point:.4g}" for point in plan.snr_db[doubts == doubt])
-        warnings.warn(f"The measurement is doubtful at {listed} dB: {doubt}.", stacklevel=2)
+        warnings.warn(
+            f"The measurement is doubtful at {listed(plan.snr_db[doubts == doubt])} dB: {doubt}.", stacklevel=2
+        )
     ber, low, high = np.array([answer.interval for answer in answers]).T[..., None]
     vectors = np.array([answer.detections for answer in answers])
     variables = {"ber": ber, "ber_low": low, "ber_high": high, "vectors": vectors, "doubtful": doubts != ""}
