@@ -56,7 +56,7 @@ def predict(
         is 2¹⁹/(N_R N_T), at least 4 and at most 2000: 8 at 256 x 256, and 2000 at 16 x 16.
     spot_check
         Whether to check the last BER by a short run of the detector: ``"ep"`` for the method ``"ep"``, and
-        ``"bp"`` for the others. The work is fixed, at most about 50 ms for each SNR on two cores, so answers
+        ``"bp"`` for the others. The work is fixed, about 50 ms for each SNR on two cores, so answers
         repeat. Without it no detector runs, and only the bound and a cautious rule set ``doubtful``.
     by_stream
         Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``.
