@@ -9,7 +9,6 @@ from scipy.optimize import brentq
 
 from efaa._base import checks as check
 from efaa._checking.judgement import judge_design
-from efaa._checking.predict import forecast_with_defaults
 from efaa._link.channels import Rayleigh
 from efaa._prediction.forecast import Forecast
 
@@ -26,7 +25,7 @@ def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> f
     >>> print(f"{required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")
     6.79
     """
-    target, forecast = checked_target(ber), forecast_with_defaults(channel, options)
+    target, forecast = checked_target(ber), Forecast(channel, **options)
     with forecast.working(SEARCH_STEPS):
         answer = least_snr(forecast, target)
         judgement = judge_design(forecast, answer, forecast.predictor.iterations, target, quotes_ber=False)
@@ -101,7 +100,7 @@ def required_iterations(
     target, points = checked_target(ber), check.snr_points(snr_db)
     if len(points) != 1:
         raise ValueError(f"snr_db must be one number; got {snr_db!r}")
-    forecast = forecast_with_defaults(channel, options | {"iterations": iterations})
+    forecast = Forecast(channel, iterations=iterations, **options)
     with forecast.working(1):
         needed = fewest_iterations(forecast, points[0], target)
         judgement = judge_design(forecast, points[0], needed, target, quotes_ber=False)

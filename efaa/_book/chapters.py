@@ -35,13 +35,12 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, Any] | None = Non
     """Run a notebook with papermill in ``folder``, and return it with its outputs."""
     import matplotlib.font_manager  # noqa: F401 (once Matplotlib has a cache that it can write, no kernel warns of it)
     import papermill
-    from jupyter_client.manager import KernelManager
+    from traitlets.config import Config
 
-    # Kernels warn at each start unless their traffic is encrypted, and papermill has no setting for it.
-    if setting := KernelManager.class_traits().get("transport_encryption"):
-        setting.default_value = "auto"
     options = {"progress_bar": False, "store_widget_state": False, "shutdown_kernel": "immediate"}
     options["extra_arguments"] = [f"--IPKernelApp.code_to_run={FEWER_COLLECTIONS}"]
+    # Kernels warn at each start unless their traffic is encrypted.
+    options["config"] = Config({"KernelManager": {"transport_encryption": "auto"}})
     where = {"metadata": {"path": str(folder)}}  # papermill's own cwd argument would move this process too
     try:
         return papermill.execute_notebook(path, None, parameters, resources=where, **options)

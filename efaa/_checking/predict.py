@@ -1,6 +1,6 @@
 """Predictions of AMI and BER, each with the judgement of whether to believe it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from efaa._base.checks import Floats
 from efaa._base.results import Sweep
 from efaa._checking.judgement import Judgement, judge
 from efaa._link.channels import Rayleigh
-from efaa._prediction.forecast import Forecast, Options
+from efaa._prediction.forecast import Forecast
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,7 +84,8 @@ def predict(
     >>> print(f"{result.ber.sel(iteration=20).item():.3f}")
     0.015
     """
-    options = Options(
+    forecast = Forecast(
+        channel,
         iterations=iterations,
         modulation=modulation,
         method=method,
@@ -96,7 +97,7 @@ def predict(
         by_stream=by_stream,
         progress=progress,
     )
-    result, judgement = judged_sweep(Forecast(channel, options), check.snr_points(snr_db))
+    result, judgement = judged_sweep(forecast, check.snr_points(snr_db))
     judgement.warn()
     return result.dataset()
 
@@ -116,9 +117,3 @@ def judged_sweep(forecast: Forecast, snr_db: Floats) -> tuple[Sweep, Judgement]:
         }
         stream_ber = forecast.stream_ber(snr_db) if forecast.by_stream else None
     return Sweep(snr_db, variables, forecast.attrs, stream_ber), judgement
-
-
-def forecast_with_defaults(channel: Rayleigh | ArrayLike, given: dict[str, Any]) -> Forecast:
-    """Take whatever keyword is not ``given`` from the signature of :func:`predict`."""
-    defaults = predict.__kwdefaults__ or {}
-    return Forecast(channel, Options(**defaults | given))

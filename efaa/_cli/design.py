@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from efaa._checking.judgement import judge_design
-from efaa._checking.predict import forecast_with_defaults
 from efaa._cli import cluster
 from efaa._cli.confirm import ROUGH, Conclusion, Measurement, Trials
 from efaa._cli.options import choose_method, refuse, take, take_channel
@@ -48,7 +47,7 @@ def design(options: dict[str, Any]) -> None:
     channel = take_channel(options)
     choose_method(options)
 
-    answer = _predict(forecast_with_defaults(channel, options), target)
+    answer = _predict(Forecast(channel, **options), target)
     if confirm:
         _confirm(answer, channel, simulation_options | take(options, "progress"))
     _print(answer, form)

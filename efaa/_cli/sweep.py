@@ -10,10 +10,11 @@ import numpy as np
 from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
 from efaa._base.results import Sweep
-from efaa._checking.predict import forecast_with_defaults, judged_sweep
+from efaa._checking.predict import judged_sweep
 from efaa._cli import cluster
 from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
+from efaa._prediction.forecast import Forecast
 
 
 def sweep(command: str, options: dict[str, Any]) -> None:
@@ -32,7 +33,7 @@ def sweep(command: str, options: dict[str, Any]) -> None:
 
     if command == "predict":
         choose_method(options)
-        result, judgement = judged_sweep(forecast_with_defaults(channel, options), snr_points(points))
+        result, judgement = judged_sweep(Forecast(channel, **options), snr_points(points))
         judgement.warn()
     else:
         result = Sweep.from_dataset(cluster.simulate(channel, points, **options))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,23 +19,7 @@ from efaa._prediction import validity
 from efaa._prediction.bound import matched_filter_bound, pattern_lengths, rayleigh_bounds, two_stream_bound
 from efaa._prediction.predictor import Curves, Predictor
 
-MAX_VALUES = 10**7  # SNRs times iterations
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keywords of ``predict``, as they were given."""
-
-    iterations: int
-    modulation: str
-    method: str
-    j: str
-    snr_definition: str
-    seed: int
-    draws: int | None
-    spot_check: bool
-    by_stream: bool
-    progress: bool | None
+MAX_PREDICTED_BERS = 10**7  # SNRs times iterations
 
 
 class Bounds(NamedTuple):
@@ -47,25 +30,40 @@ class Bounds(NamedTuple):
 
 
 class Forecast:
-    """A channel and a method. Ask it for curves within ``working``."""
+    """A channel and a method, with the keywords of ``predict``. Ask it for curves within ``working``."""
 
     _bar: Bar
 
-    def __init__(self, channel: Rayleigh | ArrayLike, options: Options) -> None:
-        self.ensemble, self._options = Ensemble(channel), options
-        self.predictor = Predictor.checked(options.method, options.modulation, options.iterations, options.j)
-        self.seed = check.integer("seed", options.seed, 0)
-        self.spot_check = check.flag("spot_check", options.spot_check)
-        self.by_stream = check.flag("by_stream", options.by_stream)
-        self._definition = snr_definition_named(options.snr_definition)
+    def __init__(
+        self,
+        channel: Rayleigh | ArrayLike,
+        *,
+        iterations: int = 20,
+        modulation: str = "qpsk",
+        method: str = "efaa",
+        j: str = "exact",
+        snr_definition: str = "paper",
+        seed: int = 0,
+        draws: int | None = None,
+        spot_check: bool = True,
+        by_stream: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        self.ensemble = Ensemble(channel)
+        self.predictor = Predictor.checked(method, modulation, iterations, j)
+        self.seed = check.integer("seed", seed, 0)
+        self.spot_check = check.flag("spot_check", spot_check)
+        self.by_stream = check.flag("by_stream", by_stream)
+        self._definition = snr_definition_named(snr_definition)
+        self._draws, self._progress = draws, progress
         self._known: dict[float, Curves] = {}
         self._bounds: dict[float, Bounds] = {}
 
     @contextmanager
     def working(self, points: int) -> Iterator[None]:
         """Show progress through about this many SNRs."""
-        check.sweep_size(points, self.predictor.iterations, MAX_VALUES)
-        with progress_bar(self._options.progress, "predicting", total=1) as self._bar, serial_blas():
+        check.sweep_size(points, self.predictor.iterations, MAX_PREDICTED_BERS)
+        with progress_bar(self._progress, "predicting", total=1) as self._bar, serial_blas():
             self._bar.total = points * len(self._h) * self.predictor.iterations
             yield
 
@@ -146,7 +144,7 @@ class Forecast:
 
     @cached_property
     def _h(self) -> Matrices:
-        return self.ensemble.average_over(self._options.draws, self.seed)
+        return self.ensemble.average_over(self._draws, self.seed)
 
     @cached_property
     def _column_lengths(self) -> Floats:

@@ -13,7 +13,7 @@ from efaa._link.constellations import constellation
 from efaa._simulation.experiment import Experiment
 from efaa._simulation.own_detector import DetectorFunction, own_detector
 
-MAX_VALUES = 10**6  # SNRs times iterations; the tally of each takes 2 kB
+MAX_TALLIES = 10**6  # SNRs times iterations; the tally of each takes 2 kB
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,6 @@ class Plan:
             if callable(detector)
             else choose_detector(detector, ensemble, **settings)
         )
-        check.sweep_size(len(points), chosen.iterations, MAX_VALUES)
+        check.sweep_size(len(points), chosen.iterations, MAX_TALLIES)
         attrs = ensemble.attrs | chosen.attrs | {"snr_definition": snr_definition, "seed": seed}
         return cls(Experiment(ensemble, chosen, seed), points, noises, attrs)
