@@ -1,16 +1,21 @@
 """`simulate_rare` against plain simulation and closed forms. Each function yields the rows of a table."""
 
 import math
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 import efaa
 from efaa import Rayleigh
+from efaa._simulation.groups import Groups, matrix_groups
+from efaa._simulation.plan import Plan
+from efaa._simulation.splitting import Search, Splitting
 
 SEEDS = 10
 FAILURES = 100  # vectors that plain simulation waits for, which gives about ±20%
@@ -91,6 +96,62 @@ def coverage() -> Iterator[list[str]]:
         held = ((rare.ber_low <= exact) & (exact <= rare.ber_high)).mean()
         cells = [f"{exact:.2e}", f"{rare.ber.mean():.2e}", f"{held:.0%}", str(int(rare.doubtful.sum()))]
         yield [f"{n_rx} × {n_tx}, {snr_db} dB", *cells]
+
+
+class Floor(NamedTuple):
+    """A hard floor at 30 dB, and how much work goes into measuring it."""
+
+    channel: Rayleigh
+    damping: float
+    rough_ber: float
+    reference_runs: tuple[int, int, int]  # with 4, 16 and 64 times the usual effort
+    seeds: int
+
+
+FLOORS = {
+    "16 × 4, damping 0.3": Floor(Rayleigh(16, 4), 0.3, 3e-8, (300, 100, 25), 100),
+    "16 × 4, damping 0.5": Floor(Rayleigh(16, 4), 0.5, 1e-9, (300, 80, 25), 50),
+    "48 × 12": Floor(Rayleigh(48, 12), 0.0, 1e-9, (160, 60, 12), 50),
+}
+RELATIVE_ERRORS = (3, 1, 0.5, 0.3)
+
+
+def _long_runs(floor: Floor, effort: int) -> np.ndarray:
+    """The BER by each of a fixed number of runs. At 30 dB, only the settling time finds any errors."""
+    options = {"modulation": "qpsk", "iterations": 20, "damping": floor.damping}
+    plan = Plan.checked(floor.channel, 30, "bp", "paper", 1000 + effort, **options)
+    groups, searches = Groups(matrix_groups(plan.experiment), []), [Search("settling", 0, effort)]
+    task = Splitting(plan.experiment, plan.noise_variances[0], groups, searches, floor.rough_ber / 3, 10**9)
+    runs = task.run(range(floor.reference_runs[effort - 1]))
+    return np.array([run.findings[0].slight + run.findings[0].gross for run in runs])
+
+
+def _reference(floor: Floor) -> tuple[float, float]:
+    """The mean of all the long runs, each weighted by its cost, and the standard error of that."""
+    samples = [_long_runs(floor, effort) for effort in (1, 2, 3)]
+    weights = np.multiply(floor.reference_runs, [4, 16, 64])
+    errors = [sample.std(ddof=1) / len(sample) ** 0.5 for sample in samples]
+    mean = np.average([sample.mean() for sample in samples], weights=weights)
+    return float(mean), float(np.linalg.norm(weights * errors) / weights.sum())
+
+
+def _ever_finer(floor: Floor, seed: int) -> xr.Dataset:
+    """One measurement at each relative error. Each goes on from the one before, which gives the same result sooner."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        options: dict[str, Any] = {"damping": floor.damping, "seed": seed, "checkpoint": Path(folder, "runs")}
+        results = [efaa.simulate_rare(floor.channel, 30, relative_error=each, **options) for each in RELATIVE_ERRORS]
+    return xr.concat(results, "relative_error").squeeze()
+
+
+def floors() -> Iterator[list[str]]:
+    """How many intervals of `simulate_rare` hold a long reference, on the hardest floors, at each relative error"""
+    yield ["system", "reference", "seeds", *map(str, RELATIVE_ERRORS), "doubtful"]
+    for name, floor in FLOORS.items():
+        truth, error = _reference(floor)
+        rare = xr.concat([_ever_finer(floor, seed) for seed in range(1, floor.seeds + 1)], "seed")
+        held = ((rare.ber_low <= truth) & (truth <= rare.ber_high)).mean("seed").values
+        reference = f"{truth:.2e} ± {error / truth:.0%}"
+        yield [name, reference, str(floor.seeds), *(f"{share:.0%}" for share in held), str(int(rare.doubtful.sum()))]
 
 
 def savings() -> Iterator[list[str]]:

@@ -1,12 +1,15 @@
 """How many threads to use, and keeping BLAS from adding its own."""
 
+import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+_this_thread = threading.local()
 
 
 def core_count() -> int:
@@ -19,13 +22,21 @@ def core_count() -> int:
 @contextmanager
 def thread_pool(count: int) -> Iterator[ThreadPoolExecutor]:
     """Threads that are not waited for after an error, so that Ctrl-C is answered at once."""
-    pool = ThreadPoolExecutor(count)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned))
     try:
         yield pool
     except BaseException:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
         raise
     pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """End a long task whose :func:`thread_pool` was left by an error. Python would wait for it before it exits."""
+    if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
+        raise CancelledError
 
 
 @cache

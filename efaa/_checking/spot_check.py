@@ -1,14 +1,12 @@
 """A short run of the detector that a prediction describes."""
 
 from contextlib import closing
-from functools import partial
 from typing import NamedTuple
 
 from efaa._base.checks import Floats
 from efaa._detectors.choose import choose_detector
 from efaa._prediction.forecast import Forecast
 from efaa._simulation.experiment import Experiment
-from efaa._simulation.tally import Tally
 from efaa._simulation.workers import hired
 
 WORK = 1e8  # nanoseconds by the estimate below, which is 50 ms on two cores. No clock is read, so answers repeat.
@@ -31,15 +29,12 @@ def run_briefly(forecast: Forecast, snr_db: float, iterations: int) -> Spot | No
         predictor.detector, ensemble, modulation=predictor.symbols.name, iterations=iterations, damping=None
     )
     experiment = Experiment(ensemble, detector, forecast.seed)
-    starts = range(0, int(WORK / _cost_of_a_vector(experiment)), experiment.piece_size)
-    if not starts:
+    vectors, noise_variance = int(WORK / _cost_of_a_vector(experiment)), forecast.noise_variance(snr_db)
+    if not vectors:
         return None
 
-    tally = Tally.empty(iterations, experiment.width)
-    run = partial(experiment.run, forecast.noise_variance(snr_db))
-    with hired(None, None) as workers, closing(workers.in_order(run, starts)) as pieces:
-        for piece in pieces:
-            tally += piece
+    with hired(None, None) as workers, closing(workers.tallies(experiment, noise_variance, vectors)) as tallies:
+        for tally in tallies:
             if tally.failures[-1] >= ENOUGH_FAILURES:
                 break
     ber, low, high = (float(values[-1]) for values in tally.interval(experiment.width))

@@ -35,6 +35,7 @@ class Detector(ABC):
 
     name: ClassVar[str]
     iterative: ClassVar[bool] = True  # if not, it has one iteration and no damping
+    linear: ClassVar[bool] = False  # whether its decisions follow from a linear function of y
     default_damping: ClassVar[float] = 0.0
 
     symbols: Constellation

@@ -8,3 +8,4 @@ class LinearMMSE(ExpectationPropagation):
 
     name = "lmmse"
     iterative = False
+    linear = True

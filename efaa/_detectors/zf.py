@@ -13,6 +13,7 @@ class ZeroForcing(Detector):
 
     name = "zf"
     iterative = False
+    linear = True
 
     def check(self, n_rx: int, n_tx: int) -> None:
         if n_rx < n_tx:

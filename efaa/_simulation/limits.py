@@ -6,7 +6,7 @@ from typing import Any
 from efaa._base import checks as check
 from efaa._simulation.tally import Tally
 
-RARE = 1000  # where fewer than one vector in this many fails, splitting is cheaper than plain simulation
+LEAST_FAILURES = 50  # fewer failed vectors may not have shown their worst bursts
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,6 @@ class Limits:
         """Whether that ends the SNR."""
         return self.min_errors is not None and reached >= self.min_errors
 
-    def hopeless(self, tally: Tally) -> bool:
-        """``simulate`` has nothing better to turn to."""
-        return False
-
     @property
     def attrs(self) -> dict[str, Any]:
         """What a stored result says about them. netCDF cannot hold None."""
@@ -47,11 +43,10 @@ class Precision:
     relative_error: float
     max_vectors: int
     width: int
-    least_vectors: int  # to count before giving up
 
     def reached(self, tally: Tally) -> float:
         """The BER over its interval's half-width, once enough vectors have failed to show their worst bursts."""
-        if tally.failures[-1] < max(self.width, 50):
+        if tally.failures[-1] < max(self.width, LEAST_FAILURES):
             return 0
         ber, low, high = (values[-1] for values in tally.interval(self.width))
         return float(2 * ber / max(high - low, 1e-9 * ber))
@@ -59,10 +54,6 @@ class Precision:
     def enough(self, reached: float) -> bool:
         """Whether that ends the SNR."""
         return reached * self.relative_error >= 1
-
-    def hopeless(self, tally: Tally) -> bool:
-        """Whether failures are clearly rare."""
-        return tally.vectors >= self.least_vectors and bool(tally.failures[-1] + 3 < tally.vectors / RARE)
 
     @property
     def attrs(self) -> dict[str, Any]:

@@ -16,13 +16,20 @@ from efaa._detectors.interface import Detector, Received
 from efaa._detectors.lmmse import LinearMMSE
 from efaa._link.channels import Ensemble, generator
 from efaa._link.constellations import constellation
-from efaa._simulation.experiment import transmit
+from efaa._simulation.experiment import Experiment, transmit
+from efaa._simulation.tally import Tally
 
 DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
 
 TRIAL_BITS = 512
-DEFAULT_ITERATIONS = 20
 _CERTAIN = 1e30  # stands for an infinite LLR
+
+
+class _Default(int):
+    """A number that can be told from an equal one that the caller gave."""
+
+
+DEFAULT_ITERATIONS = _Default(20)
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class OwnDetector(Detector):
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """A checkpoint is resumed only by a function with the same name and the same answers."""
+        """A stored result names the function, and has a digest of its answers."""
         return super().attrs | {"detector_name": _name_of(self.function), "detector_signature": self.signature}
 
     def llr(self, received: Received) -> Floats:
@@ -103,8 +110,8 @@ def own_detector(
         answers.append(detector.ask(received))
     llr = answers[-1]
     _check_sense(llr, bits, received, detector)
-    if len(llr) > 1 and iterations not in (DEFAULT_ITERATIONS, len(llr)):
-        text = f"iterations={iterations} cannot reach a detector given as a function, and this one runs {len(llr)}"
+    if iterations is not DEFAULT_ITERATIONS and iterations != len(llr):
+        text = f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}"
         warnings.warn(text, stacklevel=4)
 
     tamed = np.arcsinh(np.concatenate(answers, axis=None))
@@ -127,10 +134,12 @@ def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detec
             )
 
 
-def refuse_if_reversed(detector: Detector, ber: Floats, ber_low: Floats) -> None:
+def refuse_if_reversed(experiment: Experiment, tally: Tally) -> None:
     """At a very low SNR, only the simulation itself has bits enough to show a reversed sign."""
-    if isinstance(detector, OwnDetector) and (ber - 0.5 > 2.5 * (ber - ber_low)).all():
-        raise _reversed(ber.min())
+    if isinstance(experiment.detector, OwnDetector):
+        ber, low, _ = tally.interval(experiment.width)
+        if (ber - 0.5 > 2.5 * (ber - low)).all():  # five standard deviations, as the limit is two away
+            raise _reversed(ber.min())
 
 
 def _reversed(ber: float) -> ValueError:

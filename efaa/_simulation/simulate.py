@@ -2,11 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -16,10 +15,10 @@ from efaa._base import checks as check
 from efaa._base.progress import Bar, progress_bar
 from efaa._base.results import Sweep, stamped
 from efaa._link.channels import Rayleigh
-from efaa._simulation.checkpoint import Checkpoint, Progress
+from efaa._simulation.checkpoint import Checkpoint
 from efaa._simulation.convergence import warn_if_unsettled
 from efaa._simulation.limits import Limits, Precision
-from efaa._simulation.own_detector import DetectorFunction, refuse_if_reversed
+from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction, refuse_if_reversed
 from efaa._simulation.plan import Plan
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers, hired
@@ -29,7 +28,7 @@ def simulate(
     channel: Rayleigh | ArrayLike,
     snr_db: ArrayLike,
     *,
-    iterations: int = 20,
+    iterations: int = DEFAULT_ITERATIONS,
     modulation: str = "qpsk",
     detector: str | DetectorFunction = "bp",
     damping: float | None = None,
@@ -127,28 +126,23 @@ class Work:
     checkpoint: Checkpoint
     bar: Bar
 
-    def count(self, point: int) -> Tally:
-        """Carry plain simulation of SNR number ``point`` on from its checkpoint, until it reaches a limit."""
-        experiment, limits = self.plan.experiment, self.limits
+    def count(self, point: int, give_up: Callable[[Tally], bool] = lambda _: False) -> Tally:
+        """Carry plain simulation of SNR number ``point`` on from its checkpoint, until a limit or ``give_up``."""
+        experiment, limits, saved = self.plan.experiment, self.limits, self.checkpoint.points[point]
         self.bar.set_description(f"{self.plan.snr_db[point]:g} dB", refresh=False)
-        tally, earlier = self.checkpoint.points[point].tally, self.checkpoint.points[point].earlier
-        reached = limits.reached(tally)
-        if limits.enough(reached) or limits.hopeless(tally):
-            return tally
-        starts = range(tally.vectors, limits.max_vectors, experiment.piece_size)
-        run = partial(experiment.run, self.plan.noise_variances[point])
-        with closing(self.workers.in_order(run, starts)) as pieces:
-            for piece in pieces:
-                tally += piece
-                self.show(point, tally.vectors)
-                if tally.vectors % experiment.batch_size:
-                    continue  # a run stops, and a longer one continues, only at the end of a batch
-                earlier, reached = max(earlier, reached), limits.reached(tally)
-                self.checkpoint.record(point, Progress(tally, earlier))
-                if limits.enough(reached) or limits.hopeless(tally):
-                    break
-        ber, low, _ = tally.interval(experiment.width)
-        refuse_if_reversed(experiment.detector, ber, low)
+        tally, earlier, reached = saved.tally, saved.earlier, limits.reached(saved.tally)
+        if not limits.enough(reached) and not give_up(tally):
+            tallies = self.workers.tallies(experiment, self.plan.noise_variances[point], limits.max_vectors, tally)
+            with closing(tallies):
+                for tally in tallies:
+                    self.show(point, tally.vectors)
+                    if tally.vectors % experiment.batch_size:
+                        continue  # a run stops, and a longer one continues, only at the end of a batch
+                    earlier, reached = max(earlier, reached), limits.reached(tally)
+                    self.checkpoint.update(point, tally=tally, earlier=earlier)
+                    if limits.enough(reached) or give_up(tally):
+                        break
+        refuse_if_reversed(experiment, tally)
         return tally
 
     def recover_bit_errors(self) -> None:
@@ -159,14 +153,11 @@ class Work:
             text = f"The checkpoint has no counts for each stream, so by_stream runs its {vectors:,} vectors again."
             warnings.warn(text, stacklevel=3)
         for point in lacking:
-            tally = Tally.empty(experiment.detector.iterations, experiment.width)
-            starts = range(0, points[point].tally.vectors, experiment.piece_size)
-            run = partial(experiment.run, self.plan.noise_variances[point])
-            with closing(self.workers.in_order(run, starts)) as pieces:
-                for piece in pieces:
-                    tally += piece
+            tally = points[point].tally
+            with closing(self.workers.tallies(experiment, self.plan.noise_variances[point], tally.vectors)) as tallies:
+                for tally in tallies:
                     self.show(point, tally.vectors)
-            self.checkpoint.record(point, replace(points[point], tally=tally))
+            self.checkpoint.update(point, tally=tally)
 
     def show(self, point: int, vectors: int) -> None:
         """Move the bar to this many vectors at SNR number ``point``."""
@@ -186,6 +177,6 @@ def started(
     with (
         progress_bar(progress, "starting", len(plan.snr_db) * limits.max_vectors, " vectors") as bar,
         hired(workers, executor) as pool,
-        Checkpoint(checkpoint, plan.attrs | {"snr_db": plan.snr_db.tolist()}, limits, plan.experiment.width) as saved,
+        Checkpoint(checkpoint, plan, limits) as saved,
     ):
         yield Work(plan, limits, pool, saved, bar)

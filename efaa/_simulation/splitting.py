@@ -5,37 +5,34 @@ and all move at random without falling back below the cut. Each round so halves 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.threads import serial_blas
-from efaa._detectors.bp import BeliefPropagation
-from efaa._detectors.interface import Received
 from efaa._link.channels import Rayleigh, generator
-from efaa._simulation.experiment import Experiment, add_signal
+from efaa._simulation.experiment import Experiment
+from efaa._simulation.groups import Groups, combination_at, combination_numbers, combinations
+from efaa._simulation.scores import Score, Vectors, scored, vectors_at_once
 
 PARTICLES, MOVES = 100, 4  # the vectors in a population, and their moves in a round, at the least effort
 POPULATION_ENTRIES = 2**23  # more effort stops adding vectors at this many channel entries, 64 MB
 ACCEPTANCE = 0.4  # the share of moves that the step sizes aim to have accepted
 NEGLIGIBLE = 0.01  # a population stops once its probability is this share of the BER
-GROSS = 6  # an error is gross if the vector sent is e**GROSS times as likely as the one decided
-
-# "margin" finds a bit that noise or a fade has flipped, and "settling" a detector that does not settle. "guide" is
-# the settling of belief propagation, a clue for a user's detector that shows only its last iteration.
-Score = Literal["margin", "settling", "guide"]
+ADAPTATION = 1.5  # how strongly a step size answers a miss of that aim
+NARROW = 1 / 4  # a population has narrowed once its distinct combinations of matrix and symbols are this share of it
 
 
 class Search(NamedTuple):
     """What one population looks for, and where."""
 
     score: Score
-    group: int  # of matrices
+    group: int  # its place among the Groups
     effort: int = 0  # each step costs four times as much
 
 
@@ -55,21 +52,11 @@ class Run(NamedTuple):
     detections: int
     findings: list[Finding]
 
-
-def matrix_groups(experiment: Experiment) -> list[NDArray[np.intp]]:
-    """Divide a stack into groups of growing size, from its worst matrices to its best.
-
-    Each gets searches of its own, so a few bad matrices are not lost among many good ones.
-    """
-    source = experiment.ensemble.source
-    if isinstance(source, Rayleigh):
-        return [np.arange(1)]
-    lengths = np.linalg.norm(source, axis=1, keepdims=True)
-    gains, overlaps = np.linalg.svdvals(source), np.linalg.svdvals(source / np.where(lengths > 0, lengths, 1))
-    faults = np.array([gains[:, -1], overlaps[:, -1], -overlaps[:, 0]], np.float32)  # fades, and crowded columns
-    worst_rank = faults.argsort(kind="stable").argsort().min(axis=0)
-    ends = [16**k for k in range(1, 7) if 2 * 16**k < len(source)]
-    return np.split(worst_rank.argsort(kind="stable"), ends)
+    @classmethod
+    def from_lists(cls, stored: Sequence[Any]) -> "Run":
+        """Read one back from JSON, which has turned every tuple into a list."""
+        detections, findings = stored
+        return cls(detections, [Finding(*finding) for finding in findings])
 
 
 def population_size(experiment: Experiment, effort: int) -> int:
@@ -84,8 +71,8 @@ class Splitting:
 
     experiment: Experiment
     noise_variance: float
-    groups: list[NDArray[np.intp]]
-    searches: list[Search]
+    groups: Groups
+    searches: Sequence[Search]
     known_ber: float  # the run need not look far below this
     budget: int  # detections
 
@@ -112,18 +99,6 @@ class Splitting:
         return Run(spent, [population.finding() for population in populations])
 
 
-class _Vectors(NamedTuple):
-    """All that is random about some vectors."""
-
-    channel: NDArray[Any]  # matrices for a Rayleigh, and else places in the stack
-    sent: NDArray[np.int64]  # the number of each real symbol's level
-    noise: Floats  # (vector, 2 rx), of variance 1
-
-    def part(self, which: slice) -> "_Vectors":
-        """A view of some of them."""
-        return _Vectors(self.channel[which], self.sent[which], self.noise[which])
-
-
 @dataclass
 class _Population:
     """Vectors drawn on condition that their score is above a cut. That condition has ``probability``."""
@@ -138,17 +113,19 @@ class _Population:
     narrowed: float = 0.0
 
     def __post_init__(self) -> None:
-        experiment = self.task.experiment
+        self.experiment = experiment = self.task.experiment
         self.ensemble, self.detector = experiment.ensemble, experiment.detector
-        self.group = self.task.groups[self.search.group]
         self.fading = isinstance(self.ensemble.source, Rayleigh)
-        self.probability = len(self.group) / sum(map(len, self.task.groups))
+        matrices, suspects = self.task.groups
+        self.group = [*matrices, *suspects][self.search.group]
+        self.of_suspects = self.search.group >= len(matrices)
+        self.probability = len(self.group) / (combinations(experiment) if self.of_suspects else sum(map(len, matrices)))
         self.size = population_size(experiment, self.search.effort)
         self.moves = PARTICLES * MOVES * 4**self.search.effort // self.size
 
         kinds = self._kinds_of_move()
         self.steps, self.turns = dict.fromkeys(kinds, 0.5), cycle(kinds)
-        self.vectors = _Vectors._make(self._fresh(name, self.size) for name in _Vectors._fields)
+        self.vectors = Vectors(*self._fresh_combinations(self.size), self._fresh("noise", self.size))
         self.scores, self.errors = np.empty(self.size), np.empty((self.size, 2))
         for part in self._parts():
             self.scores[part], self.errors[part] = self._detect(self.vectors.part(part))
@@ -156,6 +133,8 @@ class _Population:
     def _kinds_of_move(self) -> list[tuple[str, ...]]:
         """What moves in turn. A deep fade allows the channel only tiny steps, so there the noise moves apart."""
         source = self.ensemble.source
+        if self.of_suspects:
+            return [("noise",), ("combination",)]
         if not isinstance(source, Rayleigh):
             kinds = ["noise", "sent", "noise" if self.search.score == "margin" else "sent"]
             return [(kind,) for kind in kinds + ["channel"] * (len(self.group) > 1)]
@@ -184,10 +163,10 @@ class _Population:
         for _ in range(self.moves):
             kind = next(self.turns)
             accepted = sum(self._move(part, kind, cut) for part in self._parts()) / self.size
-            self.steps[kind] = min(self.steps[kind] * math.exp(1.5 * (accepted - ACCEPTANCE)), 2)
+            self.steps[kind] = min(self.steps[kind] * math.exp(ADAPTATION * (accepted - ACCEPTANCE)), 2)
         if not self.fading and not self.narrowed:
             cases = np.unique(np.column_stack([self.vectors.channel, self.vectors.sent]), axis=0)
-            self.narrowed = float(self.probability) if len(cases) < self.size / 4 else 0.0
+            self.narrowed = float(self.probability) if len(cases) < NARROW * self.size else 0.0
         return self.size * self.moves
 
     def finish(self) -> None:
@@ -201,12 +180,17 @@ class _Population:
 
     def _parts(self) -> Iterator[slice]:
         """Slices of the population whose channels and LLRs take little memory."""
-        each = max(self.ensemble.n_rx * self.ensemble.n_tx, self.detector.iterations * self.task.experiment.width)
-        step = max(2**19 // each, 1)
+        step = vectors_at_once(self.experiment)
         return (slice(start, start + step) for start in range(0, self.size, step))
 
+    def _fresh_combinations(self, count: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """Draw channels and symbols from the group."""
+        if self.of_suspects:
+            return combination_at(self.experiment, self.rng.choice(self.group, count))
+        return self._fresh("channel", count), self._fresh("sent", count)
+
     def _fresh(self, name: str, count: int) -> NDArray[Any]:
-        """Draw one field of ``_Vectors``."""
+        """Draw one field of ``Vectors``."""
         if name == "noise":
             return self.rng.standard_normal((count, 2 * self.ensemble.n_rx))
         if name == "sent":
@@ -217,16 +201,20 @@ class _Population:
     def _move(self, part: slice, kind: tuple[str, ...], cut: float) -> int:
         """Propose a step for each vector, and take those that stay above the cut. Return how many did."""
         old = self.vectors.part(part)
-        count = len(old.sent)
-        steps = np.minimum(self.steps[kind] * 2 ** self.rng.uniform(-1, 1, count), 1)
-        new = old._replace(
-            **{name: self._towards(getattr(old, name), self._fresh(name, count), steps) for name in kind}
-        )
+        new = self._proposal(old, kind)
         scores, errors = self._detect(new)
         accepted = scores > cut
         for array, proposed in zip((*old, self.scores[part], self.errors[part]), (*new, scores, errors)):
             array[accepted] = proposed[accepted]
         return int(accepted.sum())
+
+    def _proposal(self, old: Vectors, kind: tuple[str, ...]) -> Vectors:
+        count = len(old.sent)
+        if kind == ("combination",):
+            return Vectors(*self._fresh_combinations(count), old.noise)
+        steps = np.minimum(self.steps[kind] * 2 ** self.rng.uniform(-1, 1, count), 1)
+        moved = {name: self._towards(getattr(old, name), self._fresh(name, count), steps) for name in kind}
+        return old._replace(**moved)
 
     def _towards(self, old: NDArray[Any], fresh: NDArray[Any], steps: Floats) -> NDArray[Any]:
         """Mix in a fresh draw, in a way that leaves the distribution as it is."""
@@ -238,49 +226,10 @@ class _Population:
         steps = steps.astype(old.real.dtype)
         return np.sqrt(1 - steps**2) * old + steps * fresh
 
-    def _detect(self, vectors: _Vectors) -> tuple[Floats, Floats]:
-        """Each vector's score, which reaches 0 at failure, and its shares of slightly and grossly wrong bits."""
-        symbols, noise_variance = self.detector.symbols, self.task.noise_variance
-        source = self.ensemble.source
-        h = vectors.channel if isinstance(source, Rayleigh) else source[vectors.channel]
-        y = vectors.noise * math.sqrt(noise_variance / 2)
-        add_signal(h, symbols.amplitude * symbols.levels[vectors.sent], y)
-        received = Received(h, y, noise_variance, self.ensemble.peak_row_power)
-        bits = symbols.labels[vectors.sent].reshape(len(y), -1).T
-
-        llr = self.detector.llr(received)
-        decided = llr[-1] > 0
-        wrong = (decided != bits).mean(axis=0)
-        gross = np.zeros(len(y), bool)
-        if (failed := wrong > 0).any():
-            gross[failed] = self._misfit(h[failed], y[failed], decided.T[failed], vectors.noise[failed]) > GROSS
-        errors = np.column_stack([wrong * ~gross, wrong * gross])
-
-        if self.search.score == "margin":
-            return -_margins(llr[-1:], bits)[0], errors
-        if self.search.score == "guide":
-            llr = BeliefPropagation(symbols, iterations=20, damping=0.0).llr(received)
-        return _settling_time(_margins(llr, bits)) - len(llr), errors
-
-    def _misfit(self, h: NDArray[Any], y: Floats, decided: NDArray[np.bool_], noise: Floats) -> Floats:
-        """The logarithm of how much likelier the vector sent is than the one decided. This overwrites ``y``."""
-        symbols = self.detector.symbols
-        labels = decided.reshape(len(y), -1, 1, symbols.depth)
-        levels = (labels == symbols.labels).all(axis=3) @ symbols.levels
-        add_signal(h, -symbols.amplitude * levels, y)
-        return (y**2).sum(axis=1) / self.task.noise_variance - (noise**2).sum(axis=1) / 2
-
-
-def _margins(llr: NDArray[Any], bits: NDArray[np.bool_]) -> Floats:
-    """The least LLR in favour of a bit sent, shaped (iteration, vector)."""
-    return (llr * np.where(bits, 1, -1).astype(llr.dtype)).min(axis=1).astype(float)
-
-
-def _settling_time(margins: Floats) -> Floats:
-    """The time at which each margin turns positive for good, with straight lines between the iterations."""
-    iterations, columns = len(margins), np.arange(margins.shape[1])
-    last_wrong = np.where(margins <= 0, np.arange(1, iterations + 1)[:, None], 0).max(axis=0)  # counted from 1
-    below = np.where(last_wrong > 0, -margins[last_wrong - 1, columns], 1)  # before the first, we take it to be -1
-    above = margins[np.minimum(last_wrong, iterations - 1), columns]
-    settled = last_wrong < iterations
-    return last_wrong + np.divide(below, below + above, out=np.zeros(len(columns)), where=settled)
+    def _detect(self, vectors: Vectors) -> tuple[Floats, Floats]:
+        """The scores, and the errors that count in this group."""
+        scores, errors = scored(self.experiment, self.task.noise_variance, vectors, self.search.score)
+        if self.task.groups.suspects and not self.of_suspects:
+            suspects = np.concatenate(self.task.groups.suspects)
+            errors[np.isin(combination_numbers(self.experiment, vectors), suspects)] = 0
+        return scores, errors

@@ -3,14 +3,16 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from efaa._base import checks as check
 from efaa._base.threads import core_count, serial_blas, thread_pool
-from efaa._simulation.experiment import fingerprint
+from efaa._simulation.experiment import Experiment, fingerprint
+from efaa._simulation.tally import Tally
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
@@ -48,6 +50,17 @@ class Workers:
         finally:
             for future in pending:
                 self._abandon(future)
+
+    def tallies(
+        self, experiment: Experiment, noise_variance: float, vectors: int, tally: Tally | None = None
+    ) -> Generator[Tally, None, None]:
+        """Count up to this many vectors, from the start or from a ``tally``. Yield the total after each piece."""
+        tally = tally or Tally.empty(experiment.detector.iterations, experiment.width)
+        starts = range(tally.vectors, vectors, experiment.piece_size)
+        with closing(self.in_order(partial(experiment.run, noise_variance), starts)) as pieces:
+            for piece in pieces:
+                tally += piece
+                yield tally
 
     def _submit(self, run: Run, task: range) -> Future[list[Any]]:
         return self.executor.submit(run, task)

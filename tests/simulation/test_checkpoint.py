@@ -106,7 +106,7 @@ def test_damage_is_refused_or_harmless(path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 3}))
+    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 4}))
     with pytest.raises(ValueError, match="needs a newer efaa"):
         run(checkpoint=tmp_path / "sweep.npz")
 

@@ -1,0 +1,70 @@
+"""Reading the runs of splitting in a checkpoint of format 2, which does not say which search each run belongs to.
+
+efaa 0.2.0 chose each search from the findings before it. So we make its choices again, by its own rules. A test checks
+them against checkpoints that it wrote, by making every run again.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from efaa._simulation.estimate import (
+    BOTH_KINDS,
+    Findings,
+    Interval,
+    Kinds,
+    Part,
+    bers,
+    kinds_by_search,
+    least_certain,
+    spread,
+)
+from efaa._simulation.experiment import Experiment
+from efaa._simulation.groups import combinations
+from efaa._simulation.schedule import Batch, findings_of, first_batch, next_batch
+from efaa._simulation.splitting import Run, Search, population_size
+
+Rerun = Callable[[Search, int, float], Run]  # makes the run of this number again, given the BER known before it
+
+
+def in_batches(runs: Sequence[Run], experiment: Experiment, groups: int, lowest: float, rerun: Rerun) -> list[Batch]:
+    """Sort the runs into batches, the last of which may be unfinished."""
+    first = first_batch(experiment, groups)
+    batches, known = [first._replace(runs=tuple(runs[: first.size]))], lowest
+    while (done := sum(batch.size for batch in batches)) < len(runs):
+        findings = findings_of(batches)
+        parts = _parts(findings, experiment, groups, known)
+        known = max(sum(part.interval.ber for part in parts), lowest)
+        batch = next_batch(experiment, findings, least_certain(parts))
+
+        # Once its interval was narrow enough, that release turned to any large part with few runs. The checkpoint
+        # does not say how narrow that was, so only the run itself can tell.
+        few = [part for part in parts if part.interval.ber > known / 5 and len(findings[part.search]) < 8]
+        other = next_batch(experiment, findings, few[0]) if few else batch
+        if other != batch and rerun(other.searches[0], done, known) == runs[done]:
+            batch = other
+        batches.append(batch._replace(runs=tuple(runs[done : done + batch.size])))
+    return batches
+
+
+def _parts(findings: Findings, experiment: Experiment, groups: int, known: float) -> list[Part]:
+    typical = max(float(np.median(bers(runs, BOTH_KINDS))) for runs in findings.values())
+    floor = 0.01 * max(known, typical) / groups
+
+    def part(search: Search, kinds: Kinds) -> Part:
+        runs, size = findings[search], population_size(experiment, search.effort)
+        values = bers(runs, kinds)
+        mean, count, scatter = float(values.mean()), len(runs), spread(values, floor)
+        unexplored = float(np.mean([run.narrowed for run in runs])) / (size * count)
+        if search.score == "margin" or unexplored <= 1 / combinations(experiment):
+            unexplored = 0
+        ideal = np.mean([run.rounds for run in runs]) / size
+        variance = max(values.var(ddof=1) / (mean + floor) ** 2, math.expm1(min(scatter, 3) ** 2), ideal)
+        reach = min(stdtrit(count - 1, 0.975) * math.sqrt(variance / count), 7)
+        high = (mean + floor) * math.exp(reach + reach**2) + unexplored
+        return Part(search, Interval(mean, mean * math.exp(-reach), high), scatter, unexplored)
+
+    chosen = kinds_by_search(findings, floor, lambda search, kinds: part(search, kinds).interval.high)
+    return [part(search, kinds) for search, kinds in chosen.items()]
