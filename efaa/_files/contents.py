@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, permutations
 from typing import NamedTuple
 
-from efaa._files.axes import size_text
-from efaa._files.paths import MAX_CELLS, MAX_DEPTH, field_path
+from efaa._files.paths import MAX_CELLS, MAX_DEPTH, MOST_SHOWN, field_path, size_text
 from efaa._files.reader import Item, Reader
 
-_MOST_SURVEYED, _MOST_SHOWN = 10_000, 20
+_MOST_SURVEYED = 10_000
 _NEVER_A_CHANNEL = ("real", "char", "logical", "bool", "range", "double_range", "function", "function handle")
 
 
@@ -75,7 +74,7 @@ def _inside(reader: Reader, entry: Entry) -> Iterator[Entry]:
         first = next(cells, Item("no data"))
         yield entry._replace(path=entry.path + "{:}", item=first, cells=max(entry.cells, 1) * count)
         if first.kind == "char":  # names may alternate with data
-            for number, item in enumerate(islice(cells, _MOST_SHOWN), 2):
+            for number, item in enumerate(islice(cells, MOST_SHOWN), 2):
                 if item.kind != "char":
                     yield entry._replace(path=f"{entry.path}{{{number}}}", item=item, nested=True)
 
@@ -98,15 +97,13 @@ def candidates(entries: Sequence[Entry]) -> list[Entry]:
     return vectors + [entry for entry in entries if entry.item.kind not in _NEVER_A_CHANNEL]
 
 
-def suggestion(entries: Sequence[Entry]) -> Entry | None:
-    """The entry to try first, which may be a real and an imaginary part together."""
+def suggestion(entries: Sequence[Entry]) -> str | None:
+    """The variable to try first, which may be a real and an imaginary part together."""
     arrays = [entry for entry in entries if entry.item.numeric and (entry.is_matrix or entry.is_vector)]
-    for real in arrays[:100]:
-        for imaginary in arrays[:100]:
-            if _are_parts(real, imaginary):
-                both = f"{real.variable},{imaginary.variable}"
-                return real._replace(path=both, item=real.item._replace(kind="complex"))
-    return max(arrays, key=lambda entry: (entry.is_matrix, entry.item.kind == "complex"), default=None)
+    for real, imaginary in permutations(arrays[:100], 2):
+        if _are_parts(real, imaginary):
+            return f"{real.variable},{imaginary.variable}"
+    return max(arrays, key=lambda entry: (entry.is_matrix, entry.item.kind == "complex")).variable if arrays else None
 
 
 def _are_parts(real: Entry, imaginary: Entry) -> bool:
@@ -120,8 +117,3 @@ def _are_parts(real: Entry, imaginary: Entry) -> bool:
         for first, second in spellings
         for k in range(len(name))
     )
-
-
-def listing(entries: Sequence[object]) -> str:
-    """The first few entries, for a message."""
-    return ", ".join(map(str, entries[:_MOST_SHOWN])) + (", ..." if entries[_MOST_SHOWN:] else "")

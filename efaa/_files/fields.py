@@ -37,24 +37,28 @@ class Row(NamedTuple):
 
 def read_rows(stream: IO[bytes]) -> tuple[list[Row], dict[int, str], str]:
     """Return the rows with content, the comments by line number, and the delimiter."""
-    lines, comments = _lines(read_all(stream))
+    lines, comments = _lines(as_text(read_all(stream)))
     delimiter = _delimiter(lines)
     spaced = not delimiter and any(re.search(r"\d [+-] ", line) for line in lines.values())
     return [Row(number, _split(number, line, delimiter, spaced)) for number, line in lines.items()], comments, delimiter
 
 
-def fault(line: int, column: int, cause: str) -> ValueError:
+def fault(line: int, column: int, cause: str) -> Refusal:
     """An error that names its place. Column 0 stands for the whole row."""
-    return ValueError(f"row {line}{f', column {column}' if column else ''}: {cause}")
+    return Refusal(f"row {line}{f', column {column}' if column else ''}: {cause}")
 
 
-def read_all(stream: IO[bytes]) -> str:
-    """The text of a file that is not too large."""
+def read_all(stream: IO[bytes]) -> bytes:
+    """The bytes of a text file that is not too large."""
     if stream.seek(0, io.SEEK_END) > MAX_TEXT_BYTES:
         raise Refusal(f"too large for text; the limit is {MAX_TEXT_BYTES >> 20} MiB, so use .npy or .mat")
     stream.seek(0)
-    text = decode(stream.read())
-    if is_binary(text):
+    return stream.read()
+
+
+def as_text(data: bytes) -> str:
+    """:func:`decode`, for bytes that must be text."""
+    if is_binary(text := decode(data)):
         raise Refusal("the text holds bytes that are no characters; save or copy it again")
     return text
 
@@ -92,7 +96,7 @@ def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
     comments: dict[int, str] = {}
     for number, line in enumerate(io.StringIO(text), 1):
         if len(lines) > MAX_ANTENNAS + _MARGIN or number > 100 * MAX_ANTENNAS:
-            raise ValueError(f"channel is too large: the limit is {MAX_ANTENNAS} rows, one for each antenna")
+            raise Refusal(f"channel is too large: the limit is {MAX_ANTENNAS} rows, one for each antenna")
         if _COMMENT.match(line):
             comments[number] = line.strip().lstrip("#% ")
         elif line.strip():

@@ -1,15 +1,17 @@
-"""HDF5: plain files, and MATLAB's from ``save -v7.3``. Links and external storage are never followed."""
+"""HDF5: plain files, netCDF-4, and MATLAB's from ``save -v7.3``. Links and external storage are never followed."""
 
-import math
+import io
+import re
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import IO, Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import MAX_ENTRIES
+from efaa._files.chunks import check_storage, read_dataset
+from efaa._files.netcdf import decoded
 from efaa._files.reader import Item, Members, Reader, Refusal, kind_of, plain_numbers
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -25,34 +27,45 @@ class Hdf5(Reader):
         return signed or start[124:128] in _MATLAB_MARKS
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        self.matlab = stream.read(128)[124:] in _MATLAB_MARKS
+        header = stream.read(128)
+        self.matlab = header[124:] in _MATLAB_MARKS
+        self.from_python = self.matlab and b"Platform: CPython" in header
+        # An object takes up far more than 16 bytes, so further visits can only meet the same ones again.
+        self.most_visits = min(self.most_visits, 30_000 + stream.seek(0, io.SEEK_END) // 16)
         self._file = cleanup.enter_context(h5py.File(stream, "r"))
         self.root = Item("struct", place=self._file)
 
     def look_into(self, item: Item) -> Members:
         node = item.place
         if isinstance(node, h5py.Dataset):
-            for reference in node[...].flat:
+            for reference in read_dataset(node).flat:
                 yield "", self._describe(self._file[reference])
         elif item.kind == "cell":  # an array of structs, stored as one array of references for each field
-            fields = {name: field for name, field in self._fields(node) if field.kind == "cell"}
+            fields = {name: field.place for name, field in self._fields(node) if field.kind == "cell"}
+            for references in fields.values():
+                check_storage(references)
             for index in np.ndindex(item.shape[::-1]):
                 yield "", Item("struct", place=(fields, index))
         elif isinstance(node, h5py.Group):
             yield from self._fields(node)
         else:  # one struct of such an array
             fields, index = node
-            for name, field in fields.items():
-                yield name, self._describe(self._file[field.place[index]])
+            for name, references in fields.items():
+                yield name, self._describe(self._file[references[index]])
 
     def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
-        arrays = [plain_numbers(item.place[...]) for item in items]
-        return [array.T for array in arrays] if self.matlab else arrays
+        cache = self._file.id.get_mdc_config()
+        cache.max_size = cache.initial_size = cache.min_size  # or HDF5 keeps the index of every chunk that it reads
+        self._file.id.set_mdc_config(cache)
+        arrays = [plain_numbers(read_dataset(item.place)) for item in items]
+        if self.matlab:
+            return [array.T for array in arrays]
+        return [decoded(array, item.place.attrs) if item.dimensions else array for array, item in zip(arrays, items)]
 
     def _fields(self, group: h5py.Group) -> Members:
-        for name in group:
-            if not (self.matlab and name.startswith("#")):  # MATLAB's own bookkeeping
-                yield name, self._describe(group[name]) if _is_stored(group, name) else Item("link")
+        for name in group.id:
+            if not (self.matlab and name.startswith(b"#")):  # MATLAB's own bookkeeping
+                yield _text(name), self._describe(group[name]) if _is_stored(group, name) else Item("link")
 
     def _describe(self, node: Any) -> Item:
         if isinstance(node, h5py.Group):
@@ -61,19 +74,14 @@ class Hdf5(Reader):
             return Item("no data")
         if node.external or node.is_virtual:
             return Item("external data")
-        if math.prod(node.chunks or ()) > MAX_ENTRIES:
-            return Item("data in oversized chunks")
-        if node.chunks and not _can_unpack(node):
-            return Item("data under a compression that h5py lacks")
         if not self.matlab:
-            return Item(_kind(node), node.shape, node)
-        kind = node.attrs.get("MATLAB_class", "double")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+            return Item(_kind(node), node.shape, node, _dimensions(node))
+        kind = _text(node.attrs.get("MATLAB_class", "double"))
         if node.attrs.get("MATLAB_empty", 0):
             return Item("char" if kind == "char" else "real", (0, 0))
         if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
             kind = "cell"
-        elif kind in ("double", "single") or kind.startswith(("int", "uint")):
+        elif re.match(r"double$|single$|u?int", kind):
             kind = _kind(node)
         elif kind not in ("char", "logical"):
             kind = "MATLAB object"
@@ -84,22 +92,36 @@ class Hdf5(Reader):
             raise Refusal("Octave's own kind of HDF5 is not read; use save -v7")
         if "MATLAB_sparse" in group.attrs:
             return Item("sparse")
-        if group.attrs.get("MATLAB_class") in (b"function_handle", "function_handle"):
+        if _text(group.attrs.get("MATLAB_class")) == "function_handle":
             return Item("function")
-        name = next(iter(group), None)
+        name = next(iter(group.id), None)
         first = group[name] if self.matlab and name and _is_stored(group, name) else None
         if isinstance(first, h5py.Dataset) and first.dtype == object and "MATLAB_class" not in first.attrs:
             return Item("cell", first.shape[::-1], group)
         return Item("struct", place=group)
 
 
-def _is_stored(group: h5py.Group, name: str) -> bool:
-    return isinstance(group.get(name, getlink=True), h5py.HardLink)
+def _text(name: Any) -> str:
+    """A name as text. Most programs store it as UTF-8, and older ones as Latin-1."""
+    try:
+        return name.decode() if isinstance(name, bytes) else str(name)
+    except UnicodeDecodeError:
+        return name.decode("latin-1")
 
 
-def _can_unpack(dataset: h5py.Dataset) -> bool:
-    settings = dataset.id.get_create_plist()
-    return all(h5py.h5z.filter_avail(settings.get_filter(k)[0]) for k in range(settings.get_nfilters()))
+def _is_stored(group: h5py.Group, name: bytes) -> bool:
+    return group.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
+
+
+def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
+    """The names of the axes. netCDF-4 attaches to each axis a dataset that bears its name."""
+    if "DIMENSION_LIST" not in dataset.attrs:
+        return ()
+    names = [""] * dataset.ndim
+    for axis, attached in enumerate(dataset.attrs["DIMENSION_LIST"]):
+        with suppress(LookupError, ValueError):  # an axis may have none, or have lost it when it was copied
+            names[axis] = _text(dataset.file[attached[0]].name).rpartition("/")[2]
+    return tuple(names)
 
 
 def _kind(dataset: h5py.Dataset) -> str:

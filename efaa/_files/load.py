@@ -11,24 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base import checks as check
-from efaa._files.axes import Layout, Order, parse_axes, size_text
-from efaa._files.fields import decode, is_binary
+from efaa._files.axes import Order, layout_of, parse_axes
 from efaa._files.hdf5 import Hdf5
 from efaa._files.matlab4 import Matlab4
 from efaa._files.matlab5 import Matlab5
+from efaa._files.netcdf import Netcdf
 from efaa._files.npy import Npy, Npz
 from efaa._files.octave import Octave
-from efaa._files.reader import Item, Reader, damage_reported
-from efaa._files.text import read_text
-from efaa._files.variables import choose, refuse_variable
+from efaa._files.paths import size_text
+from efaa._files.reader import Reader, damage_reported
+from efaa._files.text import Text
+from efaa._files.variables import Choice, choose
 from efaa._link.powers import NORMALISATIONS, normalised
 
-# A file that none of these recognises is read as text.
-READERS: tuple[type[Reader], ...] = (Npy, Npz, Matlab5, Hdf5, Matlab4, Octave)
-
+# The first that recognises a file reads it.
+READERS: tuple[type[Reader], ...] = (Npy, Npz, Netcdf, Matlab5, Hdf5, Matlab4, Octave, Text)
+_GIVE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
 _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"Octave-1-": "in Octave's binary format; use save -v7",
+    b"CDF\5": "in netCDF's CDF-5 format; save it as netCDF-4",
     b"\x80": "a pickle, and those are never loaded; use numpy.save",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or other Office file; save it as CSV",
 }
@@ -42,16 +44,17 @@ def load_channel(
     Parameters
     ----------
     path : str or path-like
-        A file from NumPy (``.npy``, ``.npz``), MATLAB (v4 to v7.3) or Octave, an HDF5 file, or a CSV or text
-        file of one matrix, with entries such as ``0.1+2.1i`` or ``(0.1+2.1j)``. Nothing is unpickled.
+        A file from NumPy (``.npy``, ``.npz``), MATLAB (v4 to v7.3) or Octave, an HDF5 or netCDF file, or a CSV
+        or text file of one matrix, with entries such as ``0.1+2.1i`` or ``(0.1+2.1j)``. Nothing is unpickled.
     variable : str, optional
         The array to read: ``"H"``, a field ``"chan.H"``, a cell ``"H{1}"``, a field of every cell
         ``"user{:}.channel"``, or ``"group/H"``. Two, as in ``"H_r,H_i"``, are the real and imaginary parts.
         Several cells are joined as draws. It is needed only if several arrays could be the channel.
     axes : str, optional
         A name for each axis in the file, or in each cell: ``rx``, ``tx``, ``draw``, or ``complex`` for real and
-        imaginary parts. Axes with one name are merged, the first varying slowest. The default is ``"rx,tx"``
-        for a matrix. For three axes it is ``"rx,tx,draw"`` from MATLAB and Octave, and else ``"draw,rx,tx"``.
+        imaginary parts. Axes with one name are merged, the first varying slowest. Without ``tx`` or ``rx``, that
+        end has one antenna. By default, a netCDF file's own names apply. Otherwise a matrix is ``"rx,tx"``, and
+        three axes are ``"rx,tx,draw"`` from MATLAB and Octave, and else ``"draw,rx,tx"``.
     normalise : str, optional
         Power control. ``"draw"`` scales each matrix, and ``"stream"`` each column of each matrix, so that the mean
         of its ``|h|²`` is 1. A matrix or a column of zeros stays so.
@@ -111,14 +114,7 @@ def read_channel(
     path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None, normalise: str | None = None
 ) -> Reading:
     """The work of :func:`load_channel`, with its warnings returned."""
-    if normalise is None:
-        return _read_file(path, variable, axes)
-    kind = check.spelling("normalise", normalise, NORMALISATIONS)
-    reading = _read_file(path, variable, axes)
-    return reading._replace(channel=normalised(reading.channel, kind))
-
-
-def _read_file(path: str | os.PathLike[str], variable: str | None, axes: str | None) -> Reading:
+    kind = None if normalise is None else check.spelling("normalise", normalise, NORMALISATIONS)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):
@@ -128,13 +124,14 @@ def _read_file(path: str | os.PathLike[str], variable: str | None, axes: str | N
     try:
         order = parse_axes(axes)
         with ExitStack() as cleanup, np.errstate(all="ignore"):
-            stream = cleanup.enter_context(_open(file))
-            if reader := _reader(stream, cleanup):
-                return _read_variable(reader, variable, order)
-            refuse_variable(variable)
-            return _read_table(stream, order)
+            reader = _reader(cleanup.enter_context(_open(file)), cleanup)
+            choice = choose(reader, variable, order)
+            stacks = _stacks(reader, choice, order)
+        channel = _joined(stacks)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
+    doubts = choice.doubts + _doubts_on_draws(channel)
+    return Reading(normalised(channel, kind) if kind else channel, choice.variable, doubts)
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -143,47 +140,36 @@ def _open(file: Path) -> IO[bytes]:
             raise OSError("not a regular file")
         return file.open("rb")
     except OSError as error:
-        cause = error.strerror or error
-        raise type(error)(f"{file}: {cause}; give a .npy, .npz, .mat, HDF5, CSV or text file") from None
+        raise type(error)(f"{file}: {error.strerror or error}; {_GIVE}") from None
 
 
-def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader | None:
-    """Return the reader that the file's first bytes call for, or None if it is plain text."""
+def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader:
+    """Return the reader that the file's first bytes call for."""
     start = stream.read(8192)
     stream.seek(0)
+    if not start:
+        raise ValueError("the file is empty; save or copy it again")
     with damage_reported():
+        if len(start) < 128 and b"MATLAB 5.0 MAT-file".startswith(start[:19].replace(b"7.3", b"5.0")):
+            raise EOFError("it ends within its header")
         for reader in READERS:
             if reader.recognises(start):
                 return reader(stream, cleanup)
-        if start and len(start) < 128 and b"MATLAB 5.0 MAT-file".startswith(start[:19].replace(b"7.3", b"5.0")):
-            raise EOFError("it ends within its header")
-    if not start:
-        raise ValueError("the file is empty; save or copy it again")
-    if is_binary(decode(start)):
-        unknown = "in an unknown format; give a .npy, .npz, .mat, HDF5, CSV or text file, or copy it again if it is one"
-        form = next((words for magic, words in _OTHER_FORMATS.items() if start.startswith(magic)), unknown)
-        raise ValueError(f"the file is {form}")
-    return None
+    unknown = f"in an unknown format; {_GIVE}, or copy it again if it is one"
+    form = next((words for magic, words in _OTHER_FORMATS.items() if start.startswith(magic)), unknown)
+    raise ValueError(f"the file is {form}")
 
 
-def _read_variable(reader: Reader, variable: str | None, order: Order) -> Reading:
-    choice = choose(reader, variable, order)
+def _stacks(reader: Reader, choice: Choice, order: Order) -> list[NDArray[Any]]:
+    """Load each array of the variable as (draw, rx, tx)."""
+    layouts = [layout_of(found, order, reader.matlab) for found in choice.arrays]
     with damage_reported():
         parts = [reader.arrays([found.item for found in part]) for part in choice.parts]
         arrays = parts[0] if len(parts) == 1 else [real + 1j * imaginary for real, imaginary in zip(*parts)]
-        stacks = [layout.arrange(array) for layout, array in zip(choice.layouts, arrays, strict=True)]
-    channel = _join(stacks)
-    return Reading(channel, choice.variable, choice.doubts + _doubts(channel, None if order else choice.layouts[0]))
+        return [layout.arrange(array) for layout, array in zip(layouts, arrays, strict=True)]
 
 
-def _read_table(stream: IO[bytes], order: Order) -> Reading:
-    matrix = read_text(stream)
-    layout = Layout.checked(Item("complex", matrix.shape), "the table", order, matlab=False)
-    channel = _join([layout.arrange(matrix)])
-    return Reading(channel, "", _doubts(channel, None if order else layout))
-
-
-def _join(stacks: list[NDArray[Any]]) -> NDArray[np.complex128]:
+def _joined(stacks: list[NDArray[Any]]) -> NDArray[np.complex128]:
     """Make one stack of several, and check its entries."""
     channel = np.empty((sum(map(len, stacks)), *stacks[0].shape[1:]), np.complex128)
     np.concatenate(stacks, out=channel)
@@ -195,18 +181,11 @@ def _join(stacks: list[NDArray[Any]]) -> NDArray[np.complex128]:
     return channel
 
 
-def _doubts(channel: NDArray[np.complex128], assumed: Layout | None) -> list[str]:
-    """What looks wrong with a channel, and with its layout if that was only assumed."""
-    doubts = []
-    if assumed and (suspicion := assumed.suspicion()):
-        doubts.append(
-            f"read as {size_text(channel.shape)} (draw, rx, tx). If {suspicion.cause}, give axes={suspicion.axes!r} "
-            f"(--axes); if the reading is right, axes={','.join(assumed.order)!r} ends this warning"
-        )
+def _doubts_on_draws(channel: NDArray[np.complex128]) -> list[str]:
     dead = np.flatnonzero(~channel.any(axis=(1, 2)))
-    if len(dead):
-        doubts.append(
-            f"{len(dead)} of {len(channel)} draws are all zero (the first is draw {dead[0]}, from 0). They alone "
-            f"keep the BER above {len(dead) / len(channel) / 2:.2g} at any SNR; drop them if they are only padding"
-        )
-    return doubts
+    if not len(dead):
+        return []
+    return [
+        f"{len(dead)} of {len(channel)} draws are all zero (the first is draw {dead[0]}, from 0). They alone "
+        f"keep the BER above {len(dead) / len(channel) / 2:.2g} at any SNR; drop them if they are only padding"
+    ]

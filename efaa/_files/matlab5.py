@@ -1,9 +1,14 @@
-"""MATLAB files from ``save -v6`` and ``save -v7``."""
+"""MATLAB files from ``save -v6`` and ``save -v7``.
+
+SciPy cannot look into a struct or a cell without loading all of it, and it allocates whatever a tag declares. So
+the tags are followed here to the arrays that are wanted. SciPy then reads and judges those alone.
+"""
 
 import io
 import math
+import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import repeat
 from typing import IO, Any, NamedTuple
@@ -22,20 +27,28 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 _BLOCK = 2**20
 
 
+class _Fields(NamedTuple):
+    """The names in a struct, each padded to one width."""
+
+    text: bytes
+    width: int
+
+    def names(self) -> Iterator[str]:
+        for start in range(0, len(self.text), self.width or 1):
+            yield self.text[start : start + self.width].partition(b"\0")[0].decode("latin-1")
+
+
 class _Place(NamedTuple):
     stream: IO[bytes]  # the file, or one of its variables unpacked
     start: int
     contents: int  # where its numbers, cells or fields begin
-    end: int
-    fields: list[str] | None = None  # the names, in a struct or an array of structs
+    end: int  # as its tag declares it
+    inside: int = 0  # how many arrays it holds directly
+    fields: _Fields | None = None  # in a struct or an array of structs
 
 
 class Matlab5(Reader):
-    """Version 5 of the MAT-file format.
-
-    SciPy reads the numbers. It loads a variable whole and allocates whatever a tag declares, so the tags are
-    walked and checked here, and it is handed only the arrays that are wanted.
-    """
+    """Version 5 of the MAT-file format."""
 
     matlab = True
 
@@ -46,22 +59,22 @@ class Matlab5(Reader):
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         self._file, self._header = stream, stream.read(128)
         self._order = "<" if self._header.endswith(b"IM") else ">"
+        self.from_python = bool(re.search(rb"Platform: (posix|nt),", self._header))  # as SciPy signs it
         self.root = Item("struct")
 
     def look_into(self, item: Item) -> Members:
         if item is self.root:
             yield from self._variables()
             return
-        place, position = item.place, item.place.contents
-        for name in place.fields if item.kind == "struct" else repeat("", math.prod(item.shape)):
-            if item.kind == "cell" and place.fields is not None:  # the structs of an array share its names
-                member = Item("struct", place=place._replace(contents=position))
-                yield name, member
-                position = max([field.place.end for _, field in self.members(member)], default=position)
+        place, position, count = item.place, item.place.contents, math.prod(item.shape)
+        for name in place.fields.names() if item.kind == "struct" else repeat("", count):
+            if item.kind == "cell" and place.fields:  # the structs of an array share its names
+                yield name, Item("struct", place=place._replace(contents=position))
+                position = self._skip(place.stream, position, place.inside // count)
             else:
-                _, member = self._describe(place.stream, position)
+                member = self._describe(place.stream, position)[1]
                 yield name, member
-                position = member.place.end
+                position = self._skip(place.stream, *self._next(member.place))
 
     def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
         """Copy the arrays into the cells of a new variable, for SciPy to read."""
@@ -82,16 +95,33 @@ class Matlab5(Reader):
         while start < length:
             self._file.seek(start)
             code, size, _ = self._tag(self._file)
-            span = range(start + 8, start + 8 + size)
-            if span.stop > length:
-                raise EOFError("the last variable is cut short")
             if code == _COMPRESSED:
-                name, item = self._describe(io.BufferedReader(Inflated(self._file, span)), 0)
+                end = start + 8 + size
+                name, item = self._describe(io.BufferedReader(Inflated(self._file, range(start + 8, end))), 0)
             else:
                 name, item = self._describe(self._file, start)
+                end = self._skip(self._file, *self._next(item.place))
+            if end > length:
+                raise EOFError("the last variable is cut short")
             if name:  # MATLAB's own bookkeeping has no name
                 yield name, item
-            start = span.stop
+            start = end
+
+    def _next(self, place: _Place) -> tuple[int, int]:
+        """Where to go on from an array, and how many arrays within it must then be skipped.
+
+        MATLAB and SciPy, which name their platform, declare the size of a struct or a cell rightly. Octave does not.
+        """
+        return (place.contents, place.inside) if place.inside and b"Platform" not in self._header else (place.end, 0)
+
+    def _skip(self, stream: IO[bytes], position: int, count: int) -> int:
+        """Return the position after ``count`` arrays."""
+        self.visit(count)
+        while count:
+            position, inside = self._next(self._describe(stream, position)[1].place)
+            self.visit(inside)
+            count += inside - 1
+        return position
 
     def _describe(self, stream: IO[bytes], start: int) -> tuple[str, Item]:
         """Return the name of the array at ``start``, and what it is."""
@@ -99,20 +129,22 @@ class Matlab5(Reader):
         code, size, _ = self._tag(stream)
         if code != _MATRIX:
             raise ValueError("no array where one should start")
+        end = start + 8 + size - size % 8  # Octave counts four bytes too many for a small matrix of text
         if size == 0:
-            return "", Item("real", (0, 0), _Place(stream, start, start + 8, start + 8))
+            return "", Item("real", (0, 0), _Place(stream, start, end, end))
         (flags,) = struct.unpack(self._order + "8xI4x", stream.read(16))
-        shape = [] if flags & 0xFF == _OPAQUE else self._numbers(stream)
-        name, fields = self._element(stream).decode("latin-1"), None
+        shape = () if flags & 0xFF == _OPAQUE else self._numbers(stream)
+        name = self._element(stream).decode("latin-1")
         kind = "logical" if flags & _LOGICAL else _CLASSES.get(flags & 0xFF, "MATLAB object")
+        inside, fields = math.prod(shape) if kind == "cell" else 0, None
         if kind == "real" and flags & _COMPLEX:
             kind = "complex"
         if kind == "struct":
-            (width,), names = self._numbers(stream), self._element(stream).decode("latin-1")
-            fields = [names[k : k + width].partition("\0")[0] for k in range(0, len(names), width or 1)]
+            (width,) = self._numbers(stream)
+            fields = _Fields(self._element(stream), width)
+            inside = math.prod(shape) * (len(fields.text) // (width or 1))
             kind = "struct" if math.prod(shape) == 1 else "cell"
-        end = start + 8 + size - size % 8  # Octave counts four bytes too many for a small matrix of text
-        return name, Item(kind, tuple(shape), _Place(stream, start, stream.tell(), end, fields))
+        return name, Item(kind, shape, _Place(stream, start, stream.tell(), end, inside, fields))
 
     def _copy(self, item: Item, copy: IO[bytes]) -> None:
         """Copy a numeric array, if it has as much data as its shape says."""
@@ -123,8 +155,8 @@ class Matlab5(Reader):
             code, size, padded = self._tag(stream, copy)
             if code not in _ITEM_BYTES or size != math.prod(item.shape) * _ITEM_BYTES[code]:
                 raise ValueError("an array's data do not match its shape")
-            for done in range(0, padded, _BLOCK):
-                copy.write(stream.read(min(_BLOCK, padded - done)))
+            if sum(copy.write(stream.read(min(_BLOCK, padded - done))) for done in range(0, padded, _BLOCK)) < size:
+                raise EOFError("an array is cut short")
 
     def _check_whole(self, unpacked: Any) -> None:
         """Unpack a variable to its end, where zlib tests its checksum. Some versions of MATLAB leave that out."""
@@ -151,5 +183,5 @@ class Matlab5(Reader):
             raise ValueError("a variable's name or shape is too long")
         return stream.read(padded)[:size]
 
-    def _numbers(self, stream: IO[bytes]) -> list[int]:
-        return np.frombuffer(self._element(stream, 256), self._order + "u4").tolist()
+    def _numbers(self, stream: IO[bytes]) -> tuple[int, ...]:
+        return tuple(np.frombuffer(self._element(stream, 256), self._order + "u4").tolist())

@@ -1,6 +1,8 @@
 """NumPy's ``.npy`` files and ``.npz`` archives. Nothing is unpickled."""
 
 import io
+import math
+import os
 import zipfile
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -22,10 +24,10 @@ class Npy(Reader):
         return start.startswith(_MAGIC)
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        self.root = _describe(stream)
+        self.root = _describe(stream, os.fstat(stream.fileno()).st_size)
 
     def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
-        return [_load(item.place) for item in items]
+        return [_load(*item.place) for item in items]
 
 
 class Npz(Npy):
@@ -47,22 +49,25 @@ class Npz(Npy):
     def look_into(self, item: Item) -> Members:
         for member in item.place:
             if not member.filename.startswith("__MACOSX/"):  # the Finder's notes on each file
-                yield member.filename.removesuffix(".npy"), _describe(self._archive.open(member))
+                yield member.filename.removesuffix(".npy"), _describe(self._archive.open(member), member.file_size)
 
 
-def _describe(stream: IO[bytes]) -> Item:
+def _describe(stream: IO[bytes], length: int) -> Item:
     start = io.BytesIO(stream.read(2**14))
     npy = np.lib.format
     read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read(start)
-    return Item(kind_of(dtype), shape, stream)
+    spare = length - start.tell() - math.prod(shape) * dtype.itemsize  # bytes beyond those of the array
+    return Item(kind_of(dtype), shape, (stream, spare))
 
 
-def _load(stream: IO[bytes]) -> NDArray[Any]:
+def _load(stream: IO[bytes], spare: int) -> NDArray[Any]:
+    if spare < 0:
+        raise EOFError("the array is cut short")
     stream.seek(0)
     array = np.lib.format.read_array(stream, allow_pickle=False)
-    if (more := stream.read(len(_MAGIC))) == _MAGIC:
+    if stream.read(len(_MAGIC)) == _MAGIC:
         raise Refusal("several arrays were saved one after another; use numpy.savez, or stack them")
-    if more:
+    if spare:
         raise ValueError("more data follow the array")
     return plain_numbers(array)

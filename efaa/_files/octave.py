@@ -13,12 +13,20 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.fields import decode, read_all
-from efaa._files.reader import MAX_VISITS, Item, Members, Reader, Refusal
+from efaa._files.fields import as_text, decode, read_all
+from efaa._files.reader import Item, Members, Reader, Refusal
 
-_START = re.compile(r"^# name: \S+\s+# type: ([\w ]+\s+# (rows|ndims|elements|base|nnz)|[\w ]*(scalar|bool)\s*$)", re.M)
+# A table may also have comments with a name and a type. Octave's come with its signature, or with a size.
+_SIGNED = re.compile(r"\A# Created by Octave.*\s+# name: \S+\s+# type: ")
+_SIZED = re.compile(
+    r"^# name: \S+\s+# type: ([\w ]+\s+# (rows|ndims|elements|base|nnz)|[\w ]*(scalar|bool|permutation matrix)\s*$)",
+    re.M,
+)
+_BLOCK = re.compile(r"^# name: (?=.*\s+# type: )", re.M)
+_STRINGS, _LENGTH = re.compile(rb"string\n# elements: \d+\n"), re.compile(rb"# length: (\d{1,9})\n")
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
 _KINDS = {"scalar struct": "struct", "string": "char", "sq_string": "char", "bool matrix": "logical"}
+_MAX_BLOCKS = 500_000
 
 
 class _Numbers(NamedTuple):
@@ -33,11 +41,12 @@ class Octave(Reader):
 
     @staticmethod
     def recognises(start: bytes) -> bool:
-        return bool(_START.search(decode(start)))
+        text = decode(start)
+        return bool(_SIGNED.match(text) or _SIZED.search(text))
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        blocks = re.split(r"^# name: ", read_all(stream), maxsplit=MAX_VISITS // 4, flags=re.M)[1:]
-        if len(blocks) == MAX_VISITS // 4:
+        blocks = _BLOCK.split(as_text(_without_strings(read_all(stream))), _MAX_BLOCKS)[1:]
+        if len(blocks) == _MAX_BLOCKS:
             raise Refusal("too large for Octave's text format; use save -v7")
         self.root = Item("struct", place=[])
         unfinished = [(self.root.place, math.inf)]  # the members so far, and how many there will be
@@ -53,13 +62,29 @@ class Octave(Reader):
 
     def look_into(self, item: Item) -> Members:
         if item.kind == "cell" and item.place and item.place[0][0] != "<cell-element>":
-            for index in range(math.prod(item.shape)):  # an array of structs has a cell array for each field
+            if any(cells.kind != "cell" for _, cells in item.place):
+                raise ValueError("an array of structs lacks a cell array for each field")
+            for index in range(math.prod(item.shape)):
                 yield "", Item("struct", place=[(name, cells.place[index][1]) for name, cells in item.place])
         else:
             yield from item.place
 
     def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
         return [_load(item) for item in items]
+
+
+def _without_strings(data: bytes) -> bytes:
+    """Cut out the contents of strings, which may look like anything. Each follows its length in bytes."""
+    kept, position = [], 0
+    while strings := _STRINGS.search(data, position):
+        kept.append(data[position : strings.end()])
+        position = strings.end()
+        while length := _LENGTH.match(data, position):
+            end = length.end() + int(length[1])
+            if not data.startswith((b"\n\n", b"\n# length"), end):  # an editor has changed the file
+                break
+            position = end + 1
+    return b"".join([*kept, data[position:]])
 
 
 def _describe(block: str) -> tuple[str, Item, int]:
@@ -83,8 +108,8 @@ def _describe(block: str) -> tuple[str, Item, int]:
 
 
 def _load(item: Item) -> NDArray[Any]:
-    words = re.sub("[(),]", " ", item.place.text).replace("NA", "NaN").split()
-    values = np.array(words, float).view(complex if item.kind == "complex" else float)
+    words = re.finditer(r"[^\s(),]+", item.place.text.replace("NA", "NaN"))
+    values = np.fromiter((float(word[0]) for word in words), float).view(complex if item.kind == "complex" else float)
     if item.place.layout != "diagonal":
         return values.reshape(item.shape, order=item.place.layout)
     matrix = np.zeros(item.shape, values.dtype)

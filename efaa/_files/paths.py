@@ -3,17 +3,17 @@
 import math
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from efaa._files.axes import size_text
-from efaa._files.reader import Item, Reader, Refusal
+from efaa._files.reader import Item, Reader, Refusal, Shape
 
 MAX_CELLS = 100_000
 MAX_DEPTH = 16
+MOST_SHOWN = 20
 
 _SUBSCRIPTS = re.compile(r"[{(]([^{}()]*)[})]")
 
@@ -38,6 +38,16 @@ class Found(NamedTuple):
     def arrived(self) -> bool:
         """Whether the path ends here. A cell array stands for all of its cells."""
         return not self.rest and not (self.item.kind == "cell" and 0 not in self.item.shape)
+
+
+def size_text(shape: Shape) -> str:
+    """A shape as messages show it."""
+    return " x ".join(map(str, shape))
+
+
+def listing(entries: Sequence[object]) -> str:
+    """The first few entries, for a message."""
+    return ", ".join(map(str, entries[:MOST_SHOWN])) + (", ..." if entries[MOST_SHOWN:] else "")
 
 
 def field_path(reader: Reader, path: str, name: str) -> str:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 Shape = tuple[int, ...]
 
-MAX_VISITS = 2_000_000  # to fields and cells, which a small file can declare by the billion
+_MAX_ENTRY_BYTES = 64  # twice the widest complex number, which leaves room for padding
 
 
 class Item(NamedTuple):
@@ -23,6 +23,7 @@ class Item(NamedTuple):
     kind: str  # "real", "complex", "struct", "cell", or a word for the user on what else it is
     shape: Shape = ()
     place: Any = None  # whatever its reader needs to find it again
+    dimensions: tuple[str, ...] = ()  # the names of its axes, if the format has any
 
     @property
     def numeric(self) -> bool:
@@ -41,7 +42,9 @@ class Reader(ABC):
     """An open file. A subclass is listed in ``READERS`` in ``load.py``."""
 
     matlab = False  # whether it follows MATLAB's habits, such as putting the draws last
+    from_python = False  # whether it is a MATLAB file whose header says that Python wrote it
     root: Item  # a struct of the file's variables, or its only array if the format has no names
+    most_visits = 2_000_000  # to fields and cells, which a small file can declare by the billion
     _visits = 0
 
     @staticmethod
@@ -68,10 +71,14 @@ class Reader(ABC):
         """:meth:`look_into`, with damage reported and the work limited."""
         with damage_reported():
             for member in self.look_into(item):
-                self._visits += 1
-                if self._visits > MAX_VISITS:
-                    raise Refusal(f"too large: over {MAX_VISITS} fields and cells; save the channel by itself")
+                self.visit()
                 yield member
+
+    def visit(self, count: int = 1) -> None:
+        """Count fields or cells towards the limit on work."""
+        self._visits += count
+        if self._visits > self.most_visits:
+            raise Refusal(f"too large: over {self.most_visits} fields and cells; save the channel by itself")
 
 
 @contextmanager
@@ -88,6 +95,8 @@ def damage_reported() -> Iterator[None]:
 
 def kind_of(dtype: np.dtype[Any]) -> str:
     """The kind of an array. A record of a real and an imaginary part, as HDF5 often has, is complex."""
+    if dtype.names and dtype.itemsize > _MAX_ENTRY_BYTES:
+        return f"record of {dtype.itemsize} bytes"
     names = dtype.names or ()
     if [name.lower() for name in names] in (["real", "imag"], ["re", "im"], ["r", "i"]):
         return "complex" if all(dtype[name].kind in "iuf" for name in names) else "record"

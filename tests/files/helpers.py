@@ -1,7 +1,10 @@
 """Writers of channel files, which share no code with the readers."""
 
 import itertools
+import re
+import struct
 import tracemalloc
+import zlib
 
 import h5py
 import numpy as np
@@ -96,6 +99,26 @@ def octave_block(name, value):
     return f"{head}{kind}matrix\n{sides if array.ndim == 2 else sizes}{lines}\n\n"
 
 
+def v5_header(writer=b"Platform: GLNXA64"):
+    return (b"MATLAB 5.0 MAT-file, " + writer).ljust(124) + b"\0\1IM"
+
+
+def element(code, data):
+    return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+
+def v5_array(array_class, shape, content=b"", name=b"H", excess=0):
+    """An array as version 5 stores it, whose tag declares ``excess`` bytes too many."""
+    flags, sizes = struct.pack("<II", array_class, 0), struct.pack(f"<{len(shape)}i", *shape)
+    data = element(6, flags) + element(5, sizes) + element(1, name) + content
+    return struct.pack("<II", 14, len(data) + excess) + data
+
+
+def v5_compressed(array):
+    packed = zlib.compress(array)
+    return struct.pack("<II", 15, len(packed)) + packed
+
+
 def save_mat(path, form, variables):
     if form == "v7.3":
         save_v73(path, variables)
@@ -103,7 +126,15 @@ def save_mat(path, form, variables):
         path.write_text("# Created by Octave\n" + "".join(octave_block(*pair) for pair in variables.items()))
     else:
         scipy.io.savemat(path, variables, format="4" if form == "v4" else "5", do_compression=form == "v7")
+        if form != "v4":
+            path.write_bytes(v5_header() + path.read_bytes()[128:])
     return path
+
+
+def offers(message):
+    """The axes that a message suggests, each with the shape that it promises."""
+    found = re.findall(r"axes='([a-z,]+)' for (\d+) x (\d+) x (\d+)", str(message))
+    return {axes: tuple(map(int, shape)) for axes, *shape in found}
 
 
 def refused(path, message, **options):

@@ -3,7 +3,6 @@
 import gzip
 import pickle
 import re
-import warnings
 import zipfile
 from itertools import product
 from pathlib import Path
@@ -16,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 from efaa import load_channel
 from efaa._files.load import read_channel
-from tests.files.helpers import MATLAB_STACK, STACK, cell, refused, save_mat, structs
+from tests.files.helpers import MATLAB_STACK, STACK, cell, octave_block, refused, save_mat, structs
 
 H, SNRS = STACK[0], np.arange(0.0, 21, 5)[None]
 
@@ -64,11 +63,17 @@ def test_subscripts_count_from_1_and_down_the_columns(mat, path, draws):
         ("s", "is of type struct"),
         ("s.H,s.H", "must be real and of one shape"),
         ("s.r,C", "must be real and of one shape"),
+        ("s.r,s.r,s.r", "no variable"),
+        ("E{:}", "has 0 x 0 cells|'E' is of type real"),  # v7.3 gives every empty array one form
         ("", "no variable|struct"),
     ],
 )
 def test_a_path_that_leads_nowhere_shows_the_contents(mat, path, cause):
-    refused(mat(C=cell(*STACK), s={"H": H, "r": H.real}), f"({cause}).*the file holds .*'s.H'", variable=path)
+    refused(
+        mat(C=cell(*STACK), E=np.empty((0, 0), object), s={"H": H, "r": H.real}),
+        f"({cause}).*the file holds .*'s.H'",
+        variable=path,
+    )
 
 
 def test_a_list_of_snrs_is_not_read_while_the_channel_may_be_out_of_reach(tmp_path, mat):
@@ -94,7 +99,7 @@ def test_a_list_of_snrs_is_not_read_while_the_channel_may_be_out_of_reach(tmp_pa
 def test_the_arguments_that_a_refusal_offers_read_the_file(mat, variables, expected):
     with pytest.raises(ValueError) as caught:
         load_channel(mat(**variables))
-    offered = dict(re.findall(r"(variable|axes)='(.*?)'", str(caught.value)))
+    offered = dict(reversed(re.findall(r"(variable|axes)='(.*?)'", str(caught.value))))  # the first of each
     assert_array_equal(load_channel(mat(**variables), **offered), expected)
 
 
@@ -122,6 +127,58 @@ def test_plain_hdf5(tmp_path):
     with h5py.File(path, "w") as file:
         file["H"] = np.rec.fromarrays([STACK.real, STACK.imag], names="re,im")
     assert_array_equal(load_channel(path), STACK)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_hdf5_names_in_either_encoding(tmp_path, encoding):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_group("Büro".encode(encoding))["Maße".encode(encoding)] = SNRS[0]
+        file["Büro".encode(encoding)]["Kanäle".encode(encoding)] = STACK
+    reading = read_channel(tmp_path / "h.h5")
+    assert reading.variable == "Büro/Kanäle"
+    assert_array_equal(reading.channel, STACK)
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        b"one\n# name: z",
+        b"\n# name: G\n# type: matrix\n# rows: 2\n# columns: 2\n 1 2\n 3 4\n",
+        "Grüße − ü\n# name: G\n# type: cell".encode(),
+        b"\0\1\r\n\r\n\r\n\xc8\n# ndims: 3",
+    ],
+)
+def test_a_string_in_octave_text_may_hold_anything(tmp_path, note):
+    rows = b"# length: %d\n%s\n" % (len(note), note) * 2
+    string = b"# name: note\n# type: string\n# elements: 2\n" + rows + b"\n\n"
+    (tmp_path / "h.txt").write_bytes(string + octave_block("H", H).encode())
+    assert_array_equal(load_channel(tmp_path / "h.txt"), [H])
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("cp1252", "\n"), ("utf-8", "\r\n"), ("utf-16", "\n")])
+def test_octave_text_that_an_editor_saved_again(tmp_path, encoding, newline):
+    note = "ü" * 9 + "\n# name: z"
+    string = f"# name: note\n# type: string\n# elements: 1\n# length: {len(note.encode())}\n{note}\n\n\n"
+    (tmp_path / "h.txt").write_text(string + octave_block("H", H), encoding, newline=newline)
+    assert_array_equal(load_channel(tmp_path / "h.txt"), [H])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("# name: P\n# type: permutation matrix\n# size: 3\n# orient: c\n2\n1\n3\n", r"permutation matrix.*full\(H\)"),
+        ("# Created by Octave 9\n# name: n\n# type: lazy_index\n# size: 2\n4\n7\n", "of type lazy_index"),
+        ("# name: s\n# type: struct\n# ndims: 2\n 1 1\n# length: 1\n" + octave_block("H", H), "damaged.*cell array"),
+    ],
+)
+def test_octave_text_is_never_taken_for_a_table(tmp_path, text, cause):
+    (tmp_path / "h.txt").write_text(text)
+    refused(tmp_path / "h.txt", cause)
+
+
+def test_a_diagonal_matrix_from_octave(tmp_path):
+    (tmp_path / "h.txt").write_text("# name: D\n# type: diagonal matrix\n# rows: 3\n# columns: 2\n4\n5\n")
+    assert_array_equal(load_channel(tmp_path / "h.txt"), [[[4, 0], [0, 5], [0, 0]]])
 
 
 def test_no_link_is_followed_at_any_depth(tmp_path):
@@ -155,39 +212,6 @@ def test_a_large_field_beside_the_channel_is_not_loaded(tmp_path):
     refused(path, "NaN", variable="s.H")  # which also checks the memory
 
 
-@pytest.mark.parametrize(
-    ("shape", "kind", "suffix", "axes"),
-    [
-        ((6, 3, 2), float, "npy", "rx,tx,complex"),
-        ((2, 6, 3), float, "npy", "complex,rx,tx"),
-        ((6, 3, 2), float, "mat", "rx,tx,complex"),
-        ((100, 8, 2), complex, "mat", "draw,rx,tx"),
-        ((64, 4, 4), complex, "mat", "draw,rx,tx"),
-        ((8, 4, 30), complex, "npy", "rx,tx,draw"),
-        ((4, 64), complex, "npy", "tx,rx"),
-        ((2, 3, 30), complex, "mat", "tx,rx,draw"),
-        ((100, 8, 2), complex, "npy", None),
-        ((64, 16, 10), complex, "mat", None),
-        ((128, 32, 2), complex, "mat", None),
-        ((100, 10, 500), complex, "mat", None),
-        ((3, 4, 4), float, "npy", None),
-        ((100, 2), float, "npy", None),
-    ],
-)
-def test_shapes_that_look_misread(tmp_path, npy, shape, kind, suffix, axes):
-    array = np.ones(shape, kind)
-    path = npy(array) if suffix == "npy" else save_mat(tmp_path / "h.mat", "v6", {"H": array})
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        default = load_channel(path)
-    assert len(caught) == bool(axes)
-    if axes:
-        likelier, assumed = re.findall("axes='(.*?)'", str(caught[0].message))
-        assert likelier == axes and caught[0].filename == __file__
-        with warnings.catch_warnings(action="error"):
-            assert load_channel(path, axes=likelier).shape != default.shape
-            assert_array_equal(load_channel(path, axes=assumed), default)
-
-
 def test_dead_draws_and_a_complex_array_passed_over_are_mentioned(npy, mat):
     with pytest.warns(UserWarning, match=r"2 of 5 draws are all zero \(the first is draw 1.*above 0.2 "):
         assert len(load_channel(npy(STACK * np.reshape([1, 0, 1, 0, 1], (5, 1, 1))), axes="draw,rx,tx")) == 5
@@ -197,13 +221,32 @@ def test_dead_draws_and_a_complex_array_passed_over_are_mentioned(npy, mat):
 
 def test_healthy_files_of_other_formats_are_not_called_damaged(tmp_path):
     path = tmp_path / "h.npy"
-    for data, cause in (pickle.dumps(H), "pickle"), (gzip.compress(b"1,2"), "gzip"), (b"CDF\1\0\0\0\0", "unknown"):
+    for data, cause in (pickle.dumps(H), "pickle"), (gzip.compress(b"1,2"), "gzip"), (b"CDF\5\0\0\0\0", "CDF-5"):
         path.write_bytes(data)
         refused(path, f"^(?!.*: .*damaged).*{cause}")
     for name, compression, cause in ("sheet.xml", 0, "Excel"), ("H.npy", zipfile.ZIP_BZIP2, "unpack"):
         with zipfile.ZipFile(path, "w", compression) as archive:
             archive.writestr(name, "")
         refused(path, f"^(?!.*: .*damaged).*{cause}")
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("H.npy", "")
+        archive.getinfo("H.npy").flag_bits |= 1
+    refused(path, "the archive is encrypted")
+    with h5py.File(path, "w") as file:
+        file.create_group("H").attrs["OCTAVE_NEW_FORMAT"] = 1
+    refused(path, "Octave's own kind of HDF5")
+
+
+def arrays_within(value, path):
+    """The numeric arrays in what SciPy has read, by their paths."""
+    if type(value) is not np.ndarray or not value.size:
+        return
+    if value.dtype.kind in "iufc":
+        yield path, value
+    for number, member in enumerate(value.T.flat if value.dtype.kind in "OV" else [], 1):
+        own = f"{path}{{{number}}}" if value.size > 1 or not value.dtype.names else path
+        for name in value.dtype.names or [""]:
+            yield from arrays_within(member[name], f"{own}.{name}") if name else arrays_within(member, own)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -218,9 +261,11 @@ def test_files_that_matlab_wrote_for_the_tests_of_scipy():
             load_channel(path)
         except ValueError as error:
             assert "damaged" not in str(error)
-    for path in folder.glob("testcomplex_*"):
-        np.testing.assert_allclose(load_channel(path)[0, 0], np.exp(1j * np.pi / 4 * np.arange(9)), atol=1e-15)
-    for path in folder.glob("teststructnest_*"):
-        assert load_channel(path, variable="teststructnest.one") == 1
-    for path in folder.glob("teststructarr_*"):
-        assert load_channel(path, variable="teststructarr(1).two") == 2
+    compared = 0
+    for path in set(paths) - set(folder.glob("test[hb]*")):  # SciPy reads neither HDF5 nor logical arrays as such
+        for name, value in scipy.io.loadmat(path).items():
+            for variable, array in arrays_within(value, name) if name[0] != "_" else []:
+                channel = load_channel(path, variable=variable, axes="rx,tx,draw")
+                assert_array_equal(channel, np.atleast_3d(array).transpose(2, 0, 1))
+                compared += 1
+    assert compared > 50

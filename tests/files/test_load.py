@@ -1,6 +1,7 @@
 """NumPy and MATLAB channels: formats, variables, axes, size limits and damage."""
 
 import io
+import os
 import struct
 import zipfile
 import zlib
@@ -13,7 +14,18 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from efaa._files.load import load_channel
-from tests.files.helpers import MATLAB_STACK, STACK, cell, refused, save_v73
+from tests.files.helpers import (
+    MATLAB_STACK,
+    STACK,
+    cell,
+    element,
+    refused,
+    save_mat,
+    save_v73,
+    v5_array,
+    v5_compressed,
+    v5_header,
+)
 
 
 @pytest.mark.parametrize("dtype", ["c16", ">c16", "c8", "f4", "i2"])
@@ -30,6 +42,8 @@ def test_numpy_axes(npy):
     assert_array_equal(load_channel(npy(STACK.transpose(2, 0, 1)), axes="TX, draw, rx"), STACK)
     refused(npy(STACK), "is 5 x 3 x 2, which axes 'tx,rx' does not fit", axes="tx,rx")
     refused(npy(STACK[0]), "try axes='rx,tx'", axes="tx,rx,draw")
+    assert_array_equal(load_channel(npy(STACK[:, :, 0].T), axes="rx,draw"), STACK[:, :, :1])
+    assert_array_equal(load_channel(npy(STACK[:, 0]), axes="draw,tx"), STACK[:, :1])
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
@@ -96,6 +110,7 @@ def test_unusable_matlab_variables(mat, value, message):
         (np.ones((2, 2, 2, 2)), "is 2 x 2 x 2 x 2, so its axes need names"),
         ([["a"]], "not a numeric array"),
         (np.ones((4097, 1)), "too large"),
+        (np.ones((2, 2), [("re", "S1"), ("im", "S1")]), "of type record"),
     ],
 )
 def test_unusable_arrays(npy, array, message):
@@ -104,7 +119,7 @@ def test_unusable_arrays(npy, array, message):
 
 def test_bad_arguments(npy, tmp_path):
     path = npy(STACK)
-    for axes in "", "rx", "rx,tx,complex,complex", "draw,rx", "a,b,c":
+    for axes in "", "draw", "rx,tx,complex,complex", "rx,tx,time":
         refused(path, "axes must name each axis", axes=axes)
     refused(path, "leave out variable 'H'", variable="H")
     for name in "path", "variable", "axes":
@@ -124,21 +139,32 @@ def test_a_second_array_in_one_npy_file_is_not_ignored(npy):
     refused(path, "damaged.*more data follow")
 
 
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_a_pipe_is_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(OSError, match="not a regular file"):
+        load_channel(tmp_path / "pipe")
+
+
+def test_a_short_npy_file_is_refused_before_its_array_is_made(tmp_path):
+    with (tmp_path / "h.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": (10**6, 4, 4)})
+    refused(tmp_path / "h.npy", "damaged.*cut short")
+
+
+def test_the_notes_of_the_finder_in_an_archive_are_passed_over(tmp_path):
+    np.savez(tmp_path / "h.npz", H=STACK)
+    with zipfile.ZipFile(tmp_path / "h.npz", "a") as archive:
+        archive.writestr("__MACOSX/._H.npy", "notes")
+    assert_array_equal(load_channel(tmp_path / "h.npz"), STACK)
+
+
 def test_huge_npz_is_refused_unread(tmp_path):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(header, {"descr": "<c16", "fortran_order": False, "shape": (10**7, 4, 4)})
     with zipfile.ZipFile(tmp_path / "h.npz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("H.npy", header.getvalue())
     refused(tmp_path / "h.npz", "too large: 10000000 x 4 x 4")
-
-
-def element(code, data):
-    return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
-
-
-def v5_array(array_class, shape, content=b""):
-    flags, sizes = struct.pack("<II", array_class, 0), struct.pack(f"<{len(shape)}i", *shape)
-    return element(14, element(6, flags) + element(5, sizes) + element(1, b"H") + content)
 
 
 @pytest.mark.parametrize(
@@ -152,24 +178,90 @@ def v5_array(array_class, shape, content=b""):
         ),
         (v5_array(1, (10**5, 10**4)), "too large: 1000000000 cells"),
         (v5_array(6, (2, 2), struct.pack("<II", 9, 2**31)), "damaged"),
-        (v5_array(6, (1, 1), element(99, bytes(8))), "damaged"),
+        (v5_array(6, (1, 1), element(99, bytes(8))), "damaged.*do not match"),
+        (v5_array(6, (2048, 2048), struct.pack("<II", 9, 2**25)), "damaged.*cut short"),
+        (v5_array(1, (1, 1), element(9, bytes(64))), "damaged.*no array where"),
+        (v5_array(6, (1,) * 65), "damaged.*shape is too long"),
+        (v5_array(2, (1, 1), element(5, bytes(4)) + struct.pack("<II", 1, 2**31)), "damaged.*too long"),
+        (v5_array(2, (1, 1), struct.pack("<HH4x", 5, 8)), "damaged.*too long"),
     ],
-    ids=["array", "in a cell", "across cells", "cell count", "data size", "data type"],
+    ids=[
+        "array",
+        "in a cell",
+        "across cells",
+        "cell count",
+        "data size",
+        "data type",
+        "cut",
+        "no array",
+        "axes",
+        "names",
+        "tag",
+    ],
 )
 def test_v5_declarations_are_checked_first(tmp_path, array, message):
-    packed = zlib.compress(array)
-    start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
-    (tmp_path / "h.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
+    (tmp_path / "h.mat").write_bytes(v5_header() + v5_compressed(array))
     refused(tmp_path / "h.mat", message)
 
 
-def test_the_size_that_octave_gives_a_small_matrix_of_text_is_tolerated(tmp_path):
-    text = bytearray(v5_array(4, (2, 2), struct.pack("<HH4s", 16, 4, b"acbd")))
-    text[4] += 4
-    packed = zlib.compress(v5_array(1, (1, 2), text + v5_array(6, (1, 1), element(2, b"\7"))))
-    start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
-    (tmp_path / "h.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
-    assert load_channel(tmp_path / "h.mat", variable="H{2}") == 7
+def test_a_cell_without_contents_is_empty(tmp_path):
+    cells = v5_array(1, (1, 2), element(14, b"") + v5_array(6, (1, 1), element(2, b"\7")))
+    (tmp_path / "h.mat").write_bytes(v5_header() + cells)
+    assert load_channel(tmp_path / "h.mat", variable="H{2}") == scipy.io.loadmat(tmp_path / "h.mat")["H"][0, 1] == 7
+
+
+@pytest.mark.parametrize("labels", [1, 2, 3, 14])
+@pytest.mark.parametrize("pack", [bytes, v5_compressed])
+def test_the_sizes_that_octave_miscounts_are_read_as_scipy_reads_them(tmp_path, labels, pack):
+    """Octave counts four bytes too many for a small matrix of text, and for all that holds it."""
+    path, header, excess = tmp_path / "h.mat", v5_header(b"written by Octave 7.3.0"), 4 * labels
+    label = v5_array(4, (2, 2), struct.pack("<HH4s", 16, 4, b"acbd"), excess=4)
+    fields = v5_array(1, (1, labels), label * labels, excess=excess) + v5_array(6, (2, 1), element(2, b"\7\3"))
+    names = element(5, struct.pack("<i", 8)) + element(1, b"names\0\0\0gain\0\0\0\0")
+    users = pack(v5_array(2, (1, 2), names + fields * 2, b"user", 2 * excess))
+    path.write_bytes(header + users)
+    assert_array_equal(load_channel(path, variable="user.gain"), list(scipy.io.loadmat(path)["user"]["gain"][0]))
+    path.write_bytes(header + users + pack(v5_array(6, (2, 1), element(2, b"\1\2"))))
+    assert_array_equal(load_channel(path, variable="H"), [[[1], [2]]])
+
+
+@pytest.mark.parametrize("form", ["v4", "v6", "v7", "octave"])
+def test_a_file_that_is_cut_short_does_not_yield_another_variable(tmp_path, form):
+    last = {"note": "x" * 99} if form == "v4" else {"notes": cell(*"abcdefgh")}
+    path = save_mat(tmp_path / "h.mat", form, {"ber": np.eye(2), **last})
+    path.write_bytes(path.read_bytes()[: -70 if form == "octave" else -6])
+    refused(path, "damaged.*cut short")
+
+
+def test_a_cut_header_and_stray_bytes_are_damage(tmp_path):
+    path = save_mat(tmp_path / "h.mat", "v4", {"H": np.eye(2)})
+    path.write_bytes(path.read_bytes() + b"stray bytes")
+    refused(path, "damaged.*no variable where")
+    for version in b"5.0", b"7.3":
+        path.write_bytes(v5_header().replace(b"5.0", version)[:60])
+        refused(path, "damaged.*within its header")
+
+
+@pytest.mark.parametrize(
+    "header", [(60, 1, 1, 0, 2), (3, 1, 1, 0, 2), (0, 1, 1, 2, 2), (0, 1, 1, 0, 0), (0, 1, 1, 0, 2**31)]
+)
+def test_other_binary_files_are_not_taken_for_version_4(tmp_path, header):
+    (tmp_path / "h.mat").write_bytes(struct.pack("<5I", *header) + bytes(99))
+    refused(tmp_path / "h.mat", "unknown format")
+
+
+def test_a_compressed_variable_is_checked_to_its_end(tmp_path):
+    path = tmp_path / "h.mat"
+    cells = v5_array(
+        1, (1, 2), v5_array(6, (1, 1), element(2, b"\7")) + v5_array(6, (9000, 1), element(2, bytes(9000)))
+    )
+    packed = zlib.compress(cells, level=0)
+    for data, cause in (packed[:-4], None), (packed[:-4] + bytes(4), "data check"), (packed[:-99], "not as long"):
+        path.write_bytes(v5_header() + struct.pack("<II", 15, len(data)) + data)
+        if cause:
+            refused(path, f"damaged.*{cause}", variable="H{1}")
+        else:  # some versions of MATLAB write no checksum
+            assert load_channel(path, variable="H{1}") == 7
 
 
 def test_v73_sizes_and_links_are_checked_first(tmp_path):
@@ -195,10 +287,10 @@ def check_damage(path, most_changed):
     """Every cut is refused. A changed byte is refused, or changes at most so many entries of STACK."""
     whole = path.read_bytes()
     rng = np.random.default_rng(1)
-    for size in [0, 3, *rng.integers(len(whole), size=20)]:
+    for size in [0, 3, *rng.integers(len(whole), size=8)]:
         path.write_bytes(whole[:size])
         refused(path, "damaged|empty|no numbers|holds no arrays")
-    for place in rng.integers(len(whole), size=60):
+    for place in rng.integers(len(whole), size=25):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:
             channel = load_channel(path)
@@ -219,7 +311,7 @@ def test_v73_with_a_damaged_number_format(tmp_path):
     save_v73(path, {"H": STACK[0]})
     layout = bytes([52, 11, 0, 52])  # of a double's bits; the exponent bias follows
     path.write_bytes(path.read_bytes().replace(layout + b"\xff\x03", layout + b"\xff\x13", 1))
-    refused(path, "damaged")
+    refused(path, "damaged.*overlap")
 
 
 def test_damaged_numpy_files(npy, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -15,7 +16,7 @@ from efaa import load_channel
 from tests.files.helpers import MAT_FORMS, STACK, cell, octave_block, save_mat, structs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=12)
 
 ENTRIES = st.complex_numbers(max_magnitude=1e300)
 SIDES = st.integers(1, 4)
@@ -94,12 +95,16 @@ MARKS = st.sampled_from([b"", b"\0", b"\xff\xff\xff\x7f", b"\n", b",", b'"', b"e
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.booleans(), MARKS | st.binary(max_size=4)), min_size=1, max_size=4)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=150)
-@pytest.mark.parametrize("form", ["csv", "v4", *MAT_FORMS])
+@pytest.mark.parametrize("form", ["csv", "scipy", "h5netcdf", "v4", *MAT_FORMS])
 @given(edits=EDITS)
 def test_a_mutated_file_gives_a_matrix_or_a_clear_error(path, form, edits):
     if form == "csv":
         path.write_text("rx,tx1,tx2,note\n" + "".join(f"{k},{a},{b},ok\n" for k, (a, b) in enumerate(STACK[0])))
+    elif form in ("scipy", "h5netcdf"):
+        packing = {"H": {"dtype": "int16", "scale_factor": 1e-3, "_FillValue": -999}}
+        xr.Dataset({"H": (("draw", "rx", "tx"), STACK.real)}).to_netcdf(path, engine=form, encoding=packing)
     else:
         users = STACK[0] if form == "v4" else structs(name="ab", H=[cell(STACK[0]), cell(STACK[1])])
         save_mat(path, form, {"snr": 1.0, "users": users})

@@ -1,0 +1,147 @@
+"""netCDF, classic and netCDF-4, against what xarray reads."""
+
+import gc
+import struct
+import sys
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+from efaa import load_channel
+from efaa._files.load import read_channel
+from tests.files.helpers import STACK, offers, refused
+
+pytestmark = pytest.mark.filterwarnings("error")
+AXES = ("draw", "rx", "tx")
+
+
+@pytest.fixture(params=["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF4"])
+def nc(request, tmp_path):
+    def nc(variables, attrs=None, **options):
+        engine = "h5netcdf" if request.param == "NETCDF4" else "scipy"
+        xr.Dataset(variables, attrs=attrs).to_netcdf(tmp_path / "h.nc", format=request.param, engine=engine, **options)
+        return tmp_path / "h.nc"
+
+    return nc
+
+
+@pytest.mark.parametrize(
+    "packing",
+    [
+        {"dtype": "int16", "scale_factor": 1e-3, "add_offset": 5.0, "_FillValue": -32768},
+        {"dtype": "int16", "scale_factor": np.float32(1e-3), "missing_value": 32767},
+        {"dtype": "int8", "scale_factor": 0.03, "add_offset": -4.0, "_Unsigned": "true", "_FillValue": -1},
+        {"dtype": "float32", "add_offset": 2.0, "_FillValue": -999.0},
+    ],
+)
+def test_packed_values_are_those_of_xarray_and_a_fill_value_is_missing(nc, packing):
+    path = nc({"H": (AXES, STACK.real)}, encoding={"H": packing}, unlimited_dims=["draw"])
+    assert_array_equal(load_channel(path), xr.load_dataset(path).H)
+    np.testing.assert_allclose(load_channel(path), STACK.real, atol=0.02)
+    gap = STACK.real.copy()
+    gap[3, 1, 0] = np.nan
+    refused(nc({"H": (AXES, gap)}, encoding={"H": packing}), r"the entry at \(3, 1, 0\), from 0, is missing")
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_entries_that_were_never_written_are_missing(nc, dtype):
+    values = STACK.real.astype(dtype)
+    values[4] = 15 * 2.0**119  # the netCDF library's default fill value
+    refused(nc({"H": (AXES, values)}, encoding={"H": {"_FillValue": None}}), r"\(4, 0, 0\), from 0, is missing")
+
+
+def test_real_and_imaginary_parts_among_other_things(nc):
+    others = {"draw": ("draw", np.arange(5), {"units": "days since the flood"}), "site": "roof"}
+    both = {"_FillValue": -1e3, "missing_value": -2e3}
+    path = nc({"h_re": (AXES, STACK.real), "h_im": (AXES, STACK.imag), **others}, attrs={"m0de": "TDD"})
+    if path.read_bytes().startswith(b"CDF"):  # other programs can write this name, which SciPy trips over
+        path.write_bytes(path.read_bytes().replace(b"m0de", b"mode"))
+    assert_array_equal(load_channel(path, variable="h_re,h_im"), STACK)
+    refused(path, "try variable='h_re,h_im'")
+    square = STACK[:, :2]
+    path = nc({"h_re": (AXES, square.real), "h_im": (("draw", "tx", "rx"), square.imag)})
+    refused(path, "must be real and of one shape", variable="h_re,h_im")
+    assert_array_equal(load_channel(nc({"H": (AXES, np.int16(9 * STACK.real), both)})), np.int16(9 * STACK.real))
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "shape", "axes"),
+    [
+        ("rx tx draw", (8, 4, 3), "rx,tx,draw"),
+        ("tx rx", (8, 2), "tx,rx"),
+        ("rx draw", (4, 50), "rx,draw"),
+        ("N_TX numRx path", (8, 2, 3), "tx,rx,draw"),
+        ("antenna user Subcarriers", (8, 4, 3), "rx,tx,draw"),
+        ("tx_ant a b", (3, 5, 4), "tx,draw,rx"),
+        ("time receiver transmitter freq complex", (2, 4, 3, 5, 2), "draw,rx,tx,draw,complex"),
+        ("a b c", (5, 4, 3), "draw,rx,tx"),
+    ],
+)
+def test_named_dimensions_give_the_order(nc, npy, dimensions, shape, axes):
+    array = np.random.default_rng(0).normal(size=shape)
+    assert_array_equal(load_channel(nc({"H": (dimensions.split(), array)})), load_channel(npy(array), axes=axes))
+
+
+def test_axes_overrule_the_names(nc):
+    assert_array_equal(load_channel(nc({"H": (AXES, STACK.real)}), axes="tx,rx,draw"), STACK.real.T)
+
+
+@pytest.mark.parametrize("dimensions", ["rx rx_pol tx time", "rx rx_ant tx time"])
+def test_many_axes_need_names_that_all_tell(nc, dimensions):
+    with pytest.raises(ValueError, match="need names") as caught:
+        load_channel(nc({"H": (dimensions.split(), np.ones((8, 6, 3, 5)))}))
+    assert offers(caught.value) and all(axes.endswith(",tx,draw") for axes in offers(caught.value))
+
+
+def test_names_that_leave_room_for_doubt(nc):
+    (doubt,) = read_channel(nc({"H": (("draw", "a", "b"), np.ones((5, 3, 8)))})).doubts
+    assert offers(doubt) == {"draw,tx,rx": (5, 8, 3)}
+    (doubt,) = read_channel(nc({"H": (("rx", "tx", "part"), np.ones((5, 3, 2)))})).doubts
+    assert offers(doubt) == {"rx,tx,complex": (1, 5, 3)}
+
+
+def test_complex_numbers_in_a_group_and_a_copy_without_its_dimensions(tmp_path):
+    path, copy = tmp_path / "h.nc", tmp_path / "copy.h5"
+    xr.Dataset({"H": (AXES[::-1], STACK.T)}).to_netcdf(path, engine="h5netcdf", group="run")
+    assert_array_equal(load_channel(path), STACK)
+    with h5py.File(path) as source, h5py.File(copy, "w") as target:
+        source.copy("run/H", target)
+    assert_array_equal(load_channel(copy, axes="tx,rx,draw"), STACK)
+
+
+def test_the_attributes_of_plain_hdf5_are_not_applied(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_dataset("H", data=STACK).attrs["scale_factor"] = 1e5
+    assert_array_equal(load_channel(tmp_path / "h.h5"), STACK)
+
+
+def test_a_cut_file_is_damaged(nc):
+    path = nc({"H": (AXES, STACK.real), "G": (AXES, STACK.imag)})
+    whole = path.read_bytes()
+    for size in 20, len(whole) // 2, len(whole) - 8:
+        path.write_bytes(whole[:size])
+        refused(path, "damaged", variable="G")
+        gc.collect(1)  # which would show any warning about a file left open
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce this cap on memory")
+def test_gigabytes_are_refused_under_a_cap_on_memory(tmp_path, python):
+    (tmp_path / "declared.nc").write_bytes(b"CDF\1" + bytes(12) + struct.pack(">3i4s2i", 12, 1, 1, b"a", 6, 2**31 - 1))
+    with (tmp_path / "large.nc").open("wb") as file:
+        file.write(b"CDF\1")
+        file.truncate(2**34)
+    code = f"""
+import resource, efaa
+resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+for name in "declared.nc", "large.nc":
+    try:
+        efaa.load_channel({str(tmp_path)!r} + "/" + name)
+    except ValueError as error:
+        print(error)
+"""
+    declared, large = python(code).splitlines()
+    assert "declares more than it holds" in declared and "too large for the memory allowed" in large
