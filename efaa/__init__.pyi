@@ -2,9 +2,9 @@
 from . import paper as paper
 from ._checking.judgement import ValidityWarning as ValidityWarning
 from ._checking.predict import predict as predict
-from ._design import convergence_iteration as convergence_iteration
-from ._design import required_iterations as required_iterations
-from ._design import required_snr as required_snr
+from ._design.questions import convergence_iteration as convergence_iteration
+from ._design.questions import required_iterations as required_iterations
+from ._design.questions import required_snr as required_snr
 from ._detectors.detect import detect as detect
 from ._files.load import load_channel as load_channel
 from ._link.channels import Rayleigh as Rayleigh

@@ -43,7 +43,11 @@ def _add_system(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--iterations", type=int, help="default 20")
     parser.add_argument("--modulation", help="bpsk, qpsk (default), 16qam, 64qam or 256qam")
-    parser.add_argument("--snr-definition", help="paper (default), per-antenna or ebn0")
+    parser.add_argument(
+        "--snr-definition",
+        help="paper (default), per-antenna or ebn0. The paper's SNR, and ebn0 with it, includes the array gain: for a "
+        "textbook's Eb/N0 at each receive antenna, add 10 log10(RX) dB, so that 10 dB there is 13.01 dB here for 2x2",
+    )
     parser.add_argument("--seed", type=int, help="default 0")
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     parser.add_argument(

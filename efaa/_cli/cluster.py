@@ -1,26 +1,22 @@
-"""Simulating here, or on the Dask cluster that ``--scheduler`` names."""
+"""Joining the Dask cluster that ``--scheduler`` names."""
 
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import efaa
 from efaa._base.extras import require
 from efaa._base.progress import progress_bar
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def simulate(
-    channel: Any, snr_db: list[float], *, rare: bool = False, scheduler: str | None = None, **options: Any
-) -> "xr.Dataset":
-    """:func:`efaa.simulate` or :func:`efaa.simulate_rare`, with the address of a scheduler in place of an executor."""
-    function = efaa.simulate_rare if rare else efaa.simulate
-    if scheduler is None:
-        return function(channel, snr_db, **options)
+@contextmanager
+def joined(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The options of a simulation, with an executor in place of the address of any ``scheduler``."""
+    options = dict(options)
+    if (scheduler := options.pop("scheduler", None)) is None:
+        yield options
+        return
     require("dask", "distributed")
     from distributed import KilledWorker
 
@@ -29,8 +25,7 @@ def simulate(
             threads = sum(client.nthreads().values())
             if not threads:
                 warnings.warn(f"the cluster at {scheduler} has no workers yet; waiting for one", stacklevel=1)
-            options.setdefault("workers", max(threads, 1))
-            return function(channel, snr_db, executor=client.get_executor(pure=False), **options)
+            yield {"workers": max(threads, 1), "executor": client.get_executor(pure=False)} | options
     except (KilledWorker, ConnectionError, RuntimeError, ImportError, AttributeError) as error:
         cause = str(error) if isinstance(error, ConnectionError) else f"{error!r}; is this efaa on every machine?"
         saved = "the same command resumes" if options.get("checkpoint") else "nothing was saved"

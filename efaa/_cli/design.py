@@ -3,19 +3,28 @@
 import json
 import math
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import efaa
 from efaa._checking.judgement import judge_design
 from efaa._cli import cluster
-from efaa._cli.confirm import ROUGH, Conclusion, Measurement, Trials
 from efaa._cli.options import choose_method, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
-from efaa._design import SEARCH_STEPS, bound_snr, checked_target, fewest_iterations, least_snr
+from efaa._design.confirm import Conclusion, confirm_design, remedies
+from efaa._design.predicted import (
+    SEARCH_STEPS,
+    Unreachable,
+    bound_snr,
+    checked_target,
+    fewest_iterations,
+    least_snr,
+    rounded_up,
+)
+from efaa._design.trials import ROUGH, Measurement, Trials, setting_in_words
 from efaa._prediction.forecast import Forecast
 
 MARGINS_DB = (0, 0.5, 1, 2)
@@ -25,17 +34,14 @@ _SIMULATION_ONLY = (*_RECORDED, "workers", "checkpoint", "scheduler")
 
 @dataclass
 class Answer:
-    """A row for each margin, the first at the least predicted SNR, and the settings behind them."""
+    """All that the command prints."""
 
     target: float
-    choices: list[Row]
     attrs: dict[str, Any]
+    choices: list[Row]  # one for each margin above the least predicted SNR; none if the prediction never gets there
     bound_snr_db: float | None  # below it no detector meets the target; None if none ever does
     conclusion: Conclusion | None = None
-
-    @property
-    def doubtful(self) -> bool:
-        return self.choices[0]["doubtful"]
+    remedies: list[Measurement] = field(default_factory=list)
 
 
 def design(options: dict[str, Any]) -> None:
@@ -47,98 +53,121 @@ def design(options: dict[str, Any]) -> None:
     channel = take_channel(options)
     choose_method(options)
 
-    answer = _predict(Forecast(channel, **options), target)
+    forecast = Forecast(channel, **options)
+    try:
+        choices = _predicted_choices(forecast, target)
+    except Unreachable:
+        if not confirm:
+            raise
+        choices = []
+    answer = Answer(target, forecast.attrs | {"ber": target}, choices, _bound_rounded_down(forecast, target))
     if confirm:
-        _confirm(answer, channel, simulation_options | take(options, "progress"))
+        with cluster.joined(simulation_options | take(options, "progress")) as given:
+            _confirm(answer, channel, forecast, given)
     _print(answer, form)
 
 
-def _predict(forecast: Forecast, target: float) -> Answer:
+def _predicted_choices(forecast: Forecast, target: float) -> list[Row]:
     with forecast.working(SEARCH_STEPS + len(MARGINS_DB)):
-        least = math.ceil(100 * least_snr(forecast, target)) / 100  # rounded up, so that it still meets the target
+        least = rounded_up(least_snr(forecast, target))
         choices, judgements = [], []
         for snr_db in (round(least + margin, 2) for margin in MARGINS_DB):
             needed = fewest_iterations(forecast, snr_db, target)
             judgements.append(judge_design(forecast, snr_db, needed, target, quotes_ber=True))
             ber, (doubtful,) = forecast.ber(np.array([snr_db])).item(0, needed - 1), judgements[-1].doubtful
             choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful})
-        bound = bound_snr(forecast, target)
     judgements[0].warn()
-    rounded_down = None if bound is None else math.floor(100 * (bound - 0.001)) / 100  # it was found 0.001 too high
-    return Answer(target, choices, forecast.attrs | {"ber": target}, rounded_down)
+    return choices
 
 
-def _confirm(answer: Answer, channel: Any, given: dict[str, Any]) -> None:
-    """Measure each choice and add that to its row. Then decide what the target really needs."""
-    attrs, target = answer.attrs, answer.target
-    system = {name: attrs[name] for name in ("iterations", "modulation", "snr_definition", "seed")}
-    options = system | {"detector": "ep" if attrs["method"] == "ep" else "bp"} | given
-    trials = Trials(channel, target, options)
+def _bound_rounded_down(forecast: Forecast, target: float) -> float | None:
+    bound = bound_snr(forecast, target)
+    return None if bound is None else math.floor(100 * (bound - 0.001)) / 100  # it was found up to 0.001 too high
 
-    wanted = math.ceil(1000 / (target * attrs["n_tx"]))  # vectors, for 1000 errors
-    affordable = min(10**6, 10**9 // (attrs["n_rx"] * attrs["n_tx"]))
+
+def _confirm(answer: Answer, channel: Any, forecast: Forecast, given: dict[str, Any]) -> None:
+    """Add to the answer a measurement of each choice, what the target really needs, and what helps at a floor."""
+    target, counting = answer.target, take(given, "min_errors")
+    trials = Trials(channel, forecast, target, show=given.get("progress") is not False, **given)
     resumes_counting = "checkpoint" in given and Path(given["checkpoint"]).expanduser().exists()
-    if wanted <= 10 * affordable or "min_errors" in given or resumes_counting:
-        measured = _count(answer, channel, {"max_vectors": min(wanted, affordable)} | options)
-    else:
-        measured = [None] * len(answer.choices)
-
-    for place, (choice, counted) in enumerate(zip(answer.choices, measured)):
-        found = counted
-        if found is None or (found.against(target) == "undecided" and found.ber_high > 2 * target):
+    if answer.choices and (counting or resumes_counting):
+        _count(answer, channel, trials.options | counting | take(given, "checkpoint"))
+    for place, choice in enumerate(answer.choices):
+        if "simulated_ber" not in choice:
             found = trials.measure(choice["snr_db"], ROUGH if place else trials.fine, iterations=choice["iterations"])
-        limits = {"ber_low": found.ber_low, "ber_high": found.ber_high}
-        choice |= {"simulated_ber": found.ber, **limits, "target": found.against(target)}
-        if place == 0:
-            first = found
+            choice |= _columns(found, target)
+
+    answer.conclusion = confirm_design(forecast, trials)
+    if answer.conclusion.outcome == "floor":
+        answer.remedies = remedies(trials, answer.conclusion.measured)
     for name in _RECORDED:
-        attrs.setdefault(name, trials.attrs.get(name, "none"))
-    answer.conclusion = trials.conclude(first)
+        answer.attrs.setdefault(name, trials.attrs.get(name, "none"))
 
 
-def _count(answer: Answer, channel: Any, options: dict[str, Any]) -> Sequence[Measurement | None]:
-    """Measure all the choices in one plain simulation."""
-    result = cluster.simulate(channel, [choice["snr_db"] for choice in answer.choices], **options)
+def _count(answer: Answer, channel: Any, options: dict[str, Any]) -> None:
+    """Fill in the choices from one plain simulation, which ``--min-errors`` asks for, where it has errors enough."""
+    target, n_rx, n_tx = answer.target, answer.attrs["n_rx"], answer.attrs["n_tx"]
+    vectors = min(math.ceil(1000 / (target * n_tx)), 10**6, 10**9 // (n_rx * n_tx))  # for 1000 errors, if affordable
+    points = [choice["snr_db"] for choice in answer.choices]
+    result = efaa.simulate(channel, points, **{"max_vectors": vectors} | options)
     answer.attrs |= {name: result.attrs[name] for name in _RECORDED}
-    measured = []
     for point, choice in enumerate(answer.choices):
         iterations = min(choice["iterations"], result.iterations)  # some detectors have only one
         row = result.isel(snr_db=point).sel(iteration=iterations)
         values = (row[name].item() for name in ("ber", "ber_low", "ber_high"))
-        measured.append(Measurement(choice["snr_db"], result.detector, result.damping, iterations, *values))
-    return measured
+        found = Measurement(choice["snr_db"], result.detector, result.damping, iterations, *values)
+        if found.against(target) != "undecided" or found.ber_high <= 2 * target:
+            choice |= _columns(found, target)
+
+
+def _columns(found: Measurement, target: float) -> Row:
+    limits = {"ber_low": found.ber_low, "ber_high": found.ber_high}
+    return {"simulated_ber": found.ber, **limits, "target": found.against(target)}
 
 
 def _print(answer: Answer, form: str) -> None:
-    least, conclusion = answer.choices[0], answer.conclusion
     if form == "json":
-        keys = {"snr_db": least["snr_db"], "iterations": least["iterations"], "doubtful": answer.doubtful}
-        keys["bound_snr_db"] = answer.bound_snr_db
-        measured = {"measured": conclusion.as_json(answer.target)} if conclusion else {}
-        print(json.dumps(keys | {"choices": answer.choices, **measured, "attrs": answer.attrs}))
+        print(json.dumps(_as_json(answer)))
     elif form == "csv":
-        print_csv(answer.choices)
+        print_csv(answer.choices or _measured_row(answer))
         print(f"efaa: {_bound_in_words(answer)}", file=sys.stderr)
-        if conclusion:
-            print(f"efaa: {_in_words(conclusion, answer.target)}", file=sys.stderr)
+        if answer.conclusion:
+            print(f"efaa: {_in_words(answer, answer.conclusion)}", file=sys.stderr)
     else:
         print(_headline(answer))
-        print_table(answer.choices)
+        if answer.choices:
+            print_table(answer.choices)
         print(_bound_in_words(answer))
-        if conclusion:
-            print(f"\n{_in_words(conclusion, answer.target)}")
+        if answer.conclusion:
+            print(f"\n{_in_words(answer, answer.conclusion)}")
 
 
-def _setting(snr_db: float, iterations: int) -> str:
-    return f"{snr_db:g} dB and {iterations} iteration{'s' * (iterations > 1)}"
+def _as_json(answer: Answer) -> Row:
+    least = answer.choices[0] if answer.choices else {}
+    keys = {name: least.get(name) for name in ("snr_db", "iterations", "doubtful")}
+    keys |= {"bound_snr_db": answer.bound_snr_db, "choices": answer.choices}
+    if conclusion := answer.conclusion:
+        tried = [asdict(remedy) | {"target": remedy.against(answer.target)} for remedy in answer.remedies]
+        keys["measured"] = {"outcome": conclusion.outcome, **asdict(conclusion.measured), "remedies": tried}
+    return keys | {"attrs": answer.attrs}
+
+
+def _measured_row(answer: Answer) -> list[Row]:
+    """With no predicted choices, the CSV holds the measurement behind the conclusion."""
+    assert answer.conclusion
+    found = answer.conclusion.measured
+    row = {"snr_db": found.snr_db, "iterations": found.iterations, "predicted_ber": "", "doubtful": ""}
+    return [row | _columns(found, answer.target)]
 
 
 def _headline(answer: Answer) -> str:
+    if not answer.choices:
+        return f"The predicted BER never falls to {answer.target:g}, so the detector was measured from the bound up."
     least = answer.choices[0]
-    setting = _setting(least["snr_db"], least["iterations"])
+    setting = setting_in_words(least["snr_db"], least["iterations"])
     if answer.conclusion:
         return f"The prediction for BER {answer.target:g} is {setting}. Here is what was measured there, and above:"
-    if answer.doubtful:
+    if least["doubtful"]:
         return (
             f"The prediction for BER {answer.target:g} is {setting}, but it is doubtful. Add --confirm to measure it."
         )
@@ -150,21 +179,13 @@ def _bound_in_words(answer: Answer) -> str:
     return f"By the two-stream bound, no detector can meet this target {where}."
 
 
-def _in_words(conclusion: Conclusion, target: float) -> str:
-    found = conclusion.measured
-    setting = _setting(found.snr_db, found.iterations)
-    if conclusion.outcome == "confirmed":
-        return f"Confirmed: with {setting}, the BER is {found}."
-    if conclusion.outcome == "corrected":
-        return f"The prediction misses. BER {target:g} needs about {setting}, where the BER is {found}."
+def _in_words(answer: Answer, conclusion: Conclusion) -> str:
+    lines = [conclusion.in_words(answer.target)]
     if conclusion.outcome == "undecided":
-        return f"Undecided: with {setting}, the BER is {found}. A larger --max-vectors may decide it."
-    where = "lies below" if found.against(target) == "missed" else "is about as low as"
-    lines = [
-        f"BER {target:g} {where} this detector's error floor, and more SNR does not help.",
-        f"The floor is {found}, with {setting}. At that SNR:",
-    ]
-    for remedy in conclusion.remedies:
+        lines[0] += " A larger --max-vectors may decide it."
+    if answer.remedies:
+        lines.append("At that SNR:")
+    for remedy in answer.remedies:
         flags = f"--detector {remedy.detector} --damping {remedy.damping:g} --iterations {remedy.iterations}"
-        lines.append(f"  {flags} gives {remedy}: {remedy.against(target)}")
+        lines.append(f"  {flags} gives {remedy}: {remedy.against(answer.target)}")
     return "\n".join(lines)

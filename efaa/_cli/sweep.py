@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import efaa
 from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
 from efaa._base.results import Sweep
@@ -36,7 +37,9 @@ def sweep(command: str, options: dict[str, Any]) -> None:
         result, judgement = judged_sweep(Forecast(channel, **options), snr_points(points))
         judgement.warn()
     else:
-        result = Sweep.from_dataset(cluster.simulate(channel, points, **options))
+        simulate = efaa.simulate_rare if options.pop("rare", False) else efaa.simulate
+        with cluster.joined(options) as arguments:
+            result = Sweep.from_dataset(simulate(channel, points, **arguments))
 
     _print(result, form)
     if plot:

@@ -120,6 +120,8 @@ def noise_variance(
 
     With :math:`P` the mean of :math:`|h|^2`, the SNR is :math:`P N_R/\sigma^2` for ``"paper"``
     (equation (3)), :math:`P N_T/\sigma^2` for ``"per-antenna"``, and the paper's SNR per bit for ``"ebn0"``.
+    The first and the last include the array gain. For a textbook's :math:`E_b/N_0` at each receive antenna, add
+    :math:`10\log_{10} N_R` dB and use ``"ebn0"``.
 
     >>> print(noise_variance(Rayleigh(8, 4), 10))
     0.8

@@ -123,7 +123,7 @@ class _Point:
             batches.append(made)
 
     def _stored_batches(self, grouping: Groups) -> list[Batch]:
-        """The checkpoint's runs. Those of format 2 stay unused if some combination fails, as they may have missed it."""
+        """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
 
         def rerun(search: Search, number: int, known_ber: float) -> Run:
             task = Splitting(self.experiment, self.noise_variance, grouping, [search], known_ber, budget=2**63)

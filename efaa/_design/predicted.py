@@ -1,36 +1,20 @@
-"""A designer's questions: what SNR, and how many iterations?"""
+"""Searching a prediction for the least SNR, and the fewest iterations, that meet a target."""
 
+import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from efaa._base import checks as check
-from efaa._checking.judgement import judge_design
 from efaa._link.channels import Rayleigh
 from efaa._prediction.forecast import Forecast
 
 SEARCH_STEPS = 10  # about how many SNRs a search tries
 
 
-def required_snr(channel: Rayleigh | ArrayLike, ber: float, **options: Any) -> float:
-    """The least SNR in dB, to within 0.001 above, at which the predicted last BER is at most ``ber``.
-
-    ``options`` go to :func:`predict`, whose checks apply to the answer alone. It also gets a
-    :class:`ValidityWarning` if the detector clearly misses the target both there and with 1 dB more, as it would
-    near an error floor. A target that no SNR up to 300 dB reaches raises ``ValueError``.
-
-    >>> print(f"{required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")
-    6.79
-    """
-    target, forecast = checked_target(ber), Forecast(channel, **options)
-    with forecast.working(SEARCH_STEPS):
-        answer = least_snr(forecast, target)
-        judgement = judge_design(forecast, answer, forecast.predictor.iterations, target, quotes_ber=False)
-    judgement.warn()
-    return answer
+class Unreachable(ValueError):
+    """No SNR brings the predicted BER down to the target."""
 
 
 def checked_target(ber: float) -> float:
@@ -46,11 +30,16 @@ def least_snr(forecast: Forecast, target: float) -> float:
 
     answer = _crossing(predicted, target)
     if answer is None:
-        raise ValueError(
+        raise Unreachable(
             f"ber={target:g} is unreachable: the predicted BER is still {predicted(check.MAX_SNR_DB):.3g} at "
             f"{check.MAX_SNR_DB} dB. {_why_unreachable(forecast, target)}"
         )
     return answer
+
+
+def rounded_up(snr_db: float) -> float:
+    """An SNR to a hundredth of a decibel, which still meets the target."""
+    return math.ceil(100 * snr_db) / 100
 
 
 def bound_snr(forecast: Forecast, target: float) -> float | None:
@@ -86,28 +75,6 @@ def _why_unreachable(forecast: Forecast, target: float) -> str:
     return "Allow more iterations, or use more receive antennas or fewer streams"
 
 
-def required_iterations(
-    channel: Rayleigh | ArrayLike, snr_db: float, ber: float, *, iterations: int = 100, **options: Any
-) -> int:
-    """The fewest iterations, up to ``iterations``, after which the predicted BER is at most ``ber``.
-
-    ``options`` go to :func:`predict`, and the answer is checked as in :func:`required_snr`. A target that is not
-    reached raises ``ValueError``.
-
-    >>> required_iterations(Rayleigh(128, 32), 10, 1e-3, method="mmse")
-    4
-    """
-    target, points = checked_target(ber), check.snr_points(snr_db)
-    if len(points) != 1:
-        raise ValueError(f"snr_db must be one number; got {snr_db!r}")
-    forecast = Forecast(channel, iterations=iterations, **options)
-    with forecast.working(1):
-        needed = fewest_iterations(forecast, points[0], target)
-        judgement = judge_design(forecast, points[0], needed, target, quotes_ber=False)
-    judgement.warn()
-    return needed
-
-
 def fewest_iterations(forecast: Forecast, snr_db: float, target: float) -> int:
     """The search behind :func:`required_iterations`."""
     (curve,) = forecast.ber(np.array([snr_db]))
@@ -117,18 +84,3 @@ def fewest_iterations(forecast: Forecast, snr_db: float, target: float) -> int:
             f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
         )
     return int(np.argmax(curve <= target)) + 1
-
-
-def convergence_iteration(curve: ArrayLike, tolerance: float = 1e-3, *, relative: bool = False) -> int:
-    """The first iteration from which a curve stays within ``tolerance`` of its last value.
-
-    With ``relative``, the tolerance is a share of that value, which suits a BER.
-
-    >>> convergence_iteration([0.5, 0.9, 0.9995, 1.0])
-    3
-    """
-    values = np.atleast_1d(check.reals("curve", curve, -np.inf).squeeze())
-    if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"curve must hold one value per iteration, for one SNR; got shape {values.shape}")
-    allowed = check.real("tolerance", tolerance, 0, np.inf, zero=True) * (abs(values[-1]) if relative else 1)
-    return int(np.flatnonzero(np.abs(values - values[-1]) > allowed).max(initial=-1)) + 2
