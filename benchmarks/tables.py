@@ -147,4 +147,5 @@ def start() -> Table:
 
 
 QUICK = (detector, sionna, kbest, recursion, checking, edges, working, memory, start)
-TABLES = {table.__name__: table for table in (*QUICK, rare.savings, rare.coverage, rare.agreement, validity.trust)}
+LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust)
+TABLES = {table.__name__: table for table in QUICK + LONG}

@@ -1,9 +1,15 @@
+import inspect
+
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.special import erfcinv
 
 import efaa
+from efaa._design import trials
+from efaa._prediction.forecast import Forecast
 from efaa._prediction.predictor import Predictor
+from tests.closed_forms import combining_ber
 
 
 @pytest.mark.parametrize("ber", [0.45, 1e-2, 1e-9, 1e-100])
@@ -52,3 +58,60 @@ def test_a_design_draws_once_and_repeats_no_prediction(cli, monkeypatch):
     )
     cli("design --antennas 32x8 --ber 1e-2 --draws 4")
     assert len(draws) == 1 and 8 < len(predictions) == len(set(predictions))
+
+
+def test_design_takes_the_options_of_predict_with_the_same_defaults():
+    assert inspect.getfullargspec(Forecast).kwonlydefaults == inspect.getfullargspec(efaa.predict).kwonlydefaults
+
+
+def test_a_sound_prediction_is_confirmed_as_it_stands(capsys):
+    assert efaa.required_snr([[1]], 1e-3, modulation="bpsk", confirm=True) == 6.8  # 6.7895 dB, and the search's 0.001
+    assert not capsys.readouterr().err
+
+
+def zero_forcing(h, y, noise_variance):
+    return efaa.detect(h, y, noise_variance, detector="zf")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("detector", ["zf", zero_forcing])
+def test_a_wrong_prediction_is_corrected_and_each_finding_is_shown(detector, capsys):
+    options = {"method": "ep", "draws": 50, "detector": detector, "progress": True}
+    found = efaa.required_snr(efaa.Rayleigh(6, 3), 1e-3, confirm=True, **options)
+    exact = brentq(lambda snr_db: combining_ber(4, 10 ** (snr_db / 10) / 12) - 1e-3, 0, 80)
+    assert -0.1 < found - exact < 1
+    shown = capsys.readouterr().err
+    assert shown.index(": missed") < shown.index(f"at {found:g} dB and 1 iteration gives")
+
+
+def test_a_floor_is_found_coarsely_and_measured_finely_once(monkeypatch):
+    """The detector here is a formula, whose floor is 1e-7."""
+    asked = []
+
+    def measure(self, snr_db, relative_error, options, name):
+        asked.append(relative_error)
+        ber = 1e-7 + 10 ** (-snr_db / 3)
+        return trials.Measurement(snr_db, "bp", 0, 20, ber, ber / (1 + relative_error), ber * (1 + relative_error))
+
+    monkeypatch.setattr(trials.Trials, "_simulate", measure)
+    with pytest.raises(ValueError, match="below this detector's error floor.* The floor is 1.0e-07"):
+        efaa.required_snr([[1]], 1e-9, confirm=True)
+    assert asked[0] == asked[-1] == trials.FINE and set(asked[1:-1]) == {trials.COARSE}
+    found = efaa.required_snr([[1]], 1e-6, confirm=True)
+    assert 0.5e-6 < 1e-7 + 10 ** (-found / 3) <= 1e-6 / (1 + trials.FINE)
+
+
+@pytest.mark.filterwarnings("ignore:The measurement is doubtful")
+def test_an_undecided_measurement_returns_no_number():
+    with pytest.raises(ValueError, match="Undecided.*max_vectors"):
+        efaa.required_snr([[1]], 1e-9, confirm=True, max_vectors=300)
+
+
+def test_options_of_the_simulation_need_confirm():
+    with pytest.raises(TypeError, match="damping applies only with confirm=True"):
+        efaa.required_snr([[1]], 1e-3, damping=0.5)
+
+
+def test_what_no_detector_can_reach_is_not_measured():
+    with pytest.raises(ValueError, match="No detector can reach it"):
+        efaa.required_snr([[1, 0]], 1e-3, confirm=True)

@@ -201,10 +201,10 @@ def test_chapters_keep_their_names_and_parameters(stored):
         assert name in current and old.items() <= current[name].items(), name
 
 
-def check_result(found, path):
+def check_result(found, path, **where):
     """The stored result opens, and today's has all of its variables, values and settings."""
     old = xr.load_dataset(path)
-    xr.testing.assert_allclose(found[list(old)], old, rtol=1e-9)
+    xr.testing.assert_allclose(found[list(old)].sel(where), old.sel(where), rtol=1e-9)
     settings = {name: value for name, value in old.attrs.items() if not name.endswith("_version")}
     assert settings.items() <= found.attrs.items()
 
@@ -225,13 +225,21 @@ def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tm
 @pytest.mark.parametrize("stored", RELEASES[1:], indirect=True)
 @pytest.mark.parametrize("name", LATER_SWEEPS)
 def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_path, monkeypatch, name):
+    """Splitting chooses its further runs by today's interval, so its result need only agree with the stored one."""
     call, _, more = LATER_SWEEPS[name]
     path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
     starts = []
     for kind in Experiment, Splitting:
         monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
-    check_result(call(**more, checkpoint=path), stored / f"{name}-result.nc")
+    with pytest.warns(UserWarning, match="cannot be proved") if "function" in name else contextlib.nullcontext():
+        found = call(**more, checkpoint=path)
     assert min(starts) > 0  # it went on, and did not begin again
+    if "rare" in name:
+        old = xr.load_dataset(stored / f"{name}-result.nc")
+        assert list(found) == list(old) and ((old.ber_low < found.ber) & (found.ber < old.ber_high)).all()
+        check_result(found, stored / f"{name}-result.nc", snr_db=[3])  # where errors are counted
+    else:
+        check_result(found, stored / f"{name}-result.nc")
 
 
 def test_a_seed_draws_the_same_matrices(stored):

@@ -9,16 +9,23 @@ Packs support + - * / with each other and with numbers, which take the pack's pr
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 16
 
-intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which Numba's own types do not show
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """Make an operation that exists only in compiled code. Its callers leave out the first argument."""
+    return _refuse if config.DISABLE_JIT else extending.intrinsic(definition)  # type: ignore[attr-defined]
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise ValueError("NUMBA_DISABLE_JIT is set, but this detector runs only as compiled code; unset it")
 
 
 class Pack(types.Type):

@@ -68,3 +68,38 @@ def test_a_floor_is_reported_with_what_helps_and_resumes(cli, tmp_path):
 def test_a_small_budget_decides_nothing(cli):
     printed = cli(f"{FLOOR} --confirm --max-vectors 300 --format csv")
     assert "Undecided" in printed.err and printed.out.count("undecided") == 4
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json"])
+def test_a_target_that_the_prediction_never_meets_is_still_measured(cli, form):
+    """One iteration of belief propagation leaves interference, which zero forcing removes."""
+    words = "design --antennas 6x3 --ber 1e-2 --iterations 1 --draws 20 --method mmse"
+    assert "unreachable" in cli(words, status=2).err
+    printed = cli(f"{words} --confirm --detector zf --format {form}")
+    last_met = [line for line in printed.err.splitlines() if line.endswith(": met")][-1]
+    found = last_met.split()[3]
+    exact = brentq(lambda snr_db: combining_ber(4, 10 ** (snr_db / 10) / 12) - 1e-2, 0, 80)
+    assert -0.1 < float(found) - exact < 1 and found in printed.out
+
+
+def test_findings_are_not_shown_without_progress(cli):
+    words = "design --antennas 4x1 --ber 0.05 --method ep --confirm"
+    assert "efaa: ep at" in cli(words).err and not cli(f"{words} --no-progress").err
+
+
+def test_min_errors_counts_the_rows_as_simulate_does_and_its_checkpoint_resumes(cli, tmp_path):
+    words = "design --antennas 32x4 --ber 0.02 --method mmse --confirm --format json"
+    answer = json.loads(cli(f"{words} --min-errors 100 --checkpoint", tmp_path / "counted").out)
+    row = answer["choices"][-1]
+    counted = efaa.simulate(efaa.Rayleigh(32, 4), row["snr_db"], min_errors=100).sel(iteration=row["iterations"])
+    assert row["simulated_ber"] == counted.ber.item() and answer["attrs"]["min_errors"] == 100
+    assert json.loads(cli(f"{words} --checkpoint", tmp_path / "counted").out)["attrs"]["min_errors"] != "none"
+
+
+def test_help_says_that_ebn0_includes_the_array_gain(cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("simulate --help")
+    assert "array gain" in " ".join(capsys.readouterr().out.split())
+    textbook = combining_ber(1, 10)  # BPSK, 2 x 2, zero forcing, at 10 dB per receive antenna
+    options = {"modulation": "bpsk", "detector": "zf", "snr_definition": "ebn0", "min_errors": 5000}
+    assert efaa.simulate(efaa.Rayleigh(2, 2), 13.01, **options).ber.item() == pytest.approx(textbook, rel=0.06)

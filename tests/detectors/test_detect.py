@@ -79,12 +79,17 @@ def test_qam_and_hard_bp_match_plain_numpy(size, snr_db, damping, spread, modula
     np.testing.assert_allclose(found[:, -1], expected, rtol=1e-6, atol=1e-6)
 
 
+def cavity(a, y, noise, means, variances, column):
+    """The slope and precision for one symbol, with all the others taken as Gaussian noise."""
+    variances, means = (np.where(np.arange(len(each)) == column, 0, each) for each in (variances, means))
+    weights = np.linalg.solve(a * variances @ a.T + noise * np.eye(len(y)), a[:, column])
+    return weights @ (y - a @ means), weights @ a[:, column]
+
+
 def plain_ep(a, y, noise, levels, iterations):
     shift, weight = np.zeros(a.shape[1]), np.ones(a.shape[1])
     for _ in range(iterations):
-        covariance = np.linalg.inv(a.T @ a / noise + np.diag(weight))
-        own = covariance.diagonal()
-        slope, precision = covariance @ (a.T @ y / noise + shift) / own - shift, 1 / own - weight
+        slope, precision = np.transpose([cavity(a, y, noise, shift / weight, 1 / weight, k) for k in range(a.shape[1])])
         scores = np.outer(slope, levels) - np.outer(precision, levels**2 / 2)
         mean = softmax(scores, axis=1) @ levels
         variance = (softmax(scores, axis=1) * (levels - mean[:, None]) ** 2).sum(axis=1)

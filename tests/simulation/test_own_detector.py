@@ -60,9 +60,11 @@ def test_a_wrong_answer_is_named(simulator, spoil, message):
         simulator(CHANNEL, 12, detector=lambda *seen: spoil(zero_forcing(*seen)))
 
 
-def test_a_reversed_sign_is_noticed_where_the_trial_cannot_tell():
-    with pytest.raises(ValueError, match="sign is reversed"):
-        efaa.simulate(CHANNEL, -15, detector=lambda *seen: -zero_forcing(*seen), min_errors=None)
+def test_a_reversed_sign_is_noticed_where_the_trial_cannot_tell(tmp_path):
+    options = {"detector": lambda *seen: -zero_forcing(*seen), "min_errors": None, "max_vectors": 2000}
+    for _ in "afresh", "from its finished checkpoint":
+        with pytest.raises(ValueError, match="sign is reversed"):
+            efaa.simulate(CHANNEL, -15, checkpoint=tmp_path / "sweep", **options)
 
 
 def test_bits_in_another_order_get_a_warning():
@@ -77,8 +79,16 @@ def test_bits_in_another_order_get_a_warning():
 def test_settings_that_cannot_reach_a_function_are_not_ignored():
     with pytest.raises(ValueError, match="set it in the function"):
         efaa.simulate(CHANNEL, 3, detector=efaa.detect, damping=0.5)
-    with pytest.warns(UserWarning, match="iterations=5 cannot reach .* runs 20"):
-        efaa.simulate(CHANNEL, 3, detector=efaa.detect, iterations=5)
+
+
+@BOTH
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("iterations", [5, 20])
+def test_iterations_that_a_function_does_not_make_get_a_warning(simulator, iterations):
+    with pytest.warns(UserWarning, match=f"iterations={iterations} cannot reach .* returns 1"):
+        simulator(CHANNEL, 3, detector=zero_forcing, iterations=iterations)
+    simulator(CHANNEL, 3, detector=zero_forcing)
+    simulator(CHANNEL, 3, detector=zero_forcing, iterations=1)
 
 
 def test_an_unsettled_function_gets_advice_that_suits_it():

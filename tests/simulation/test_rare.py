@@ -1,5 +1,7 @@
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
+from queue import Queue
+from threading import Event
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from scipy.special import erfc
 
 import efaa
 from efaa import Rayleigh
-from efaa._simulation import splitting
+from efaa._simulation import groups, splitting
 from tests.closed_forms import combining_ber
 
 pytestmark = pytest.mark.filterwarnings("error:The measurement is doubtful")
@@ -87,11 +89,89 @@ def test_intervals_cover_the_truth():
 
 
 @pytest.mark.slow
-def test_one_failing_choice_among_a_million_is_not_denied():
+def test_one_failing_choice_among_a_million_is_found():
     """At 70 dB this matrix fails on one choice of symbols and its mirror images, and on none near them."""
-    with pytest.warns(UserWarning, match="doubtful"):
-        result = rough(Rayleigh(18, 10).draw(1, 26), 70, max_vectors=1.3e6)
-    assert result.ber_low.item() < 7.6e-7 < result.ber_high.item()  # from trying them all
+    check_near(rough(Rayleigh(18, 10).draw(1, 26), 70), 7.6e-7, slack=1.01)  # from trying them all with detect
+
+
+def failing_once(sent):
+    """Zero forcing, but for one vector of BPSK symbols, which it gets all wrong. Its LLRs give no hint of that."""
+
+    def detector(h, y, noise_variance):
+        llr = efaa.detect(h, y, noise_variance, detector="zf", modulation="bpsk")[:, -1]
+        return np.where(((llr > 0) == sent).all(axis=1, keepdims=True), -llr, llr)
+
+    return detector
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_small_set_of_matrices_and_symbols_is_tried_in_full(seed):
+    options = {"modulation": "bpsk", "detector": failing_once(np.arange(13) % 3 == 0), "seed": seed}
+    check_near(rough(np.eye(13), 60, **options), 2.0**-13, slack=1.01)
+
+
+def test_a_lone_failure_that_may_go_unseen_is_allowed_for(monkeypatch):
+    monkeypatch.setattr(groups, "MOST_ENUMERATED", 2**17)
+    with pytest.warns(UserWarning, match="a lone failure"):
+        result = rough(np.eye(18), 40, modulation="bpsk", iterations=2)
+    assert result.doubtful.item() and result.ber_high.item() == pytest.approx(4 * 2.0**-18)
+    assert rough(np.eye(18), 40, modulation="bpsk", detector="zf").ber_high.item() == 1e-16  # it has no lone failures
+
+
+def test_a_budget_too_short_to_try_them_all_is_kept_and_confessed():
+    with pytest.warns(UserWarning, match="max_vectors ended"):
+        result = rough(np.eye(18), 40, modulation="bpsk", iterations=2, max_vectors=10**5)
+    assert result.vectors.item() <= 10**5 and result.ber_high.item() > 2.0**-18
+
+
+def test_tied_scores_keep_their_true_share():
+    """With whole-numbered LLRs, far fewer than half of the vectors lie above a cut."""
+
+    def whole_numbers(h, y, noise_variance):
+        return np.floor(efaa.detect(h, y, noise_variance, detector="zf", modulation="bpsk") / 3) + 0.5
+
+    check_near(rough([[1]], 10, modulation="bpsk", detector=whole_numbers), erfc(10**0.5) / 2)
+
+
+def test_failures_that_only_the_plain_count_saw_overrule_splitting():
+    def fails_out_of_the_blue(h, y, noise_variance):
+        llr = efaa.detect(h, y, noise_variance, detector="zf", modulation="bpsk")[:, -1]
+        return np.where(len(y) > 1000 and np.arange(len(y))[:, None] == 7, -llr, llr)  # only the count asks so many
+
+    with pytest.warns(UserWarning, match="disagree"):
+        result = rough([[1]], 13, modulation="bpsk", detector=fails_out_of_the_blue)
+    assert result.ber.item() > 1e-5 and result.doubtful.item()
+
+
+def test_the_matrices_are_sorted_only_for_splitting_and_only_once(monkeypatch):
+    sorts, original = [], groups.matrix_groups
+    monkeypatch.setattr(groups, "matrix_groups", lambda experiment: sorts.append(1) or original(experiment))
+    rough(Rayleigh(4, 1).draw(3), 3, detector="zf")
+    assert not sorts
+    rough(Rayleigh(4, 1).draw(3), [20, 21], detector="zf", relative_error=3)
+    assert len(sorts) == 1
+
+
+def test_after_ctrl_c_the_other_runs_stop_at_their_next_detection(monkeypatch):
+    original, started, interrupted, ended = splitting.Splitting.run, Event(), Event(), Queue()
+
+    def run(self, numbers):
+        if numbers.start == 0:
+            started.wait(60)
+            raise KeyboardInterrupt
+        started.set()
+        interrupted.wait(60)
+        try:
+            ended.put(original(self, numbers))
+        except CancelledError:
+            ended.put("stopped")
+
+    monkeypatch.setattr(splitting.Splitting, "run", run)
+    with pytest.raises(KeyboardInterrupt):
+        small(24, workers=2)
+    assert ended.empty()  # the caller did not wait for them
+    interrupted.set()
+    assert ended.get(timeout=60) == "stopped"
 
 
 def test_common_errors_are_simply_counted():
