@@ -84,7 +84,7 @@ def test_a_target_that_the_prediction_never_meets_is_still_measured(cli, form):
 
 def test_findings_are_not_shown_without_progress(cli):
     words = "design --antennas 4x1 --ber 0.05 --method ep --confirm"
-    assert "efaa: ep at" in cli(words).err and not cli(f"{words} --no-progress").err
+    assert "efaa: ep with damping 0.9 at" in cli(words).err and not cli(f"{words} --no-progress").err
 
 
 def test_min_errors_counts_the_rows_as_simulate_does_and_its_checkpoint_resumes(cli, tmp_path):
