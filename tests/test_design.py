@@ -38,6 +38,13 @@ def test_bad_targets_are_refused(ber):
         efaa.required_snr([[1]], ber)
 
 
+def test_one_snr_and_one_curve_are_asked_for():
+    with pytest.raises(ValueError, match="snr_db must be one number"):
+        efaa.required_iterations([[1]], [10, 20], 1e-3)
+    with pytest.raises(ValueError, match="one value per iteration, for one SNR"):
+        efaa.convergence_iteration(np.ones((2, 3)))
+
+
 def test_convergence_needs_the_curve_to_stay():
     assert efaa.convergence_iteration([1, 0.5, 1, 1]) == 3
     assert efaa.convergence_iteration([2e-4, 1.04e-4, 1e-4], 0.05, relative=True) == 2
