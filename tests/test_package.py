@@ -51,6 +51,7 @@ def test_imports_run_one_way_between_folders():
         assert set(imported_parts(path)) <= allowed(part), path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "absent"),
     [

@@ -222,6 +222,7 @@ def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tm
     check_result(sweep(name, 9000), stored / f"{name}-result.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", RELEASES[1:], indirect=True)
 @pytest.mark.parametrize("name", LATER_SWEEPS)
 def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_path, monkeypatch, name):

@@ -3,7 +3,7 @@ import warnings
 import pytest
 import yaml
 
-from efaa._base.parsing import numbers
+from efaa._base.parsing import number, numbers
 
 
 @pytest.mark.parametrize(
@@ -46,3 +46,9 @@ def test_ranges_that_yaml_reads_in_base_60():
     for typed in "4:12", "-2:10":
         with pytest.warns(UserWarning, match="quote it"):
             numbers("snr_db", yaml.safe_load(typed))
+
+
+@pytest.mark.parametrize("typed", ["1,2", "lots"])
+def test_one_number_is_one_number(typed):
+    with pytest.raises(ValueError, match="effort must be one number"):
+        number("effort", typed)

@@ -206,6 +206,7 @@ def test_a_stream_that_the_mean_hides_is_named():
     assert not judged(efaa.predict, stack, 20, method="mmse")[1]
 
 
+@pytest.mark.slow
 def test_structured_channels_are_right_or_flagged_and_seldom_both():
     rng, bad, good = np.random.default_rng(0), [], []
     for n in 4, 16:

@@ -54,6 +54,7 @@ def test_design_is_confirmed_by_simulation(cli):
         assert row["simulated_ber"] == pytest.approx(row["predicted_ber"], rel=0.2)
 
 
+@pytest.mark.slow
 def test_design_says_where_no_detector_can_meet_the_target(cli, tmp_path):
     """Two streams of BPSK whose columns differ by a vector of length 0.2: the BER is at least Q(0.2/s)/2."""
     path, words = tmp_path / "h.csv", "design --modulation bpsk --method mmse --ber 1e-3"
@@ -159,3 +160,20 @@ def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch, words, cause):
     result = cli(words, status=2)
     assert not result.out and result.err.count("\n") == 1 and cause in result.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_doubt_about_a_files_axes_is_passed_on(cli, tmp_path):
+    savemat(tmp_path / "h.mat", {"H": efaa.Rayleigh(4, 64).draw(12)})
+    assert "draws usually come first" in cli("predict --snr-db 3 --channel", tmp_path / "h.mat").err
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    monkeypatch.setattr("efaa._base.extras.find_spec", lambda _: None)
+    assert 'pip install ".[book]"' in cli("book", status=2).err
+
+
+def test_a_book_that_does_not_build_leaves_the_site_as_it_was(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("efaa._book.site.for_each", lambda *_: None)
+    monkeypatch.setattr("efaa._book.site._render", lambda _: False)
+    assert "did not build" in cli("book --out", tmp_path, status=2).err and not list(tmp_path.iterdir())

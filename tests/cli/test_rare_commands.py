@@ -27,6 +27,7 @@ def test_flags_of_the_other_simulator_are_refused(cli, flags, cause):
     assert cause in cli(f"simulate --antennas 4x4 --snr-db 3 {flags}", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default")
 def test_a_doubtful_snr_is_not_stated_as_a_fact(cli):
     headline = cli(FLOOR).out.splitlines()[0]
@@ -45,6 +46,7 @@ def test_a_missed_prediction_is_corrected_to_the_closed_form(cli, target):
     assert {"detector", "damping", "min_errors", "max_vectors"} <= set(answer["attrs"])
 
 
+@pytest.mark.slow
 def test_a_gloomy_prediction_is_corrected_downwards(cli, tmp_path):
     (tmp_path / "gain.csv").write_text("1+1j")
     printed = cli("design --ber 1e-3 --confirm --format json --channel", tmp_path / "gain.csv")
@@ -87,6 +89,7 @@ def test_findings_are_not_shown_without_progress(cli):
     assert "efaa: ep with damping 0.9 at" in cli(words).err and not cli(f"{words} --no-progress").err
 
 
+@pytest.mark.slow
 def test_min_errors_counts_the_rows_as_simulate_does_and_its_checkpoint_resumes(cli, tmp_path):
     words = "design --antennas 32x4 --ber 0.02 --method mmse --confirm --format json"
     answer = json.loads(cli(f"{words} --min-errors 100 --checkpoint", tmp_path / "counted").out)

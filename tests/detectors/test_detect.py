@@ -39,6 +39,7 @@ def test_compiled_bp_matches_the_numpy_version(size, modulation, damping):
     np.testing.assert_allclose(found.swapaxes(0, 1), expected, rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [1, 100], ids=["equal users", "users 40 dB apart"])
 @pytest.mark.parametrize("size", [(8, 4), (64, 32)])
 @pytest.mark.parametrize("snr_db", [15, 28, 45, 80])

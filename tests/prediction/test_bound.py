@@ -46,6 +46,7 @@ def test_the_bound_of_given_matrices():
     assert efaa.predict(h, 10).matched_filter_bound.item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(1, 1), (2, 1), (4, 1), (4, 2), (8, 2), (32, 2), (64, 8)])
 @pytest.mark.parametrize("method", ["mmse", "ep"])
 def test_an_average_that_is_trusted_is_near_that_of_many_more_draws(size, method):

@@ -9,6 +9,7 @@ def test_critical_loads_match_table_2_of_jeon_et_al():
     assert efaa.critical_loads("qpsk", "efaa") == pytest.approx((1.170, 1.691), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
 def test_behaviour_changes_at_the_critical_loads(modulation):
     def count(load, snr_db):

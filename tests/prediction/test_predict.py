@@ -94,6 +94,7 @@ def test_scale_and_order_do_not_matter_and_snr_helps(method, seed):
     assert (result.ami.diff("snr_db") > -1e-9).all() and (result.ami.diff("iteration") > -1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"j": "fit"}, {"modulation": "bpsk"}]
@@ -126,3 +127,12 @@ def test_extremes_stay_finite(awkward_channel, options):
 def test_bad_arguments_are_named(options, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         efaa.predict(H, **{"snr_db": 5} | options)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "snr_db", "cause"),
+    [(np.ones((2, 2, 2)), 3, "one .rx, tx. array"), ([[1]], [3, 4], "one number"), (np.ones((1024, 1024)), 3, "fewer")],
+)
+def test_edges_are_kept_for_one_matrix_at_one_snr_and_not_too_many(matrix, snr_db, cause):
+    with pytest.raises(ValueError, match=cause):
+        efaa.predict_edges(matrix, snr_db)

@@ -52,6 +52,7 @@ def test_given_matrices_against_brute_force(modulation, snr_db):
     assert result.two_stream_bound > 1.05 * result.matched_filter_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("modulation", "snr_db"), MODULATIONS.items())
 def test_maximum_likelihood_is_never_below_it_and_meets_it_for_twins(modulation, snr_db):
     twins = np.array([[1, 1], [0.05, -0.05]])

@@ -11,6 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
+from efaa._cli.cluster import joined
 from tests.long_runs import saved_vectors
 
 pytestmark = pytest.mark.slow
@@ -103,3 +104,10 @@ def test_a_scheduler_that_falls_silent_is_given_up(scheduler, monkeypatch):
         with pytest.raises(ConnectionError, match="scheduler was lost"):
             efaa.simulate([[1]], 0, executor=silent.get_executor())
         scheduler.send_signal(signal.SIGCONT)
+
+
+def test_a_cluster_without_workers_is_said_to_have_none():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=0, **options) as empty, pytest.warns(UserWarning, match="no workers yet"):
+        with joined({"scheduler": empty.scheduler_address}) as given:
+            assert given["workers"] == 1

@@ -32,6 +32,7 @@ def last_iteration_only(h, y, noise_variance):
     return efaa.detect(h, y, noise_variance)[:, -1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "snr_db", "modulation", "detector"),
     [((4, 1), 36, "qpsk", "lmmse"), ((1, 1), 110, "bpsk", "bp"), ((8, 4), 33, "qpsk", "zf")],
@@ -49,6 +50,7 @@ def test_correlated_qam_matches_the_matched_filter_bound():
     check_near(rough(channel, 32, modulation="16qam", detector="lmmse"), exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "snr_db"), [(1, 18.5), (30_000, 27)])
 def test_given_matrices_match_zero_forcing_by_hand(count, snr_db):
     """In the stack, one matrix makes most of the errors."""
@@ -60,11 +62,13 @@ def test_given_matrices_match_zero_forcing_by_hand(count, snr_db):
     check_near(rough(stack, snr_db, detector="zf", lowest_ber=1e-20), each.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", ["bp", last_iteration_only])
 def test_it_finds_the_floor_that_the_last_margin_hides(detector):
     check_near(rough(Rayleigh(16, 4), 30, detector=detector), FLOOR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "snr_db", "options"),
     [
@@ -81,6 +85,7 @@ def test_it_agrees_with_plain_simulation(channel, snr_db, options):
     check_near(rough(channel, snr_db, **options), plain.ber.item(), slack=1.4)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     exact = combining_ber(2, 10**2.4 / 4)
     results = xr.concat([rough(Rayleigh(2, 1), 24, detector="zf", seed=seed) for seed in range(30)], "seed")
@@ -104,12 +109,14 @@ def failing_once(sent):
     return detector
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_small_set_of_matrices_and_symbols_is_tried_in_full(seed):
     options = {"modulation": "bpsk", "detector": failing_once(np.arange(13) % 3 == 0), "seed": seed}
     check_near(rough(np.eye(13), 60, **options), 2.0**-13, slack=1.01)
 
 
+@pytest.mark.slow
 def test_a_lone_failure_that_may_go_unseen_is_allowed_for(monkeypatch):
     monkeypatch.setattr(groups, "MOST_ENUMERATED", 2**17)
     with pytest.warns(UserWarning, match="a lone failure"):
@@ -133,6 +140,7 @@ def test_tied_scores_keep_their_true_share():
     check_near(rough([[1]], 10, modulation="bpsk", detector=whole_numbers), erfc(10**0.5) / 2)
 
 
+@pytest.mark.slow
 def test_failures_that_only_the_plain_count_saw_overrule_splitting():
     def fails_out_of_the_blue(h, y, noise_variance):
         llr = efaa.detect(h, y, noise_variance, detector="zf", modulation="bpsk")[:, -1]

@@ -32,6 +32,7 @@ def test_measured_ber_and_ami_match_the_scalar_channel(modulation, snr_db):
     assert result.ami.item() == pytest.approx(truth.ami.item(), abs=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "vectors"), [(4, 100), (12, 400), (24, 2000), (24, 150)])
 def test_intervals_cover_although_errors_come_in_bursts(snr_db, vectors):
     def run(seed, count):
@@ -45,6 +46,7 @@ def test_intervals_cover_although_errors_come_in_bursts(snr_db, vectors):
         assert (runs.ber_high - runs.ber_low).mean() < 1.5 * 2 * 1.96 * runs.ber.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "snr_db", "vectors"),
     [(efaa.Rayleigh(32, 4), 10, 50), (efaa.Rayleigh(8, 2), 10, 1000), ([[1]], -1, 20), ([[1]], 7, 1500)],
