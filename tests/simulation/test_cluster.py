@@ -108,6 +108,9 @@ def test_a_scheduler_that_falls_silent_is_given_up(scheduler, monkeypatch):
 
 def test_a_cluster_without_workers_is_said_to_have_none():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=0, **options) as empty, pytest.warns(UserWarning, match="no workers yet"):
-        with joined({"scheduler": empty.scheduler_address}) as given:
-            assert given["workers"] == 1
+    with (
+        LocalCluster(n_workers=0, **options) as empty,
+        pytest.warns(UserWarning, match="no workers yet"),
+        joined({"scheduler": empty.scheduler_address}) as given,
+    ):
+        assert given["workers"] == 1
