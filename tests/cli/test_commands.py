@@ -91,14 +91,17 @@ def test_other_spellings_give_the_same_output(cli, typed, plain):
 
 
 def test_without_a_command_it_lists_them_with_examples_that_parse(cli):
-    examples = [line.split()[1:] for line in cli("", status=2).out.splitlines() if line.startswith("  efaa ")]
+    printed = cli("", status=2)
+    examples = [line.split()[1:] for line in printed.out.splitlines() if line.startswith("  efaa ")]
+    assert "one of these commands is required" in printed.err
     assert [parse(words)["command"] for words in examples] == ["predict", "simulate", "design"]
 
 
 @pytest.mark.filterwarnings("default")
 def test_figures_warn_of_a_reversed_range_on_the_terminal(cli, tmp_path):
     (tmp_path / "manifest.json").write_text("so that nothing runs")
-    assert "did you mean 0:2:20" in cli("figures 9 -p snr_db 0:20:2 --out", tmp_path, status=2).err
+    printed = cli("figures 9 -p snr_db 0:20:2 --out", tmp_path, status=2)
+    assert "did you mean 0:2:20" in printed.err and "not a manifest" in printed.err
 
 
 @pytest.mark.slow
@@ -166,6 +169,8 @@ def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch, words, cause):
 def test_a_doubt_about_a_files_axes_is_passed_on(cli, tmp_path):
     savemat(tmp_path / "h.mat", {"H": efaa.Rayleigh(4, 64).draw(12)})
     assert "draws usually come first" in cli("predict --snr-db 3 --channel", tmp_path / "h.mat").err
+    with pytest.warns(UserWarning, match="h.mat: .* draws usually come first"):
+        efaa.load_channel(tmp_path / "h.mat")
 
 
 def test_a_missing_extra_is_named(cli, monkeypatch):

@@ -66,3 +66,8 @@ def test_the_callers_array_is_not_changed():
     h = np.array([[2 + 0j, 1], [0, 3]])
     efaa.predict(h, 3), efaa.simulate(h, 3, max_vectors=10)
     assert h.tolist() == [[2, 1], [0, 3]]
+
+
+def test_rows_of_different_lengths_are_named():
+    with pytest.raises(ValueError, match="rows differ in length"):
+        efaa.noise_variance([[1, 2], [3]], 0)
