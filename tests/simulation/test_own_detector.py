@@ -60,6 +60,13 @@ def test_a_wrong_answer_is_named(simulator, spoil, message):
         simulator(CHANNEL, 12, detector=lambda *seen: spoil(zero_forcing(*seen)))
 
 
+def test_a_reversed_sign_is_refused_by_the_trial_before_any_long_work():
+    calls = []
+    with pytest.raises(ValueError, match="sign is reversed"):
+        efaa.simulate(CHANNEL, 12, detector=lambda *seen: calls.append(1) or -zero_forcing(*seen))
+    assert len(calls) == 1
+
+
 def test_a_reversed_sign_is_noticed_where_the_trial_cannot_tell(tmp_path):
     options = {"detector": lambda *seen: -zero_forcing(*seen), "min_errors": None, "max_vectors": 2000}
     for _ in "afresh", "from its finished checkpoint":

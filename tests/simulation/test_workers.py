@@ -2,6 +2,7 @@ import builtins
 import multiprocessing
 import os
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -52,6 +53,29 @@ def test_a_worker_that_draws_differently_is_refused(monkeypatch, tmp_path):
 
     with pytest.raises(ValueError, match="a worker with NumPy .* draws other random numbers"):
         efaa.simulate([[1]], 0, executor=Elsewhere())
+
+
+@pytest.mark.parametrize(
+    ("status", "cancels", "error", "cause"),
+    [
+        ("running", True, ConnectionError, "cancelled our work"),
+        ("closed", False, ConnectionError, "scheduler was lost"),
+        ("running", False, RuntimeError, "its own fault"),
+    ],
+)
+def test_a_cluster_that_takes_no_work_says_why(status, cancels, error, cause):
+    class ClientExecutor(Executor):  # as Dask names its own
+        _client = Mock(status=status)
+
+        def submit(self, *_):
+            if not cancels:
+                raise RuntimeError("its own fault")
+            future = Future()
+            future.cancel()
+            return future
+
+    with pytest.raises(error, match=cause):
+        efaa.simulate([[1]], 0, executor=ClientExecutor())
 
 
 def test_the_fingerprint_sees_the_batch_size(monkeypatch):
