@@ -11,6 +11,7 @@ from scipy.special import erfc
 import efaa
 from efaa import Rayleigh
 from efaa._simulation import groups, splitting
+from efaa._simulation.plan import Plan
 from tests.closed_forms import combining_ber
 
 pytestmark = pytest.mark.filterwarnings("error:The measurement is doubtful")
@@ -114,6 +115,15 @@ def failing_once(sent):
 def test_a_small_set_of_matrices_and_symbols_is_tried_in_full(seed):
     options = {"modulation": "bpsk", "detector": failing_once(np.arange(13) % 3 == 0), "seed": seed}
     check_near(rough(np.eye(13), 60, **options), 2.0**-13, slack=1.01)
+
+
+def test_the_errors_of_a_suspect_count_in_its_own_group_alone():
+    options = {"modulation": "bpsk", "iterations": 1, "damping": None}
+    plan = Plan.checked(np.eye(2), 60, failing_once([True, True]), "paper", 0, **options)
+    grouping = groups.Groups([np.array([0])], suspects=[np.array([3])])  # the last of the four combinations
+    searches = [splitting.Search("margin", group) for group in (0, 1)]
+    (run,) = splitting.Splitting(plan.experiment, plan.noise_variances[0], grouping, searches, 0.1, 10**6).run(range(1))
+    assert [finding.slight + finding.gross for finding in run.findings] == [0, 1 / 4]
 
 
 @pytest.mark.slow
