@@ -68,6 +68,6 @@ def test_the_callers_array_is_not_changed():
     assert h.tolist() == [[2, 1], [0, 3]]
 
 
-def test_rows_of_different_lengths_are_named():
-    with pytest.raises(ValueError, match="rows differ in length"):
-        efaa.noise_variance([[1, 2], [3]], 0)
+def test_a_matrix_of_text_is_not_read_as_numbers():
+    with pytest.raises(TypeError, match="of numbers; got"):
+        efaa.noise_variance([["1", "2"]], 0)
