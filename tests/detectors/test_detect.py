@@ -138,9 +138,12 @@ def test_ml_finds_the_nearest_vector(modulation, n_tx):
     a, real, y, noise = link(h, 5, modulation)
     found = efaa.detect(h, y, noise, modulation=modulation, detector="ml")[:, 0]
     for gains, received, llr in zip(a, real, found):
-        candidates = product(range(len(levels)), repeat=a.shape[2])
-        best = min(candidates, key=lambda x: np.linalg.norm(received - gains @ levels[list(x)]))
-        assert "".join(GRAY[len(levels)][k] for k in best) == "".join(str(int(value > 0)) for value in llr)
+        candidates = np.array(list(product(range(len(levels)), repeat=a.shape[2])))
+        scores = -((received - levels[candidates] @ gains.T) ** 2).sum(axis=1) / noise
+        best = [[scores[column == level].max() for level in range(len(levels))] for column in candidates.T]
+        np.testing.assert_allclose(llr, max_log(np.array(best)), atol=1e-9)
+        nearest = candidates[scores.argmax()]
+        assert "".join(GRAY[len(levels)][k] for k in nearest) == "".join(str(int(value > 0)) for value in llr)
 
 
 @pytest.mark.parametrize(

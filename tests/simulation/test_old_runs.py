@@ -16,7 +16,8 @@ from efaa._simulation.splitting import Run, Splitting
 STORED = Path(__file__).parents[1] / "stored" / "0.2.0-runs"
 FIVE = {"iterations": 5}
 MADE_WITH = {
-    "loose": (Rayleigh(6, 2), 24, FIVE),  # relative_error=3, at which that release chose its runs in another order
+    "two-groups": (np.ones((40, 1, 1)), 14, {"detector": "zf"}),  # relative_error=3, which changed the runs' order
+    "loose": (Rayleigh(6, 2), 24, FIVE),  # relative_error=3
     "tight": (Rayleigh(6, 2), 24, FIVE),  # relative_error=0.3
     "cut": (Rayleigh(6, 2), 24, FIVE),  # relative_error=0.1, and max_vectors=150000 ended it
     "stack": (Rayleigh(6, 2).draw(40), 19, {"detector": "zf"}),  # relative_error=0.3
@@ -30,7 +31,7 @@ def header(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["loose", *(pytest.param(name, marks=pytest.mark.slow) for name in list(MADE_WITH)[1:])]
+    "name", ["two-groups", *(pytest.param(name, marks=pytest.mark.slow) for name in list(MADE_WITH)[1:])]
 )
 def test_every_run_is_kept_and_given_to_the_search_that_made_it(name, tmp_path):
     channel, snr_db, options = MADE_WITH[name]
