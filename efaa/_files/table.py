@@ -161,7 +161,7 @@ def _index_columns(header: Row | None, body: list[Row]) -> int:
     for row, label in zip(body, first):
         if first.count(label) > 1 or (NOT_ANTENNA.fullmatch(label) and len(body) > 1):
             raise fault(row.line, 1, f"{reprlib.repr(label)} does not name one antenna; {AS_MATRIX}")
-    numbers = [re.sub(r"\.0*(?:e\+00)?$", "", label) for label in first]
+    numbers = [re.sub(r"(?:\.0*)?(?:[eE]\+00)?$", "", label) for label in first]
     blank_corner = header and not header.fields[0] and all(map(str.isdecimal, numbers))
     if not (labelled or blank_corner or counts(numbers)):
         raise fault(body[0].line, 1, "the index column does not count the rows; delete or rename it")
