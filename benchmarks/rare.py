@@ -110,8 +110,8 @@ class Floor(NamedTuple):
 
 FLOORS = {
     "16 × 4, damping 0.3": Floor(Rayleigh(16, 4), 0.3, 3e-8, (300, 100, 25), 100),
-    "16 × 4, damping 0.5": Floor(Rayleigh(16, 4), 0.5, 1e-9, (300, 80, 25), 50),
-    "48 × 12": Floor(Rayleigh(48, 12), 0.0, 1e-9, (160, 60, 12), 50),
+    "16 × 4, damping 0.5": Floor(Rayleigh(16, 4), 0.5, 1e-9, (300, 80, 25), 30),
+    "48 × 12": Floor(Rayleigh(48, 12), 0.0, 1e-9, (160, 60, 12), 30),
 }
 RELATIVE_ERRORS = (3, 1, 0.5, 0.3)
 

@@ -109,8 +109,8 @@ def interval(values: Floats, resolution: float, least_variance: float) -> Interv
 
     A run is a product of many random factors, so we take the runs' relative variance from a log-normal law. A few runs
     can look alike by luck, so it is at least ``least_variance``. They have also seldom met the rare run that is far
-    too high, so the upper limit gets a second-order term. Without any one of these three, the truth lies above the
-    limit too often on the hardest floors.
+    too high, so the upper limit gets a second-order term. On the hardest floors, the truth lies above a plainer
+    interval too often.
     """
     mean, count = float(values.mean()), len(values)
     variance = max(math.expm1(min(spread(values, resolution), MAX_REACH) ** 2), least_variance)

@@ -63,6 +63,7 @@ def test_doubtful_predictions_warn_and_say_why(channel, snr_db, options, cause):
     assert re.search(cause, said) and result.doubtful.values.tolist() == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "snr_db", "method"),
     [
@@ -124,6 +125,7 @@ def test_the_run_does_not_depend_on_the_number_of_cores(monkeypatch):
     assert len(said) == 1 and "measured" in said.pop()
 
 
+@pytest.mark.slow
 def test_only_what_is_asked_for_is_run(monkeypatch):
     runs, run = [], spot_check.run_briefly
     monkeypatch.setattr(spot_check, "run_briefly", lambda *a: runs.append(a[1:]) or run(*a))

@@ -46,6 +46,7 @@ def test_plot_is_written(cli, tmp_path, command, name, magic):
     assert magic in (tmp_path / name).read_bytes()[:4]
 
 
+@pytest.mark.slow
 def test_design_is_confirmed_by_simulation(cli):
     answer = json.loads(cli("design --antennas 64x8 --ber 1e-2 --method mmse --confirm --format json").out)
     least = efaa.required_snr(efaa.Rayleigh(64, 8), 1e-2, method="mmse")

@@ -11,6 +11,7 @@ from tests.closed_forms import combining_ber
 FLOOR = "design --antennas 8x2 --ber 1e-9 --method mmse --iterations 8 --draws 50"
 
 
+@pytest.mark.slow
 def test_rare_prints_and_draws_what_the_library_returns(cli, tmp_path):
     words = "simulate --antennas 4x1 --snr-db 3 20 60 --iterations 4 --rare --relative-error 0.7 --lowest-ber 1e-9"
     printed = json.loads(cli(f"{words} --format json --plot", tmp_path / "rare.png").out)
@@ -36,7 +37,8 @@ def test_a_doubtful_snr_is_not_stated_as_a_fact(cli):
     assert "needs" in cli("design --antennas 64x8 --ber 1e-2 --method mmse").out
 
 
-@pytest.mark.parametrize("target", [1e-3, pytest.param(1e-12, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("target", [1e-3, 1e-12])
 def test_a_missed_prediction_is_corrected_to_the_closed_form(cli, target):
     words = "--antennas 6x3 --method ep"
     answer = json.loads(cli(f"design {words} --ber {target} --draws 50 --confirm --detector zf --format json").out)

@@ -33,6 +33,7 @@ def test_correlated_branches_against_partial_fractions(n_rx, correlation):
     assert result.matched_filter_bound.item() == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("modulation", "snr_db"), [("16qam", 16), ("256qam", 26)])
 def test_the_bound_for_qam_is_what_one_stream_measures(modulation, snr_db):
     link = {"channel": efaa.Rayleigh(3, 1, 0.6), "snr_db": snr_db, "modulation": modulation}

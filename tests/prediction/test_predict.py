@@ -83,6 +83,7 @@ def test_compiled_and_edge_recursions_agree_with_users_40_db_apart():
         np.testing.assert_allclose(efaa.predict(h, snr_db).ber[0], ber, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["efaa", "mmse", "ep"])
 @pytest.mark.parametrize("seed", range(3))
 def test_scale_and_order_do_not_matter_and_snr_helps(method, seed):

@@ -45,6 +45,7 @@ def test_fades_match_the_closed_form_near_1e_minus_12(size, snr_db, modulation, 
     check_near(rough(Rayleigh(*size), snr_db, modulation=modulation, detector=detector), exact)
 
 
+@pytest.mark.slow
 def test_correlated_qam_matches_the_matched_filter_bound():
     channel = Rayleigh(6, 1, 0.6)
     exact = efaa.predict(channel, 32, modulation="16qam", method="ep").matched_filter_bound.item()
@@ -205,6 +206,7 @@ def test_a_ber_below_the_lowest_is_only_bounded():
     assert result.ber_low.values[1:, 0].tolist() == [0, 0] and result.ber_high.values[1:, 0].tolist() == [1e-9, 1e-9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_vectors", [1, 5000, 20_000, 130_000])
 def test_a_short_budget_is_kept_and_confessed(max_vectors):
     counted = []
@@ -234,6 +236,7 @@ def small(snr_db=(3, 24), **options):
     return rough(Rayleigh(6, 2), snr_db, **{"iterations": 5} | options)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result():
     result = small(workers=1)
     xr.testing.assert_identical(result, small(workers=5))
@@ -254,6 +257,7 @@ def test_a_result_is_stored_whole(tmp_path):
     assert result.iteration.values.tolist() == [5] and result.vectors.dims == result.doubtful.dims == ("snr_db",)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_and_extends_to_an_unbroken_result(tmp_path, monkeypatch):
     path, original, made = tmp_path / "rare.npz", splitting.Splitting.run, []
 

@@ -105,6 +105,7 @@ def test_a_detector_that_does_not_settle_is_noticed(channel, options, message):
     assert all(re.search(message, str(warning.message)) and warning.filename == __file__ for warning in caught)
 
 
+@pytest.mark.slow
 def test_intervals_cover_under_early_stopping():
     runs = [efaa.simulate([[1]], 6, modulation="bpsk", iterations=1, min_errors=15, seed=k) for k in range(200)]
     truth = math.erfc(10**0.3) / 2
