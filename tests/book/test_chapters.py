@@ -81,6 +81,17 @@ def test_a_failed_chapter_replaces_no_file(cli, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
+def test_running_a_chapter_leaves_the_defaults_of_jupyter_client_alone(python, tmp_path):
+    cell = nbformat.v4.new_code_cell("1")
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": kernel}), tmp_path / "one.ipynb")
+    show = "print(KernelManager().transport_encryption)"
+    imports = "from pathlib import Path; from jupyter_client import KernelManager; from efaa._book import chapters"
+    before, after = python(f"{imports}; {show}; chapters.execute(Path('one.ipynb'), Path()); {show}", tmp_path).split()
+    assert before == after != "auto"
+
+
 def papermill(chapter, folder, *words):
     command = [sys.executable, "-m", "papermill", ROOT / "book" / f"{chapter}.ipynb", "out.ipynb", *words]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
