@@ -1,7 +1,7 @@
 """Reading the runs of splitting in a checkpoint of format 2, which does not say which search each run belongs to.
 
 efaa 0.2.0 chose each search from the findings before it. So we make its choices again, by its own rules. A test checks
-them against checkpoints that it wrote, by making every run again.
+them against the choices that it made for some checkpoints.
 """
 
 import math
@@ -40,13 +40,21 @@ def in_batches(runs: Sequence[Run], experiment: Experiment, groups: int, lowest:
         batch = next_batch(experiment, findings, least_certain(parts))
 
         # Once its interval was narrow enough, that release turned to any large part with few runs. The checkpoint
-        # does not say how narrow that was, so only the run itself can tell.
+        # does not say how narrow that was, so only the run itself can tell. Another processor can break a tie between
+        # scores differently, so we take the search that comes nearest to repeating it.
         few = [part for part in parts if part.interval.ber > known / 5 and len(findings[part.search]) < 8]
-        other = next_batch(experiment, findings, few[0]) if few else batch
-        if other != batch and rerun(other.searches[0], done, known) == runs[done]:
-            batch = other
+        if few and (other := next_batch(experiment, findings, few[0])) != batch:
+            distances = [_distance(rerun(each.searches[0], done, known), runs[done], known) for each in (batch, other)]
+            batch = other if distances[1] < distances[0] else batch
         batches.append(batch._replace(runs=tuple(runs[done : done + batch.size])))
     return batches
+
+
+def _distance(first: Run, second: Run, known_ber: float) -> float:
+    """How unlike two runs of one search each are, in their cost and in their two kinds of error."""
+    one, other = first.findings[0], second.findings[0]
+    errors = abs(one.slight - other.slight) + abs(one.gross - other.gross)
+    return abs(math.log(first.detections / second.detections)) + errors / known_ber
 
 
 def _parts(findings: Findings, experiment: Experiment, groups: int, known: float) -> list[Part]:

@@ -9,9 +9,8 @@ import pytest
 
 import efaa
 from efaa import Rayleigh
-from efaa._simulation import estimate, groups, schedule
-from efaa._simulation.plan import Plan
-from efaa._simulation.splitting import Run, Splitting
+from efaa._simulation import schedule
+from efaa._simulation.splitting import Run, Search, Splitting
 
 STORED = Path(__file__).parents[1] / "stored" / "0.2.0-runs"
 FIVE = {"iterations": 5}
@@ -24,33 +23,49 @@ MADE_WITH = {
     "bpstack": (Rayleigh(6, 2).draw(40), 19, FIVE),  # relative_error=0.6
 }
 
+# The search of each batch after the first, as that release chose them when it resumed these files.
+SETTLING, MARGIN = Search("settling", 0), Search("margin", 0)
+CHOSEN = {
+    "two-groups": [MARGIN, Search("margin", 1)],
+    "loose": [SETTLING],
+    "tight": [SETTLING] * 7,
+    "cut": [SETTLING] * 3,
+    "stack": [MARGIN] * 5,
+    "bpstack": [Search("settling", 0, effort=1)] * 2 + [MARGIN],
+}
+
 
 def header(path):
     with np.load(path) as archive:
         return json.loads(archive["header"].item())
 
 
-@pytest.mark.parametrize(
-    "name", ["two-groups", *(pytest.param(name, marks=pytest.mark.slow) for name in list(MADE_WITH)[1:])]
-)
-def test_every_run_is_kept_and_given_to_the_search_that_made_it(name, tmp_path):
+def check_resuming(name, folder):
     channel, snr_db, options = MADE_WITH[name]
-    path = shutil.copy(STORED / f"{name}.npz", tmp_path)
+    path = shutil.copy(STORED / f"{name}.npz", folder)
     old = [Run.from_lists(run) for run in header(path)["runs"][0]]
     efaa.simulate_rare(channel, snr_db, relative_error=3, checkpoint=path, **options)
     batches = [schedule.Batch.from_lists(batch) for batch in header(path)["batches"][0]]
     assert [run for batch in batches for run in batch.runs][: len(old)] == old
+    assert [batch.searches[0] for batch in batches[1:]][: len(CHOSEN[name])] == CHOSEN[name]
 
-    settings = {"modulation": "qpsk", "iterations": options.get("iterations", 20), "damping": None}
-    plan = Plan.checked(channel, snr_db, options.get("detector", "bp"), "paper", 0, **settings)
-    grouping, number = groups.Groups(groups.matrix_groups(plan.experiment), []), 0
-    for place, batch in enumerate(batches):  # a run of another search would find something quite different
-        known = max(estimate.rough_ber(schedule.findings_of(batches[:place])), 1e-16)
-        task = Splitting(plan.experiment, plan.noise_variances[0], grouping, batch.searches, known, 10**9)
-        (again,) = task.run(range(number, number + 1))
-        found, stored = ([each.slight + each.gross for each in run.findings] for run in (again, batch.runs[0]))
-        np.testing.assert_allclose(found, stored, rtol=1e-6, atol=0.005 * known)
-        number += batch.size
+
+@pytest.mark.parametrize("name", MADE_WITH)
+def test_every_run_is_kept_and_given_to_the_search_that_made_it(name, tmp_path):
+    check_resuming(name, tmp_path)
+
+
+def test_a_processor_that_cannot_repeat_a_run_exactly_still_finds_its_search(tmp_path, monkeypatch):
+    exact = Splitting.run
+
+    def a_little_off(task, numbers):
+        return [
+            run._replace(findings=[each._replace(slight=1.01 * each.slight) for each in run.findings])
+            for run in exact(task, numbers)
+        ]
+
+    monkeypatch.setattr(Splitting, "run", a_little_off)
+    check_resuming("two-groups", tmp_path)
 
 
 @pytest.mark.slow
