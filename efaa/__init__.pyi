@@ -2,6 +2,8 @@
 from . import paper as paper
 from ._checking.judgement import ValidityWarning as ValidityWarning
 from ._checking.predict import predict as predict
+from ._design.coded import coded_threshold as coded_threshold
+from ._design.coded import exit_curve as exit_curve
 from ._design.questions import convergence_iteration as convergence_iteration
 from ._design.questions import required_iterations as required_iterations
 from ._design.questions import required_snr as required_snr

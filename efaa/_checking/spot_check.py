@@ -1,11 +1,13 @@
 """A short run of the detector that a prediction describes."""
 
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from efaa._base.checks import Floats
 from efaa._detectors.choose import choose_detector
+from efaa._link.channels import Ensemble
 from efaa._prediction.forecast import Forecast
+from efaa._prediction.predictor import Predictor
 from efaa._simulation.experiment import Experiment
 from efaa._simulation.workers import hired
 
@@ -24,12 +26,8 @@ class Spot(NamedTuple):
 
 def run_briefly(forecast: Forecast, snr_db: float, iterations: int) -> Spot | None:
     """Measure the BER after some iterations. The result is None if even one vector would be too much work."""
-    ensemble, predictor = forecast.ensemble, forecast.predictor
-    detector = choose_detector(
-        predictor.detector, ensemble, modulation=predictor.symbols.name, iterations=iterations, damping=None
-    )
-    experiment = Experiment(ensemble, detector, forecast.seed)
-    vectors, noise_variance = int(WORK / _cost_of_a_vector(experiment)), forecast.noise_variance(snr_db)
+    experiment = experiment_for(forecast.ensemble, forecast.predictor, iterations, forecast.seed)
+    vectors, noise_variance = int(WORK / cost_of_a_vector(experiment)), forecast.noise_variance(snr_db)
     if not vectors:
         return None
 
@@ -38,10 +36,16 @@ def run_briefly(forecast: Forecast, snr_db: float, iterations: int) -> Spot | No
             if tally.failures[-1] >= ENOUGH_FAILURES:
                 break
     ber, low, high = (float(values[-1]) for values in tally.interval(experiment.width))
-    return Spot(ber, low, high, tally.stream_interval(detector.symbols))
+    return Spot(ber, low, high, tally.stream_interval(experiment.detector.symbols))
 
 
-def _cost_of_a_vector(experiment: Experiment) -> float:
+def experiment_for(ensemble: Ensemble, predictor: Predictor, iterations: int, seed: int) -> Experiment:
+    """A simulation of the detector that this method is meant to predict."""
+    settings: Any = {"modulation": predictor.symbols.name, "iterations": iterations, "damping": None}
+    return Experiment(ensemble, choose_detector(predictor.detector, ensemble, **settings), seed)
+
+
+def cost_of_a_vector(experiment: Experiment) -> float:
     """Roughly the nanoseconds that one core takes to draw and detect it, from the benchmarks."""
     ensemble, detector = experiment.ensemble, experiment.detector
     symbols = detector.symbols

@@ -30,6 +30,7 @@ class BeliefPropagation(Detector):
     """The paper's detector. :func:`efaa.paper.bp_messages` is the same in plain NumPy, for two levels."""
 
     name = "bp"
+    takes_prior = True
     hard: ClassVar[bool] = False
 
     def llr(self, received: Received) -> NDArray[Any]:
@@ -41,7 +42,7 @@ class BeliefPropagation(Detector):
         h = received.h.astype(np.complex64 if slope_suffices and row_snr <= FLOAT32_RATIO else complex, copy=False)
         slopes, precisions = np.empty(shape, h.real.dtype), None if slope_suffices else np.empty(shape)
         rules = _Rules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
-        _detect(h, received.y, rules, slopes, precisions)
+        _detect(h, received.y, received.prior, rules, slopes, precisions)
         return bit_llrs(slopes, precisions, symbols)
 
 
@@ -57,12 +58,13 @@ class _Rules(NamedTuple):
 
 @jit()
 def _iterate(
-    a: Any, y: Any, rules: _Rules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
+    a: Any, y: Any, prior: Any, rules: _Rules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
 ) -> None:
     """Run all iterations on one graph of packs.
 
     ``slope`` holds the message on each edge, and ``slopes[t]`` receives their column sums after iteration t.
     The same goes for ``precision`` and ``precisions``, which are None where the slope suffices.
+    ``prior`` is None, or the slope that a decoder adds to each column's messages, but not to its sum.
     With ``across``, each lane belongs to a graph of its own.
     """
     levels, noise, damping, hard = rules.levels, rules.noise, rules.damping, rules.hard
@@ -81,7 +83,9 @@ def _iterate(
             for c in range(packs):  # in a loop of their own, the processor overlaps these long chains
                 edge = i * packs + c
                 incoming = load(slopes, before + c) - load(slope, edge)
-                if precision is None:
+                if prior is not None:
+                    store(means, c, tanh(incoming + load(prior, c)))
+                elif precision is None:
                     store(means, c, tanh(incoming) if t > 1 else zero)
                 elif t > 1:
                     store(means, c, incoming)
@@ -146,7 +150,7 @@ def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums
 
 
 @jit()
-def _detect(h: Matrices, y: Floats, rules: _Rules, slopes: Any, precisions: Any) -> None:
+def _detect(h: Matrices, y: Floats, prior: Any, rules: _Rules, slopes: Any, precisions: Any) -> None:
     """Lay each graph out in packs, run it, and write the sums, shaped (iteration, column, vector)."""
     vectors, n_rx, n_tx = h.shape
     iterations, columns = slopes.shape[:2]
@@ -168,11 +172,17 @@ def _detect(h: Matrices, y: Floats, rules: _Rules, slopes: Any, precisions: Any)
         for i in range(2 * n_rx):
             for v in range(LANES):
                 received[i, v] = y[first + min(v, count - 1), i]
-        if precisions is None:
-            _iterate(a, received, rules, across, slope, slope_sums, None, None)
+        if prior is not None:
+            prior_slopes = np.zeros(width, slopes.dtype)
+            for v in range(count):
+                for l in range(columns):
+                    prior_slopes[l * step + v] = prior[first + v, l] / 2
+            _iterate(a, received, prior_slopes, rules, across, slope, slope_sums, None, None)
+        elif precisions is None:
+            _iterate(a, received, None, rules, across, slope, slope_sums, None, None)
         else:
             edge, sums = np.empty_like(slope), np.empty_like(slope_sums)
-            _iterate(a, received, rules, across, slope, slope_sums, edge, sums)
+            _iterate(a, received, None, rules, across, slope, slope_sums, edge, sums)
             _unpack(sums, step, first, count, precisions)
         _unpack(slope_sums, step, first, count, slopes)
 

@@ -8,6 +8,7 @@ class HardBeliefPropagation(BeliefPropagation):
 
     name = "bp-hard"
     hard = True
+    takes_prior = False
 
     def check(self, n_rx: int, n_tx: int) -> None:
         if self.symbols.depth > 1:

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._detectors.choose import choose_detector
-from efaa._detectors.interface import Received
+from efaa._detectors.choose import DETECTORS, choose_detector
+from efaa._detectors.interface import CERTAIN, Detector, Received
 from efaa._link.channels import Ensemble
 
 
@@ -19,6 +19,7 @@ def detect(
     modulation: str = "qpsk",
     detector: str = "bp",
     damping: float | None = None,
+    prior: ArrayLike | None = None,
 ) -> Floats:
     """Run a detector on ``y = matrix @ x + n``, with CN(0, ``noise_variance``) noise.
 
@@ -28,6 +29,11 @@ def detect(
     Returns ln P(bit = 1)/P(bit = 0), shaped (iteration, bit) or (vector, iteration, bit). The bits of the
     real parts of all streams come first, then those of the imaginary parts. Within a part they are the Gray
     label of the level, whose first bit is 1 for a positive level. For QAM and ``"ml"`` the LLRs are max-log.
+
+    ``prior`` holds a decoder's LLRs in the same order and sign, shaped (bit,) or (vector, bit). An infinite one marks
+    a known bit. The result is then *extrinsic*: each bit's LLR leaves out its own prior, and so can go straight back
+    to the decoder. Priors are for BPSK and QPSK, with ``"bp"``, ``"ep"``, ``"ml"``, and ``"lmmse"``, which so becomes
+    soft interference cancellation.
 
     >>> print(detect([[1]], [0.3], 1.0, modulation="bpsk", iterations=1).round(6))
     [[1.2]]
@@ -43,6 +49,23 @@ def detect(
     noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) / ensemble.scale**2
     scaled = np.atleast_2d(np.asarray(y)) / ensemble.scale
     real_y = np.concatenate([scaled.real, scaled.imag], axis=1, dtype=float)
-    llr = chosen.llr(Received(ensemble.source, real_y, noise, ensemble.peak_row_power))
+    known = None if prior is None else _checked_prior(prior, chosen, len(real_y), ensemble.n_tx)
+    llr = chosen.llr(Received(ensemble.source, real_y, noise, ensemble.peak_row_power, known))
     by_vector = llr.transpose(2, 0, 1).astype(float)
     return by_vector if np.ndim(y) == 2 else by_vector[0]
+
+
+def _checked_prior(prior: ArrayLike, detector: Detector, vectors: int, n_tx: int) -> Floats:
+    """The argument ``prior``, with a row for each vector."""
+    if detector.symbols.depth > 1:
+        raise ValueError(f"a prior is for BPSK and QPSK; got modulation {detector.symbols.name!r}")
+    if not detector.takes_prior:
+        able = ", ".join(repr(name) for name, kind in DETECTORS.items() if kind.takes_prior)
+        raise ValueError(f"detector {detector.name!r} takes no prior; use one of {able}")
+    llr, bits = check.reals("prior", prior, -np.inf), n_tx * detector.symbols.dimensions
+    if llr.shape not in ((bits,), (vectors, bits)):
+        raise ValueError(
+            f"prior must be shaped (bit,) or (vector, bit), which here is ({bits},) or ({vectors}, {bits}); "
+            f"got shape {llr.shape}"
+        )
+    return np.ascontiguousarray(np.broadcast_to(llr, (vectors, bits)).clip(-CERTAIN, CERTAIN))

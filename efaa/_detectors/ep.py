@@ -27,6 +27,7 @@ class ExpectationPropagation(Detector):
     """Each iteration solves the problem for Gaussian priors, then fits each prior to the true constellation."""
 
     name = "ep"
+    takes_prior = True
     default_damping = 0.9
 
     def llr(self, received: Received) -> Floats:
@@ -40,7 +41,8 @@ class ExpectationPropagation(Detector):
         columns = n_tx * symbols.dimensions
         slopes, precisions = np.empty((2, self.iterations, columns, vectors))
         lanes = LANES if columns <= _MOST_COLUMNS_IN_LANES and vectors >= LANES // 2 else 1
-        _detect(products, matched, symbols.levels, self.damping, lanes, slopes, precisions, lapack_routines())
+        levels, prior = symbols.levels, received.prior
+        _detect(products, matched, prior, levels, self.damping, lanes, slopes, precisions, lapack_routines())
         if np.isnan(slopes[-1]).any():
             raise ValueError("expectation propagation met a singular matrix; lower the SNR")
         return bit_llrs(slopes, precisions, symbols)
@@ -50,6 +52,7 @@ class ExpectationPropagation(Detector):
 def _detect(
     products: Floats,
     matched: Floats,
+    prior: Any,
     levels: Floats,
     damping: float,
     lanes: int,
@@ -64,16 +67,19 @@ def _detect(
     observed, target, weights = np.zeros(size), np.empty(size), np.empty(len(levels) * LANES)
     mean, variance = np.zeros(size), np.ones(size)
     slope, precision, prior_slope, prior_precision = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    decoder_slope = np.zeros(size)
     for first in range(0, vectors, lanes):
         count = min(lanes, vectors - first)
+        prior_slope.fill(0)
+        prior_precision.fill(1)
         for lane in range(lanes):
             v = first + min(lane, count - 1)  # spare lanes repeat the last vector
             _lay_out(products[v], matched[v], lane, gram, observed)
-        prior_slope.fill(0)
-        prior_precision.fill(1)
+            if prior is not None:
+                _begin_from(prior[v], lane, lanes, decoder_slope, prior_slope, prior_precision)
         for t in range(iterations):
             if t > 0:
-                _fit_priors(slope, precision, levels, damping, weights, prior_slope, prior_precision)
+                _fit_priors(slope, precision, decoder_slope, levels, damping, weights, prior_slope, prior_precision)
             for k in range(size):
                 target[k] = observed[k] + prior_slope[k]
             if lanes > 1:
@@ -111,9 +117,22 @@ def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observe
 
 
 @jit()
+def _begin_from(
+    llr: Floats, lane: int, lanes: int, decoder_slope: Floats, prior_slope: Floats, prior_precision: Floats
+) -> None:
+    """Put a decoder's LLRs into their lane, and give each Gaussian prior the mean and the variance that they imply."""
+    for l in range(len(llr)):
+        cell, mean = l * lanes + lane, np.tanh(llr[l] / 2)
+        decoder_slope[cell] = llr[l] / 2
+        prior_precision[cell] = 1 / max(1 - mean * mean, 1 / _GREATEST_RATIO)
+        prior_slope[cell] = mean * prior_precision[cell]
+
+
+@jit()
 def _fit_priors(
     slope: Floats,
     precision: Floats,
+    decoder_slope: Floats,
     levels: Floats,
     damping: float,
     weights: Floats,
@@ -124,12 +143,13 @@ def _fit_priors(
     zero = filled(slope, 0)
     for c in range(len(slope) // LANES):
         own_slope, own_precision = load(slope, c), load(precision, c)
+        all_slopes = own_slope + load(decoder_slope, c)
         best = zero - np.inf
         for x in levels:
-            best = larger(best, x * (own_slope - own_precision * (x / 2)))
+            best = larger(best, x * (all_slopes - own_precision * (x / 2)))
         mass = belief = doubt = zero
         for k, x in enumerate(levels):
-            weight = exp2((x * (own_slope - own_precision * (x / 2)) - best) * LOG2_E)
+            weight = exp2((x * (all_slopes - own_precision * (x / 2)) - best) * LOG2_E)
             store(weights, k, weight)
             mass, belief = mass + weight, belief + weight * x
         belief = belief / mass

@@ -13,6 +13,8 @@ from efaa._link.channels import NOISE_FLOOR
 from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices
 
+CERTAIN = 1e30  # stands for an infinite LLR
+
 
 @dataclass(frozen=True)
 class Received:
@@ -22,6 +24,7 @@ class Received:
     y: Floats  # (vector, 2 rx): the real parts, then the imaginary parts
     noise_variance: float  # of the complex noise
     row_power: float  # the largest power of a row of h
+    prior: Floats | None = None  # (vector, bit): a decoder's LLRs, which the detector's own must leave out
 
     @property
     def row_variance(self) -> float:
@@ -36,6 +39,7 @@ class Detector(ABC):
     name: ClassVar[str]
     iterative: ClassVar[bool] = True  # if not, it has one iteration and no damping
     linear: ClassVar[bool] = False  # whether its decisions follow from a linear function of y
+    takes_prior: ClassVar[bool] = False  # whether it uses a prior, for two levels
     default_damping: ClassVar[float] = 0.0
 
     symbols: Constellation

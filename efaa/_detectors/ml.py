@@ -18,6 +18,7 @@ class MaximumLikelihood(Detector):
 
     name = "ml"
     iterative = False
+    takes_prior = True
 
     def check(self, n_rx: int, n_tx: int) -> None:
         if (bits := n_tx * self.symbols.dimensions * self.symbols.depth) > MAX_BITS:
@@ -39,7 +40,12 @@ class MaximumLikelihood(Detector):
             wanted = received.y[part, :, None] - gains[part, :, :split] @ left.T
             offered = gains[part, :, split:] @ right.T
             distance = _squared_distances(wanted, offered)  # (vector, left half, right half)
-            gaps.append(np.hstack([_gaps(distance.min(axis=2), left_bits), _gaps(distance.min(axis=1), right_bits)]))
+            if received.prior is None:
+                by_left, by_right = distance.min(axis=2)[..., None], distance.min(axis=1)[..., None]
+            else:
+                prior = 2 * received.row_variance * received.prior[part]  # in units of the squared distance
+                by_left, by_right = _with_prior(distance, prior, left_bits, right_bits)
+            gaps.append(np.hstack([_gaps(by_left, left_bits), _gaps(by_right, right_bits)]))
         return np.vstack(gaps).T[None] / (2 * received.row_variance)
 
     def _candidates(self, length: int) -> tuple[Floats, NDArray[np.bool_]]:
@@ -57,8 +63,29 @@ def _squared_distances(first: Floats, second: Floats) -> Floats:
     return distance
 
 
+def _with_prior(
+    distance: Floats, prior: Floats, left_bits: NDArray[np.bool_], right_bits: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """For each half, the least distance of each candidate, with a penalty for every bit that contradicts the prior.
+
+    Both results are shaped (vector, candidate, bit), and leave out the penalty of that bit itself.
+    """
+    left, right = (
+        np.maximum(np.where(bits, -llr[:, None], llr[:, None]), 0)
+        for bits, llr in zip((left_bits, right_bits), np.hsplit(prior, [left_bits.shape[1]]))
+    )
+    by_left = (distance + right.sum(axis=2)[:, None, :]).min(axis=2)
+    by_right = (distance + left.sum(axis=2)[:, :, None]).min(axis=1)
+    return by_left[..., None] + _sum_of_others(left), by_right[..., None] + _sum_of_others(right)
+
+
+def _sum_of_others(penalties: Floats) -> Floats:
+    """Subtracting a bit's own penalty from the total would lose all the others beside a very large one."""
+    return penalties @ (1 - np.eye(penalties.shape[-1]))
+
+
 def _gaps(distance: Floats, bits: NDArray[np.bool_]) -> Floats:
     """For each vector and bit, how much nearer the best candidate with a 1 is than the best with a 0."""
-    best_zero = np.where(bits, np.inf, distance[..., None]).min(axis=1)
-    best_one = np.where(bits, distance[..., None], np.inf).min(axis=1)
+    best_zero = np.where(bits, np.inf, distance).min(axis=1)
+    best_one = np.where(bits, distance, np.inf).min(axis=1)
     return best_zero - best_one

@@ -84,17 +84,25 @@ class Predictor:
 
     def _llr_variance(self, h: Matrices, row_variance: float, bar: Bar) -> Floats:
         if self.method == "ep":
+            history = []
             with serial_blas():
-                return recursions.with_matrix(h, row_variance, self.symbols, self.iterations, bar.update)
+                for llr_variance in islice(recursions.with_matrix(h, row_variance, self.symbols), self.iterations):
+                    history.append(llr_variance)
+                    bar.update(len(h))
+            return np.stack(history, axis=1)
         recursion = recursions.through_fit if self.j == "fit" else recursions.compiled
         llr_variance = recursion(h, row_variance, self.symbols, self.iterations, self.method)
         bar.update(len(h) * self.iterations)
         return llr_variance
 
+    def matrices_at_once(self, h: Matrices) -> int:
+        """How many of these matrices fit the processor's cache."""
+        _, n_rx, n_tx = h.shape
+        return max(2**16 // (n_tx * max(n_rx, n_tx, self.iterations)), 1)
+
     def summed_curves(self, h: Matrices, row_variances: Floats, bar: Bar) -> Curves:
         """The curves at each noise level, shaped (SNR, iteration), using every core."""
-        draws, n_rx, n_tx = h.shape
-        step = max(2**16 // (n_tx * max(n_rx, n_tx, self.iterations)), 1)  # the matrices that fit the cache
+        (draws, _, n_tx), step = h.shape, self.matrices_at_once(h)
         tasks = (
             _Task(point, h[first : first + step])
             for point in range(len(row_variances))

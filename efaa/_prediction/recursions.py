@@ -1,10 +1,11 @@
 """The recursions that predict a detector.
 
-Each returns var_L, shaped (draw, iteration, column). It is the variance of a bit's LLR for two levels, and
-four times the SNR of a real symbol in general.
+Each gives var_L, shaped (draw, iteration, column). It is the variance of a bit's LLR for two levels, and
+four times the SNR of a real symbol in general. A decoder may add an LLR of variance ``prior`` to what each symbol
+knows. The result leaves that out.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -28,7 +29,9 @@ def _sum(values: Floats) -> float:
 
 
 @jit()
-def _sweep(powers: Floats, mirror: int, row_variance: float, table: Floats, half_distance: float, out: Floats) -> None:
+def _sweep(
+    powers: Floats, mirror: int, row_variance: float, prior: float, table: Floats, half_distance: float, out: Floats
+) -> None:
     """Fill ``out`` from the squared gains. Columns l and ``mirror`` + l, if that is not 0, share one sum."""
     rows, columns = powers.shape[1:]
     omega, terms = np.empty((rows, columns)), np.empty(columns)
@@ -40,7 +43,7 @@ def _sweep(powers: Floats, mirror: int, row_variance: float, table: Floats, half
             for i in range(rows):
                 power, message = powers[draw, i], omega[i]
                 for l in range(columns):
-                    terms[l] = before[l] - message[l]
+                    terms[l] = before[l] - message[l] + prior
                 look_up(table, half_distance, terms)
                 for l in range(columns):
                     terms[l] *= power[l]
@@ -56,7 +59,9 @@ def _sweep(powers: Floats, mirror: int, row_variance: float, table: Floats, half
             out[draw, t] = before = after
 
 
-def compiled(h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str) -> Floats:
+def compiled(
+    h: Matrices, row_variance: float, symbols: Constellation, iterations: int, method: str, prior: float = 0.0
+) -> Floats:
     """Algorithms 1 and 2 with the exact J, at a cost of O(N_R N_T) an iteration.
 
     For QAM the lower half of the squared real form is the upper half with its two blocks swapped, and so are
@@ -65,7 +70,8 @@ def compiled(h: Matrices, row_variance: float, symbols: Constellation, iteration
     n_tx, two = h.shape[2], symbols.dimensions == 2
     powers = np.concatenate([h.real, h.imag], axis=2 if two else 1) ** 2 / symbols.dimensions
     out = np.empty((len(h), iterations, powers.shape[2]))
-    _sweep(powers, n_tx if two else 0, row_variance, table_of(VARIANCES[method], symbols), symbols.half_distance, out)
+    table = table_of(VARIANCES[method], symbols)
+    _sweep(powers, n_tx if two else 0, row_variance, prior, table, symbols.half_distance, out)
     return out[..., :n_tx]
 
 
@@ -90,26 +96,25 @@ def with_matrix(
     h: Matrices,
     row_variance: float,
     symbols: Constellation,
-    iterations: int,
-    advance: Callable[[int], object],
-) -> Floats:
+    prior: float = 0.0,
+) -> Iterator[Floats]:
     """Expectation propagation, with each symbol's posterior variance replaced by its mean.
 
     An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
-    ``advance`` is told of the matrices in each iteration, which can take seconds.
+    It can take seconds, so this yields var_L after each, shaped (draw, column), for as long as it is asked.
     """
     gram = h.conj().transpose(0, 2, 1) @ h / symbols.dimensions
     floor = NOISE_FLOOR * (np.abs(h) ** 2).sum(axis=2).max(axis=1)[:, None, None] / 2
     gram = (gram if symbols.dimensions == 2 else gram.real) / np.maximum(row_variance, floor)
-    prior, out = np.ones(gram.shape[:2]), np.empty((len(h), iterations, h.shape[2]))
-    for t in range(iterations):
+    snr = np.zeros(gram.shape[:2])
+    while True:
+        left = np.maximum(tabulated(mmse, 4 * snr + prior, symbols), 1e-9 / (1 + snr))
+        precision = np.maximum(1 / left - snr, 1)  # of the Gaussian that stands for each symbol: Λ
+
         # The diagonal of (G + Λ)⁻¹G over that of (G + Λ)⁻¹ is the extrinsic precision, free of cancellation.
-        covariance = np.linalg.inv(gram + prior[..., None] * np.eye(h.shape[2]))
+        covariance = np.linalg.inv(gram + precision[..., None] * np.eye(h.shape[2]))
         own = np.einsum("dll->dl", covariance).real
-        direct = 1 / own - prior
+        direct = 1 / own - precision
         stable = np.einsum("dlk,dkl->dl", covariance, gram).real / own
-        snr = np.maximum(np.where(direct > prior, direct, stable), 0)
-        out[:, t] = 4 * snr
-        prior = np.maximum(1 / np.maximum(tabulated(mmse, 4 * snr, symbols), 1e-9 / (1 + snr)) - snr, 1)
-        advance(len(h))
-    return out
+        snr = np.maximum(np.where(direct > precision, direct, stable), 0)
+        yield 4 * snr

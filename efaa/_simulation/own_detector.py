@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._detectors.interface import Detector, Received
+from efaa._detectors.interface import CERTAIN, Detector, Received
 from efaa._detectors.lmmse import LinearMMSE
 from efaa._link.channels import Ensemble, generator
 from efaa._link.constellations import constellation
@@ -22,7 +22,6 @@ from efaa._simulation.tally import Tally
 DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
 
 TRIAL_BITS = 512
-_CERTAIN = 1e30  # stands for an infinite LLR
 
 
 class _Default(int):
@@ -82,7 +81,7 @@ class OwnDetector(Detector):
                 f"vectors, at noise_variance={received.noise_variance * self.scale**2:.3g}; look for an overflow, "
                 "or a division by zero"
             )
-        return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -_CERTAIN, _CERTAIN)
+        return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -CERTAIN, CERTAIN)
 
 
 def own_detector(
