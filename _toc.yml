@@ -33,6 +33,7 @@ parts:
       - file: book/validity
       - file: book/error-floors
       - file: book/design
+      - file: book/coded-link
       - file: book/your-channel
   - caption: Appendix
     numbered: 1

@@ -47,13 +47,14 @@ def sionna_detector(n: int, snr_db: float, vectors: int) -> float:
     return errors / (vectors * 2 * n)
 
 
-def sionna_k_best() -> Any:
-    """The function that the chapter "Error floors" shows, taken from its text so that the two cannot part."""
-    cells = json.loads((Path(__file__).parents[1] / "book" / "error-floors.ipynb").read_bytes())["cells"]
-    (text,) = (text for cell in cells if "KBestDetector" in (text := "".join(cell["source"])))
-    names: dict[str, Any] = {"np": np}
-    exec(text.split("```python")[1].split("```")[0], names)
-    return names["k_best"]
+def from_chapter(name: str, *marks: str) -> dict[str, Any]:
+    """Run the code that a chapter shows in the cells with these ``marks``, so that the two cannot part."""
+    cells = json.loads((Path(__file__).parents[1] / "book" / f"{name}.ipynb").read_bytes())["cells"]
+    names: dict[str, Any] = {"np": np, "efaa": efaa}
+    for text in ("".join(cell["source"]) for cell in cells):
+        if any(mark in text for mark in marks):
+            exec(text.split("```python")[-1].split("```")[0], names)
+    return names
 
 
 def numpy_recursion(channel: efaa.Rayleigh, snr_db: float, draws: int, iterations: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines, rare, validity
+from benchmarks import baselines, coded, rare, validity
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
@@ -67,7 +67,7 @@ def kbest() -> Table:
     if find_spec("sionna") is None:
         print("Not measured: Sionna is not installed.", file=sys.stderr)
         return
-    channel, theirs = efaa.Rayleigh(4, 4), baselines.sionna_k_best()
+    channel, theirs = efaa.Rayleigh(4, 4), baselines.from_chapter("error-floors", "KBestDetector")["k_best"]
     for function, snr_db in (efaa.simulate, 10), (efaa.simulate_rare, 26):
         results = [function(channel, snr_db, detector=each, workers=1, progress=False) for each in (theirs, "ml")]
         cells = [f"{r.ber.item():.2e} ({r.ber_low.item():.2e} to {r.ber_high.item():.2e})" for r in results]
@@ -146,6 +146,6 @@ def start() -> Table:
         yield [f"`efaa {words}`", f"{time:.2f}"]
 
 
-QUICK = (detector, sionna, kbest, recursion, checking, edges, working, memory, start)
-LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust)
+QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, edges, working, memory, start)
+LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust, coded.thresholds, coded.coded5g)
 TABLES = {table.__name__: table for table in QUICK + LONG}

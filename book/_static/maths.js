@@ -109,6 +109,16 @@ efaa.maths = (() => {
   };
   const J = (sigma) => modulations.BPSK.information(sigma ** 2);
 
+  /** The variance of a Gaussian LLR that carries this information, by bisection. */
+  function varianceOf(information) {
+    let [low, high] = [0, WIDEST];
+    for (let k = 0; k < 30; k++) {
+      const middle = (low + high) / 2;
+      [low, high] = J(middle) < information ? [middle, high] : [low, middle];
+    }
+    return high ** 2;
+  }
+
   /** Equation (60), the fit of ten Brink, Kramer and Ashikhmin. */
   function fittedJ(s) {
     if (s <= 1.6363) return ((-0.0421061 * s + 0.209252) * s - 0.00640081) * s;
@@ -156,5 +166,5 @@ efaa.maths = (() => {
     return Math.min(overGamma((share * n_tx * (n_tx - 1)) / 2)((g) => limit(g * meanOverlap)), 0.25);
   }
 
-  return { linspace, wrongProbability, modulations, J, fittedJ, predict, trustLimit };
+  return { linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit };
 })();

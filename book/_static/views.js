@@ -3,7 +3,7 @@
 "use strict";
 
 efaa.views = (() => {
-  const { linspace, wrongProbability, modulations, J, fittedJ, predict, trustLimit } = efaa.maths;
+  const { linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit } = efaa.maths;
   const [BLUE, ORANGE, GREEN, PINK, INK] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "currentColor"];
   const curve = (x, f, style) => ({ x, y: x.map(f), ...style });
   const rate = (ber) => (ber < 1e-9 ? "below 1e-9" : ber < 0.001 ? ber.toExponential(1) : ber.toPrecision(2));
@@ -153,5 +153,56 @@ efaa.views = (() => {
     },
   };
 
-  return { calculator, mixture, information, decisions, exit };
+  /** The (3,6) decoder's curve: the information that it needs, to return each prior. From its peak on, it finishes alone. */
+  function decoderCurve() {
+    const bits = (v) => J(Math.sqrt(v));
+    const dual = (v) => varianceOf(1 - bits(v));
+    const replies = linspace(0, 1.2, 200).map((sigma) => sigma ** 2); // from a check to a bit
+    const needed = replies.map((u) => (u ? bits(dual(dual(u) / 5) - 2 * u) : 0));
+    const peak = needed.indexOf(Math.max(...needed));
+    return { x: [...replies.slice(0, peak + 1).map((u) => bits(3 * u)), 1], y: [...needed.slice(0, peak + 1), needed[peak]] };
+  }
+
+  /** Straight lines between the points (x, y), where x rises. */
+  function interpolate(at, x, y) {
+    const k = x.findIndex((value) => value > at);
+    return k < 0 ? y.at(-1) : y[k - 1] + ((y[k] - y[k - 1]) * (at - x[k - 1])) / (x[k] - x[k - 1]);
+  }
+
+  const coded = {
+    sliders: {
+      load: { label: "Load β", min: 0, max: 2, step: 0.01, start: 1 },
+      snr_db: { label: "SNR (dB)", min: 0, max: 8, step: 0.02, start: 2.6 },
+    },
+    draw({ load, snr_db }) {
+      const decoder = (this.decoder ??= decoderCurve());
+      const priors = (this.priors ??= linspace(0, 1, 41).map(varianceOf));
+      const extrinsic = (prior) => {
+        let v = 0;
+        for (let t = 0; t < 40; t++) v = 4 / (load * modulations.QPSK.mmse(v + prior) + 10 ** (-snr_db / 10));
+        return J(Math.sqrt(v));
+      };
+      const detector = { x: linspace(0, 1, 41), y: priors.map(extrinsic) };
+
+      const path = { x: [], y: [] };
+      let [prior, rounds] = [0, 0];
+      for (; prior < 1 && rounds < 300; rounds++) {
+        const output = interpolate(prior, detector.x, detector.y);
+        path.x.push(prior, (prior = interpolate(output, decoder.y, decoder.x)));
+        path.y.push(output, output);
+      }
+      const series = [
+        { ...detector, label: "detector", colour: ORANGE },
+        { ...decoder, label: "decoder, rate 1/2", colour: BLUE },
+        { ...path, label: "their exchange", colour: GREEN, thin: true },
+      ];
+      const outcome = rounds === 1 ? "The decoder succeeds from the first detection." : `The tunnel is open, and takes ${rounds} rounds.`;
+      return {
+        panels: [{ xlabel: "From decoder to detector (bit)", ylabel: "From detector to decoder (bit)", xlim: [0, 1], ylim: [0.2, 0.8], square: true, series }],
+        note: prior < 1 ? "The tunnel is closed, and the frame is lost." : outcome,
+      };
+    },
+  };
+
+  return { calculator, mixture, information, decisions, exit, coded };
 })();

@@ -114,8 +114,13 @@ def _parser() -> argparse.ArgumentParser:
 
     command("predict", "predict AMI and BER", _add_system, _add_sweep, _add_prediction)
     command("simulate", "measure AMI and BER", _add_system, _add_sweep, _add_simulation, _add_rare)
-    design = command("design", "find the SNR and iterations for a BER", _add_system, _add_prediction, _add_simulation)
-    design.add_argument("--ber", type=float, required=True, help="the target, such as 1e-3")
+    design = command("design", "find the SNR for a BER or for a code", _add_system, _add_prediction, _add_simulation)
+    goal = design.add_mutually_exclusive_group(required=True)
+    goal.add_argument("--ber", type=float, help="the target without a code, such as 1e-3")
+    goal.add_argument("--rate", help="an ideal code of this rate, such as 1/2; --method then defaults to ep")
+    goal.add_argument(
+        "--code", metavar="BIT,CHECK", help="likewise, a regular LDPC code with these degrees, such as 3,6"
+    )
     design.add_argument("--confirm", action="store_true", default=False, help="measure what the target really needs")
     book = command("book", "execute the chapters and build the book")
     book.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")

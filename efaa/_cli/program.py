@@ -23,6 +23,10 @@ def _run(options: dict[str, Any]) -> None:
 
         overrides = {name: value.strip() for name, value in options["p"]}
         print(build_figures(options["numbers"], options["out"], options["profile"], overrides))
+    elif command == "design" and "ber" not in options:
+        from efaa._cli.coded import design_coded
+
+        design_coded(options)
     elif command == "design":
         from efaa._cli.design import design
 

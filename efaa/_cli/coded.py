@@ -1,0 +1,79 @@
+"""``efaa design --rate`` and ``--code``: the least SNR for a coded link, with each receiver."""
+
+import json
+import math
+import re
+import sys
+from fractions import Fraction
+from typing import Any
+
+from efaa._cli.options import refuse, take, take_channel
+from efaa._cli.output import Row, print_csv, print_table
+from efaa._design.coded import find_threshold
+from efaa._design.predicted import Unreachable, rounded_up
+from efaa._prediction.exit_curves import ExitCurves
+from efaa._prediction.receivers import RECEIVERS, Receiver
+
+_FOR_A_BER = ("j", "detector", "damping", "min_errors", "max_vectors", "workers", "checkpoint", "scheduler")
+
+
+def design_coded(options: dict[str, Any]) -> None:
+    """Find the threshold of both receivers, and print them. It is an error only if neither has one."""
+    form, checking = options.pop("format"), take(options, "spot_check", "progress")
+    refuse({"confirm": True} if options.pop("confirm") else take(options, *_FOR_A_BER), "--ber")
+    code, name = _ideal(options.pop("rate")) if "rate" in options else _regular(options.pop("code"))
+    receivers = [Receiver.checked(code, (), each) for each in RECEIVERS]
+    curves = ExitCurves(take_channel(options), **options)
+    if curves.predictor.symbols.depth > 1:
+        receivers.pop()
+        print("efaa: the iterative receiver is left out, as it is for BPSK and QPSK", file=sys.stderr)
+
+    rows, errors = [], []
+    for receiver in receivers:
+        row: Row = {"receiver": receiver.name, "snr_db": None, "doubtful": False}
+        try:
+            found = find_threshold(curves, receiver, **checking)
+            found.judgement.warn()
+            row |= {"snr_db": rounded_up(found.snr_db), "doubtful": found.judgement.doubtful[0]}
+        except Unreachable as error:
+            errors.append(error)
+        rows.append(row)
+    if len(errors) == len(rows):
+        raise errors[-1]
+    for each in errors:
+        print(f"efaa: {each}", file=sys.stderr)
+    _print(rows, curves.attrs | {"code": name, "rate": receivers[0].rate}, form)
+
+
+def _ideal(text: str) -> tuple[float, str]:
+    """Read ``--rate``. Return the code, and its name."""
+    try:
+        return float(Fraction(text) if "/" in text else text), "ideal"
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise ValueError(f"--rate must be a fraction or a number, such as 1/2 or 0.75; got {text.strip()!r}") from None
+
+
+def _regular(text: str) -> tuple[list[list[int]], str]:
+    """Read ``--code``. Return the smallest base matrix with those degrees, and its name."""
+    match = re.fullmatch(r"\(?(\d{1,3}),(\d{1,3})\)?", text.replace(" ", ""))
+    of_bit, of_check = map(int, match.groups()) if match else (0, 0)
+    if not 2 <= of_bit < of_check:
+        raise ValueError(
+            "--code must give the checks on each bit, at least 2, and then the larger number of bits in each check, "
+            f"such as 3,6; got {text.strip()!r}"
+        )
+    edges = math.gcd(of_bit, of_check)
+    return [[edges] * (of_check // edges)] * (of_bit // edges), f"({of_bit},{of_check}) LDPC"
+
+
+def _print(rows: list[Row], attrs: dict[str, Any], form: str) -> None:
+    if form == "json":
+        print(json.dumps({"rate": attrs["rate"], "receivers": rows, "attrs": attrs}))
+    elif form == "csv":
+        print_csv(rows)
+    else:
+        quantity = "Eb/N0 per information bit" if attrs["snr_definition"] == "ebn0" else "SNR"
+        print(
+            f"The least {quantity} for a long {attrs['code']} code of rate {attrs['rate']:.4g}, by method {attrs['method']}:"
+        )
+        print_table([row | {"snr_db": "unreachable"} if row["snr_db"] is None else row for row in rows])
