@@ -73,7 +73,6 @@ def _print(rows: list[Row], attrs: dict[str, Any], form: str) -> None:
         print_csv(rows)
     else:
         quantity = "Eb/N0 per information bit" if attrs["snr_definition"] == "ebn0" else "SNR"
-        print(
-            f"The least {quantity} for a long {attrs['code']} code of rate {attrs['rate']:.4g}, by method {attrs['method']}:"
-        )
+        code = f"a long {attrs['code']} code of rate {attrs['rate']:.4g}"
+        print(f"The least {quantity} for {code}, by method {attrs['method']}:")
         print_table([row | {"snr_db": "unreachable"} if row["snr_db"] is None else row for row in rows])

@@ -108,3 +108,13 @@ def test_the_views_of_one_llr(draw, variance):
 def test_the_example_merges_two_points_when_its_columns_are_equal(draw):
     assert "2.00 apart" in draw("mixture", gain=1, spread=1)["note"]
     assert "0.00 apart" in draw("mixture", gain=2, spread=1)["note"]
+
+
+@pytest.mark.parametrize("load", [0.25, 1, 2])
+def test_the_tunnel_of_a_coded_link_opens_at_the_librarys_threshold(draw, load):
+    channel, options = efaa.Rayleigh(128, int(128 * load)), {"method": "mmse", "spot_check": False}
+    least = efaa.coded_threshold(channel, [[3, 3]], receiver="iterative", **options)
+    below, above = (draw("coded", load=load, snr_db=least + offset) for offset in (-0.08, 0.08))
+    assert "closed" in below["note"] and "open" in above["note"]
+    curve = efaa.exit_curve(channel, least + 0.08, **options).extrinsic[0]
+    np.testing.assert_allclose(series(above["panels"][0], "detector")[1][::4], curve, atol=0.005)
