@@ -1,6 +1,7 @@
 """EXIT curves and the thresholds of coded links."""
 
 import json
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -194,8 +195,8 @@ class TestTheCommand:
         printed = cli(f"{words} 16x8 --modulation 16qam")
         assert "iterative" not in printed.out and "left out" in printed.err
 
-    @pytest.mark.filterwarnings("default")
     def test_a_doubt_is_shown(self, cli):
+        warnings.simplefilter("default")
         printed = cli("design --antennas 32x8 --correlation 0.8 --method mmse --rate 1/2 --format csv")
         assert printed.out.count("True") == printed.err.count("may be off") == 2
 

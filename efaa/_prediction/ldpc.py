@@ -79,7 +79,9 @@ class LdpcCode:
 def _dual(variance: Floats) -> Floats:
     """The variance of an LLR that carries 1 - I, where this one carries I. At a parity check, these add."""
     logs, dual_logs = _dual_table()
-    return np.exp(np.interp(np.log(np.maximum(variance, _LEAST)), logs, dual_logs))
+    # Nothing must stay exactly nothing, or a punctured bit would be decoded from rounding errors.
+    ends = {"left": np.log(2 * _MOST), "right": -np.inf}
+    return np.exp(np.interp(np.log(np.maximum(variance, _LEAST / 2)), logs, dual_logs, **ends))
 
 
 @cache

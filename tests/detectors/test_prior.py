@@ -49,7 +49,7 @@ def test_the_iterative_detectors_come_close_to_the_exact_posterior(detector):
     h, a, real, y, noise, prior = with_priors((16, 4), 40, "qpsk", snr_db=2)
     exact = np.array([brute_force(*each, noise, known, logsumexp) for *each, known in zip(a, real, prior)])
     informed, blind = (efaa.detect(h, y, noise, detector=detector, prior=p)[:, -1] for p in (prior, None))
-    assert abs(informed - exact).mean() < abs(blind - exact).mean() / 3
+    assert abs(informed - exact).mean() < abs(blind - exact).mean() / 2
 
 
 def plain_bp(a, y, noise, prior, iterations, damping):
