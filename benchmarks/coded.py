@@ -76,7 +76,7 @@ def _cell(predicted: float, doubted: bool, simulated: float) -> str:
 
 def _compared(case: tuple[str, str, str]) -> str:
     name, method, receiver = case
-    channel, rng, book = CHANNELS[name], np.random.default_rng(0), from_chapter("coded-link", "def lift", "def send_")
+    channel, rng, book = CHANNELS[name], np.random.default_rng(0), from_chapter("coded-link", "def lift", "def send_frame")
     code, iterative = book["lift"]([[3, 3]], BITS // 2, rng), receiver == "iterative"
     options = {"detect_every": 4 if iterative else None, "detector": "ep" if method == "ep" else "bp"}
 
