@@ -106,12 +106,24 @@ def test_the_definitions_of_snr_differ_by_their_constants():
 @pytest.mark.parametrize("receiver", ["separate", "iterative"])
 def test_the_spot_check_clears_a_sound_threshold_and_doubts_a_wrong_one(receiver):
     efaa.coded_threshold(Rayleigh(32, 16), [[3, 3]], receiver=receiver, method="mmse")
-    with pytest.warns(efaa.ValidityWarning, match="detector 'bp' measured .* less information") as caught:
+    with pytest.warns(efaa.ValidityWarning, match="detector 'bp'") as caught:
         efaa.coded_threshold(Rayleigh(32, 8, 0.8), [[3, 3]], receiver=receiver, method="mmse")
     assert caught[0].filename == __file__
 
 
-def test_a_gloomy_threshold_is_doubted_too():
+def test_a_detector_that_repeats_its_priors_is_doubted():
+    """Simulated frames need 7.2 dB here, not the predicted 4.7, though the LLRs hold the predicted information."""
+    with pytest.warns(efaa.ValidityWarning, match="repeat 0.0[23].* bit of their own priors"):
+        efaa.coded_threshold(Rayleigh(2, 4), [[3, 3]], receiver="iterative")
+
+
+def test_what_a_detector_repeats_is_not_counted_as_information():
+    """Simulated frames need 1.8 dB here, not the predicted 1.4."""
+    with pytest.warns(efaa.ValidityWarning, match="less information"):
+        efaa.coded_threshold(Rayleigh(32, 8, 0.4), [[3, 3]], receiver="iterative", method="mmse")
+
+
+def test_a_pessimistic_threshold_is_doubted_too():
     with pytest.warns(efaa.ValidityWarning, match="more information"):
         efaa.coded_threshold(Rayleigh(32, 48), 0.6, method="efaa")
 
@@ -124,7 +136,7 @@ def test_a_threshold_is_doubted_where_more_snr_adds_little():
 def test_the_noise_of_a_very_short_run_raises_no_doubt(monkeypatch):
     monkeypatch.setattr("efaa._checking.information.BITS", 1500)
     for seed in range(4):
-        efaa.coded_threshold(Rayleigh(32, 16), 0.5, method="mmse", seed=seed, draws=8)
+        efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver="iterative", method="mmse", seed=seed, draws=8)
 
 
 def test_a_curve_is_doubted_only_where_it_is_wrong():

@@ -31,6 +31,7 @@ class Offsets(NamedTuple):
     """How far the measured curve lies above the predicted one, at each prior."""
 
     bits: Floats
+    echo: float  # the most information that the LLRs merely repeat from their own priors
     noise: float  # an offset below this may be luck
 
 
@@ -38,7 +39,7 @@ def judge_curves(curves: ExitCurves, snr_db: Floats, predicted: Floats) -> Judge
     """Judge the curve at each SNR."""
     worst = np.zeros(len(snr_db))
     for k, point in enumerate(snr_db):
-        offsets, noise = measure_offsets(curves, point, predicted[k])
+        offsets, _, noise = measure_offsets(curves, point, predicted[k])
         widest = max(offsets, key=abs)
         worst[k] = widest if abs(widest) > max(noise, CURVE_TOLERANCE) else 0
     if not worst.any():
@@ -52,12 +53,16 @@ def doubt_of_threshold(
 ) -> str | None:
     """Why the information may be off by more than the ``gain`` that ``PROMISED_DB`` would bring, if it may."""
     surplus, code_error = 0.0, CODE_ERROR if receiver.ldpc else 0.0
+    gained = f"{PROMISED_DB} dB adds {gain:.2g} bit"
     if spot_check:
-        offsets, noise = measure_offsets(curves, snr_db, predicted)
+        offsets, echo, noise = measure_offsets(curves, snr_db, predicted)
+        if echo > max(gain, noise):  # a decoder that hears itself grows too confident, round after round
+            detector = curves.predictor.detector
+            return f"the LLRs of detector {detector!r} repeat {echo:.2g} bit of their own priors, and {gained}"
         surplus = receiver.margin(predicted + offsets) - receiver.margin(predicted)
         surplus = surplus if abs(surplus) > noise else 0.0
     if surplus and not code_error - gain <= surplus <= gain:
-        return f"{_run_in_words(curves, surplus)}, and {PROMISED_DB} dB adds {gain:.2g} bit"
+        return f"{_run_in_words(curves, surplus)}, and {gained}"
     if gain < code_error:
         return f"that adds only {gain:.2g} bit of information, and a real code can need {code_error} bit more"
     return None
@@ -74,29 +79,38 @@ def measure_offsets(curves: ExitCurves, snr_db: float, predicted: Floats) -> Off
     vectors = max(int(min(BITS / experiment.width, 2 * WORK / cost_of_a_vector(experiment))), LEAST_VECTORS)
     sizes = [len(part) for part in np.array_split(range(vectors), max(vectors // experiment.batch_size, 2))]
     places = [place for place in CHECKED if place < len(predicted)]
-    offsets, errors = [], []
+    offsets, echoes, errors = [], [], []
     with thread_pool(core_count()) as pool:
         for place in places:
-            run = partial(_information, experiment, curves.noise_variance(snr_db), prior_variances()[place])
-            each = np.concatenate(list(pool.map(run, range(len(sizes)), sizes)))
+            run = partial(_run, experiment, curves.noise_variance(snr_db), prior_variances()[place])
+            each, echo = np.hstack(list(pool.map(run, range(len(sizes)), sizes)))
+            echoes.append(float(echo.mean()))
             offsets.append(max(each.mean(), 0) - predicted[place])
             errors.append(each.std(ddof=1) / vectors**0.5)
     bits = np.interp(PRIORS[: len(predicted)], [*PRIORS[places], 1], [*offsets, 0])
-    return Offsets(bits, SIGNIFICANT * float(np.mean(errors)))
+    return Offsets(bits, max(echoes), SIGNIFICANT * float(np.mean(errors)))
 
 
-def _information(experiment: Experiment, noise_variance: float, prior: float, batch: int, count: int) -> Floats:
-    """The information in each vector's bits, for a decoder that takes the LLRs at their word.
+def _run(experiment: Experiment, noise_variance: float, variance: float, batch: int, count: int) -> Floats:
+    """For each vector, the new information in its LLRs, and their echo of priors that have this variance.
 
-    That is 1 - log2(1 + e^(-L)), with L positive if it is right. It is the mutual information if the LLRs are true,
-    and less if they are too confident. ``prior`` is the variance of the priors.
+    A bit's prior helps to cancel that bit from the other streams, whose estimates then shape its own LLR. So the LLR
+    adds less to that prior than it would to a fresh one of the same quality. The difference is the echo.
     """
     ensemble, detector = experiment.ensemble, experiment.detector
     h, bits, y = transmit(ensemble, detector.symbols, noise_variance, experiment.seed, batch, count)
-    signs, known = np.where(bits.T, 1, -1), None
-    if prior:
-        rng = generator(experiment.seed, batch, 4)
-        known = np.ascontiguousarray(signs * rng.normal(prior / 2, prior**0.5, signs.shape))
+    signs = np.where(bits.T, 1, -1)
+    prior, fresh = generator(experiment.seed, batch, 4).normal(variance / 2, variance**0.5, (2, *signs.shape))
+    known = np.ascontiguousarray(signs * prior) if variance else None
     with serial_blas():
-        llr = detector.llr(Received(h, y, noise_variance, ensemble.peak_row_power, known))[-1].T
-    return 1 - np.logaddexp(0, -np.maximum(signs * llr, -LARGEST_LLR)).mean(axis=1) / np.log(2)
+        llr = signs * detector.llr(Received(h, y, noise_variance, ensemble.peak_row_power, known))[-1].T
+    echo = _information(llr + fresh) - _information(llr + prior)
+    return np.array([_information(llr) - echo, echo])
+
+
+def _information(llr: Floats) -> Floats:
+    """The information in each row, for a decoder that takes the LLRs at their word. An LLR is positive if it is right.
+
+    That is 1 - log2(1 + e^(-L)). It is the mutual information if the LLRs are true, and less if they are too confident.
+    """
+    return 1 - np.logaddexp(0, -np.maximum(llr, -LARGEST_LLR)).mean(axis=1) / np.log(2)

@@ -130,7 +130,8 @@ def coded_threshold(
     -----
     ValidityWarning
         If the SNR at which half of the frames of about 8,000 bits fail may be over 0.3 dB away: a short run of the
-        detector disagrees with the prediction, or the information hardly grows with the SNR.
+        detector disagrees with the prediction, its LLRs repeat their own priors, or the information hardly grows with
+        the SNR.
 
     Raises
     ------
