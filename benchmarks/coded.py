@@ -41,6 +41,10 @@ CHANNELS: dict[str, Any] = {
     "line of sight, 64 × 8": _family("line_of_sight", 64, 8),
     "line of sight, 16 × 8": _family("line_of_sight", 16, 8),
     "unequal powers, 16 × 8": _family("unequal_powers", 16, 8),
+    "i.i.d., 12 × 16": Rayleigh(12, 16),
+    "correlation 0.5, 8 × 8": Rayleigh(8, 8, 0.5),
+    "Rician, 16 × 8": _family("rician", 16, 8),
+    "clusters of paths, 32 × 8": _family("clusters_of_paths", 32, 8),
 }
 
 
@@ -76,7 +80,11 @@ def _cell(predicted: float, doubted: bool, simulated: float) -> str:
 
 def _compared(case: tuple[str, str, str]) -> str:
     name, method, receiver = case
-    channel, rng, book = CHANNELS[name], np.random.default_rng(0), from_chapter("coded-link", "def lift", "def send_frame")
+    channel, rng, book = (
+        CHANNELS[name],
+        np.random.default_rng(0),
+        from_chapter("coded-link", "def lift", "def send_frame"),
+    )
     code, iterative = book["lift"]([[3, 3]], BITS // 2, rng), receiver == "iterative"
     options = {"detect_every": 4 if iterative else None, "detector": "ep" if method == "ep" else "bp"}
 

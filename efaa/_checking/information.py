@@ -18,10 +18,11 @@ from efaa._simulation.experiment import Experiment, transmit
 
 PROMISED_DB = 0.3  # a threshold that may be further than this from the truth is doubted
 CURVE_TOLERANCE = 0.02  # so is a curve that is off by this many bits, which is about what 0.3 dB buys at best
-CODE_ERROR = 0.008  # a code of 8,000 bits can need this much more information than predicted; see "Performance"
+CODE_ERROR = 0.01  # a code of 8,000 bits can need 0.15 dB more than an endless one, which is this much information
 
 CHECKED = (0, 3, 6)  # the places in PRIORS at which the detector is run
-BITS = 2**17  # these give the information to about 0.002 bit
+BITS = 2**19  # these give the information to about 0.002 bit
+EFFORT = 9  # the work at all the priors together, in spot checks of a BER
 LEAST_VECTORS = 8
 SIGNIFICANT = 3  # standard errors
 LARGEST_LLR = 20  # a decoder clips its input near here, so one wrong bit can do only so much harm
@@ -76,9 +77,10 @@ def _run_in_words(curves: ExitCurves, offset: float) -> str:
 def measure_offsets(curves: ExitCurves, snr_db: float, predicted: Floats) -> Offsets:
     """Run the detector at a few priors, and interpolate. With perfect priors nothing interferes, so the offset is 0."""
     experiment = experiment_for(curves.ensemble, curves.predictor, curves.predictor.iterations, curves.seed)
-    vectors = max(int(min(BITS / experiment.width, 2 * WORK / cost_of_a_vector(experiment))), LEAST_VECTORS)
-    sizes = [len(part) for part in np.array_split(range(vectors), max(vectors // experiment.batch_size, 2))]
     places = [place for place in CHECKED if place < len(predicted)]
+    in_all = min(BITS / experiment.width, EFFORT * WORK / cost_of_a_vector(experiment))
+    vectors = max(int(in_all / len(places)), LEAST_VECTORS)
+    sizes = [len(part) for part in np.array_split(range(vectors), max(vectors // experiment.batch_size, 2))]
     offsets, echoes, errors = [], [], []
     with thread_pool(core_count()) as pool:
         for place in places:
