@@ -136,6 +136,7 @@ def coded5g() -> Iterator[list[str]]:
 def coded() -> Iterator[list[str]]:
     """Seconds for `coded_threshold` at 128 x 128, with its spot check"""
     yield ["code", "receiver", "`mmse`", "`ep`"]
-    for (name, code), receiver in product([("rate 1/2", 0.5), ("(3,6)", [[3, 3]])], ["separate", "iterative"]):
+    codes: dict[str, Any] = {"rate 1/2": 0.5, "(3,6)": [[3, 3]]}
+    for (name, code), receiver in product(codes.items(), ["separate", "iterative"]):
         call = partial(efaa.coded_threshold, Rayleigh(128, 128), code, receiver=receiver, progress=False)
         yield [name, receiver, *(f"{time:.1f}" for time in seconds(partial(call, method="mmse"), call))]

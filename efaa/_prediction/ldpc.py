@@ -6,7 +6,6 @@ code's base matrix: a row is a parity check, a column is a bit, and an entry cou
 
 import reprlib
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,11 +45,11 @@ class LdpcCode:
         rows, columns, counts = self._rows, self._columns, self._counts
         heard = variance * self.sent
         to_bit = np.zeros(len(counts))
-        from_checks: NDArray[Any] = np.zeros(len(heard))
+        from_checks = np.zeros(len(heard))
         for _ in range(MAX_ITERATIONS):
             to_check = _dual((heard + from_checks)[columns] - to_bit)
             to_bit = _dual(np.bincount(rows, counts * to_check)[rows] - to_check)
-            before, from_checks = from_checks, np.bincount(columns, counts * to_bit)
+            before, from_checks = from_checks, np.bincount(columns, counts * to_bit).astype(float)
             if (heard + from_checks).min() >= DECODED:
                 return True, from_checks
             if (from_checks <= before * (1 + STALLED)).all():
