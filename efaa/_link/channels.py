@@ -70,7 +70,7 @@ class Ensemble:
         self.source = h = as_stack(channel)
         self.n_rx, self.n_tx = h.shape[1:]
         parts = h.view(float)
-        peak = np.abs(parts).max()
+        peak = max(parts.max(), -parts.min())
         parts /= peak  # first, so that the squares neither overflow nor underflow
         row_power = (parts**2).sum(axis=2)
         power = row_power.mean() / self.n_tx
