@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import efaa
 from efaa import Rayleigh, paper
+from efaa._checking.information import _information
 
 pytestmark = pytest.mark.filterwarnings("error::efaa.ValidityWarning")
 
@@ -123,6 +124,17 @@ def test_what_a_detector_repeats_is_not_counted_as_information():
         efaa.coded_threshold(Rayleigh(32, 8, 0.4), [[3, 3]], receiver="iterative", method="mmse")
 
 
+def test_a_shortfall_counts_together_with_what_a_real_code_needs():
+    """Simulated frames need 5.6 dB here, not the predicted 5.2. An ideal code would have room for the shortfall."""
+    with pytest.warns(efaa.ValidityWarning, match="less information"):
+        efaa.coded_threshold(Rayleigh(12, 16), [[3, 3]])
+
+
+def test_one_wildly_wrong_llr_costs_only_what_a_decoder_would_let_it():
+    llr = np.r_[-1e9, np.full(999, 50.0)]
+    assert _information(llr[None]) == pytest.approx(1 - 20 / np.log(2) / 1000)
+
+
 def test_a_pessimistic_threshold_is_doubted_too():
     with pytest.warns(efaa.ValidityWarning, match="more information"):
         efaa.coded_threshold(Rayleigh(32, 48), 0.6, method="efaa")
@@ -137,6 +149,7 @@ def test_the_noise_of_a_very_short_run_raises_no_doubt(monkeypatch):
     monkeypatch.setattr("efaa._checking.information.BITS", 1500)
     for seed in range(4):
         efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver="iterative", method="mmse", seed=seed, draws=8)
+        efaa.exit_curve(Rayleigh(32, 16), 1, method="mmse", seed=seed, draws=8)
 
 
 def test_a_curve_is_doubted_only_where_it_is_wrong():
