@@ -104,10 +104,13 @@ def test_the_definitions_of_snr_differ_by_their_constants():
     assert [per_antenna, ebn0] == pytest.approx(paper_db - 10 * np.log10([4, 2 * 0.75]), abs=0.005)
 
 
-@pytest.mark.parametrize("receiver", ["separate", "iterative"])
-def test_the_spot_check_clears_a_sound_threshold_and_doubts_a_wrong_one(receiver):
+@pytest.mark.parametrize(
+    ("receiver", "reason"),
+    [("separate", "measured .* less information"), ("iterative", "repeat .* bit of their own priors")],
+)
+def test_the_spot_check_clears_a_sound_threshold_and_doubts_a_wrong_one(receiver, reason):
     efaa.coded_threshold(Rayleigh(32, 16), [[3, 3]], receiver=receiver, method="mmse")
-    with pytest.warns(efaa.ValidityWarning, match="detector 'bp'") as caught:
+    with pytest.warns(efaa.ValidityWarning, match=f"detector 'bp' {reason}") as caught:
         efaa.coded_threshold(Rayleigh(32, 8, 0.8), [[3, 3]], receiver=receiver, method="mmse")
     assert caught[0].filename == __file__
 
@@ -148,7 +151,8 @@ def test_a_threshold_is_doubted_where_more_snr_adds_little():
 def test_the_noise_of_a_very_short_run_raises_no_doubt(monkeypatch):
     monkeypatch.setattr("efaa._checking.information.BITS", 1500)
     for seed in range(4):
-        efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver="iterative", method="mmse", seed=seed, draws=8)
+        for receiver in "separate", "iterative":
+            efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver=receiver, method="mmse", seed=seed, draws=8)
         efaa.exit_curve(Rayleigh(32, 16), 1, method="mmse", seed=seed, draws=8)
 
 
