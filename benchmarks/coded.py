@@ -20,7 +20,7 @@ from efaa._base.threads import serial_blas
 
 BITS = 8000
 STRAY = BITS // 200  # a frame with no more wrong bits than this has converged
-FRAMES = 30  # about this many find the SNR at which half fail, to some 0.05 dB
+FRAMES = 30  # about this many find the SNR at which half fail, to a tenth or two of a decibel
 FURTHEST_DB = 12
 
 
@@ -80,11 +80,8 @@ def _cell(predicted: float, doubted: bool, simulated: float) -> str:
 
 def _compared(case: tuple[str, str, str]) -> str:
     name, method, receiver = case
-    channel, rng, book = (
-        CHANNELS[name],
-        np.random.default_rng(0),
-        from_chapter("coded-link", "def lift", "def send_frame"),
-    )
+    channel, rng = CHANNELS[name], np.random.default_rng(0)
+    book = from_chapter("coded-link", "def lift", "def send_frame")
     code, iterative = book["lift"]([[3, 3]], BITS // 2, rng), receiver == "iterative"
     options = {"detect_every": 4 if iterative else None, "detector": "ep" if method == "ep" else "bp"}
 

@@ -18,7 +18,7 @@ from efaa._simulation.experiment import Experiment, transmit
 
 PROMISED_DB = 0.3  # a threshold that may be further than this from the truth is doubted
 CURVE_TOLERANCE = 0.02  # so is a curve that is off by this many bits, which is about what 0.3 dB buys at best
-CODE_ERROR = 0.01  # a code of 8,000 bits can need 0.15 dB more than an endless one, which is this much information
+CODE_ERROR = 0.01  # in bits, about 0.15 dB: an allowance for a code of 8,000 bits rather than an endless one
 
 CHECKED = (0, 3, 6)  # the places in PRIORS at which the detector is run
 BITS = 2**19  # these give the information to about 0.002 bit
