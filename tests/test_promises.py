@@ -1,7 +1,7 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-Each folder in stored/ was written by that release: 0.1.0 is commit 7983002, and 0.2.0 is commit 806142b. Never write
-them again. At the next release, run this file as a script with a new folder, and add that folder to RELEASES.
+Each folder in stored/ was written by that release: 0.1.0 is commit 7983002, 0.2.0 is 806142b, and 0.3.0 is 2a3d5bc.
+Never write them again. At the next release, run this file as a script with a new folder, and add that to RELEASES.
 """
 
 import contextlib
@@ -11,7 +11,9 @@ import json
 import re
 import shutil
 import sys
+import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import nbformat
@@ -28,7 +30,7 @@ from efaa._cli.program import main
 from efaa._simulation.experiment import Experiment
 from efaa._simulation.splitting import Splitting
 
-RELEASES = ["0.1.0", "0.2.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
 SWEEPS = {
     "rayleigh": {"channel": efaa.Rayleigh(16, 16), "snr_db": [3, 9], "min_errors": None},
@@ -40,6 +42,8 @@ COMMANDS = [
     "simulate --antennas 8x4 --snr-db 0,3 --iterations 2",
     "design --antennas 32x4 --ber 0.05 --draws 4 --confirm",
     "simulate --antennas 4x1 --snr-db 3 --rare",
+    "predict --antennas 8x4 --snr-db 3 --iterations 2 --draws 4 --by-stream",
+    "design --antennas 8x4 --code 3,6 --draws 4 --no-spot-check",
 ]
 
 
@@ -60,6 +64,12 @@ LATER_SWEEPS = {
     "rare-function": (partial(efaa.simulate_rare, **SMALL, detector=zero_forcing), *SPLIT),
 }
 
+# Stored from 0.3.0 on: what format 3 added, which is the counts of each stream and the suspect combinations.
+FORMAT_3_SWEEPS = {
+    "streams": (partial(efaa.simulate, **SMALL, iterations=3, min_errors=None, by_stream=True), *COUNTED),
+    "rare-stack": (partial(efaa.simulate_rare, efaa.Rayleigh(6, 2).draw(12), [3, 19], iterations=5), *SPLIT),
+}
+
 
 def sweep(name, max_vectors, **options):
     return efaa.simulate(**{"min_errors": 10**6} | SWEEPS[name], iterations=3, max_vectors=max_vectors, **options)
@@ -67,6 +77,27 @@ def sweep(name, max_vectors, **options):
 
 def prediction():
     return efaa.predict(STACK, [0, 6], iterations=3)
+
+
+def exit_curve():
+    return efaa.exit_curve(STACK, [0, 6], spot_check=False)
+
+
+def answers():
+    """Searches, given every keyword that they took in 0.3.0. There, two of them took theirs as **options."""
+    channel = efaa.Rayleigh(16, 4)
+    shared = {"iterations": 6, "modulation": "bpsk", "method": "mmse", "snr_definition": "ebn0", "seed": 3, "draws": 9}
+    shared |= {"spot_check": False, "progress": False}
+    uncoded = shared | {"j": "fit", "by_stream": True}
+    measuring = {"detector": "ep", "damping": 0.5, "max_vectors": 10**5, "workers": 1}
+    measuring |= {"checkpoint": None, "executor": None}
+    return {
+        "required_snr": efaa.required_snr(channel, 0.01, **uncoded),
+        "required_snr below 0 dB": efaa.required_snr(channel, 0.2, **uncoded),
+        "required_snr confirmed": efaa.required_snr(channel, 0.01, confirm=True, **uncoded, **measuring),
+        "required_iterations": efaa.required_iterations(channel, 7, 0.003, **uncoded),
+        "coded_threshold": efaa.coded_threshold(channel, [[3, 3]], receiver="iterative", punctured=(), **shared),
+    }
 
 
 def draws():
@@ -140,16 +171,18 @@ def record(folder):
     folder.mkdir()
     interface = {"signatures": signatures(), "flags": flags(), "chapters": chapter_parameters()}
     interface["json"] = {words: json_keys(words) for words in COMMANDS}
+    interface["answers"] = answers()
     for part, entries in interface.items():
         lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
         (folder / f"{part}.json").write_text("{\n" + lines + "\n}\n")
     for name in SWEEPS:
         sweep(name, 5000, checkpoint=folder / f"{name}-checkpoint.npz")
         sweep(name, 9000).to_netcdf(folder / f"{name}-result.nc")
-    for name, (call, less, more) in LATER_SWEEPS.items():
+    for name, (call, less, more) in (LATER_SWEEPS | FORMAT_3_SWEEPS).items():
         call(**less, checkpoint=folder / f"{name}-checkpoint.npz")
         call(**more).to_netcdf(folder / f"{name}-result.nc")
     prediction().to_netcdf(folder / "prediction.nc")
+    exit_curve().to_netcdf(folder / "exit-curve.nc")
     np.save(folder / "draws.npy", draws())
     main(["figures", "4", "--out", str(folder), "-p", "llr_variance", "9"])
     for path in folder.glob("figure-*"):
@@ -213,6 +246,12 @@ def test_a_stored_prediction_opens_and_repeats(stored):
     check_result(prediction(), stored / "prediction.nc")
 
 
+@pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
+def test_searches_and_exit_curves_take_their_old_keywords_and_repeat(stored):
+    assert answers() == pytest.approx(promised(stored, "answers"), rel=1e-9)
+    check_result(exit_curve(), stored / "exit-curve.nc")
+
+
 @pytest.mark.parametrize("name", SWEEPS)
 def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tmp_path, name):
     path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
@@ -223,17 +262,23 @@ def test_a_stored_checkpoint_resumes_to_the_result_of_its_own_release(stored, tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", RELEASES[1:], indirect=True)
-@pytest.mark.parametrize("name", LATER_SWEEPS)
+@pytest.mark.parametrize(
+    ("stored", "name"),
+    [*product(RELEASES[1:], LATER_SWEEPS), *product(RELEASES[2:], FORMAT_3_SWEEPS)],
+    indirect=["stored"],
+)
 def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_path, monkeypatch, name):
     """Splitting chooses its further runs by today's interval, so its result need only agree with the stored one."""
-    call, _, more = LATER_SWEEPS[name]
+    call, _, more = (LATER_SWEEPS | FORMAT_3_SWEEPS)[name]
     path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
     starts = []
     for kind in Experiment, Splitting:
         monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
-    with pytest.warns(UserWarning, match="cannot be proved") if "function" in name else contextlib.nullcontext():
+    with warnings.catch_warnings(record=True, action="always") as caught:
         found = call(**more, checkpoint=path)
+    assert any("cannot be proved" in str(each.message) for each in caught) == (
+        "function" in name and stored.name < "0.3.0"
+    )
     assert min(starts) > 0  # it went on, and did not begin again
     if "rare" in name:
         old = xr.load_dataset(stored / f"{name}-result.nc")
