@@ -25,7 +25,7 @@ USES = {
     "notebook": ["_book"],
     "_cli": ["_design", "_files", "_book", "efaa"],
     "__main__": ["_cli"],
-    "__init__": ["_base"],
+    "__init__": [],
     "efaa": [],  # the public names, which lead everywhere
 }
 
@@ -41,7 +41,7 @@ def imported_parts(path):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
                 package, part, *_ = [*f"{prefix}{alias.name}".split("."), ""]
-                if package == "efaa":
+                if package == "efaa" and part != "__version__":
                     yield part if part in USES else "efaa"
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.version import __version__
+from efaa import __version__
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from efaa._base.version import __version__
+from efaa import __version__
 
 _EXAMPLES = """examples:
   efaa predict --antennas 128x32 --snr-db 0:2:12 --method mmse
