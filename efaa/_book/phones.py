@@ -1,6 +1,9 @@
 """A second, narrow form of a figure. Shrunk to fit a phone, the labels of the first would be too small to read."""
 
+import ast
 import copy
+import copyreg
+import itertools
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,8 +13,17 @@ WIDTH, PANEL_HEIGHT = 4.0, 2.4  # in inches
 SHORT_LABEL = 22  # two legend entries of this many characters fit side by side
 
 
+def _rebuild_counter(counter: Any) -> Any:
+    """How to copy an ``itertools.count``. Only its printed form, such as "count(3, 2)", tells how far it has come."""
+    arguments = repr(counter).removeprefix("count(").removesuffix(")")
+    return itertools.count, ast.literal_eval(f"({arguments},)")
+
+
+copyreg.pickle(itertools.count, _rebuild_counter)  # a categorical axis holds one, and Python 3.14 cannot copy it
+
+
 def narrowed(figure: Figure) -> Figure | None:
-    """A copy with its panels in one column. There is none for a lone diagram, or a figure that is not a plain grid."""
+    """A copy with its panels in one column. There is none for a lone diagram, or for anything but a plain grid."""
     places = [axes.get_subplotspec() for axes in figure.axes]
     if None in places or figure.subfigs or not figure.get_constrained_layout():
         return None
@@ -20,7 +32,10 @@ def narrowed(figure: Figure) -> Figure | None:
     if len(places) < 2 and not any(axes.axison for axes in figure.axes):
         return None
 
-    narrow = copy.deepcopy(figure)
+    try:
+        narrow = copy.deepcopy(figure)
+    except TypeError:  # it holds something else that cannot be copied, which is no reason to stop its chapter
+        return None
     panels = list(dict.fromkeys(places))  # twin axes share a place
     height = figure.get_figheight()
     if any(place and place.colspan.start for place in panels):

@@ -1,6 +1,8 @@
 """What the site makes of a chapter: its printed text, its toggles, and its figures on a phone."""
 
+import copy
 import io
+import itertools
 
 import pytest
 from matplotlib import pyplot
@@ -73,6 +75,33 @@ def test_a_narrow_figure_has_one_column_and_repeats_the_shared_labels():
     (legend,) = narrow.legends
     assert len(legend.texts) == 2 and legend.get_window_extent().width < narrow.bbox.width
     assert png(figure, 50) == before
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")  # Python 3.12 and 3.13 warn of what 3.14 refuses
+def test_categorical_axes_keep_their_labels_in_a_narrow_figure():
+    figure, (left, right) = nb.subplots(2)
+    left.bar(["zf", "ml"], [2, 1])
+    right.inset_axes((0.5, 0.5, 0.4, 0.4)).barh(["bp", "ep"], [3, 4])
+    narrow = narrowed(figure)
+    narrow.axes[0].bar(["new"], [1])
+    for each in figure, narrow:
+        png(each, 50)
+    assert [label.get_text() for label in narrow.axes[0].get_xticklabels()] == ["zf", "ml", "new"]
+    assert [label.get_text() for label in narrow.axes[1].child_axes[0].get_yticklabels()] == ["bp", "ep"]
+    assert [label.get_text() for label in left.get_xticklabels()] == ["zf", "ml"]
+
+
+def test_a_copied_counter_goes_on_from_the_same_place():
+    counter = itertools.count(-3, 2)
+    next(counter)
+    twin = copy.deepcopy(counter)
+    assert [next(twin), next(twin), next(counter)] == [-1, 1, -1]
+
+
+def test_a_figure_that_cannot_be_copied_keeps_its_one_form():
+    figure, (axes,) = nb.subplots()
+    axes.readers_own = (colour for colour in nb.COLOURS)
+    assert narrowed(figure) is None
 
 
 def test_a_diagram_or_a_figure_of_another_make_keeps_its_one_form():
