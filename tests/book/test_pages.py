@@ -81,7 +81,7 @@ def test_a_narrow_figure_has_one_column_and_repeats_the_shared_labels():
 def test_categorical_axes_keep_their_labels_in_a_narrow_figure():
     figure, (left, right) = nb.subplots(2)
     left.bar(["zf", "ml"], [2, 1])
-    right.inset_axes((0.5, 0.5, 0.4, 0.4)).barh(["bp", "ep"], [3, 4])
+    right.inset_axes((0.5, 0.5, 0.4, 0.4)).plot([3, 4], ["bp", "ep"])
     narrow = narrowed(figure)
     narrow.axes[0].bar(["new"], [1])
     for each in figure, narrow:
