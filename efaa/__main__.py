@@ -1,6 +1,6 @@
 """``python -m efaa`` is the ``efaa`` command."""
 
-from efaa._cli.program import start
+from efaa._cli import start
 
 if __name__ == "__main__":
     start()

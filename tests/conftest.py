@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import efaa
-from efaa._cli.program import main
+from efaa._cli import main
 
 ROOT = Path(__file__).parents[1]
 AWKWARD = {

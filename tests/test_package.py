@@ -57,7 +57,7 @@ def test_imports_run_one_way_between_folders():
     [
         ("import efaa._cli", "numpy numba"),
         ("import efaa.paper", "numba xarray"),
-        ("from efaa._cli.program import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
+        ("from efaa._cli import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
         ("from efaa import *", "matplotlib IPython ipywidgets dask distributed"),
         ("from efaa import predict", "efaa._detectors"),
         ("from efaa import simulate", "efaa._prediction efaa._link.scalar_channel"),

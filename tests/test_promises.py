@@ -25,8 +25,8 @@ import efaa
 import efaa.notebook
 from efaa._book import figures
 from efaa._book.chapters import chapters
+from efaa._cli import main
 from efaa._cli.arguments import _parser
-from efaa._cli.program import main
 from efaa._simulation.experiment import Experiment
 from efaa._simulation.splitting import Splitting
 

@@ -5,6 +5,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Collection, Mapping
+from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -103,4 +104,13 @@ def channel_size(draws: int, n_rx: int, n_tx: int, advice: str = "") -> None:
         raise ValueError(
             f"channel is too large: {draws} x {n_rx} x {n_tx} (draw, rx, tx); the limit is "
             f"{MAX_ANTENNAS} antennas a side and {MAX_ENTRIES} entries in all{advice}"
+        )
+
+
+def require(extra: str, *modules: str) -> None:
+    """Say what to install if an optional dependency is missing."""
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise ValueError(
+            f'this needs the "{extra}" extra ({missing[0]} is missing). Install efaa again with it, '
+            f'for example: pip install ".[{extra}]" in a clone'
         )

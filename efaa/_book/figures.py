@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from efaa._base.extras import require
+from efaa._base.checks import require
 from efaa._base.parsing import numbers
 from efaa._base.progress import progress_bar
 from efaa._book.chapters import execute, source

@@ -1,18 +1,19 @@
 """Building the book: run the chapters, then turn them and their outputs into a site."""
 
+import copy
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from efaa._base.extras import require
+from efaa._base.checks import require
 from efaa._base.progress import progress_bar
 from efaa._book.chapters import FEWER_COLLECTIONS, chapters, execute, for_each, source
-from efaa._book.pages import as_page
 
 
 def build_book(out: Path, executed: Mapping[str, Any] | None = None, repository: str | None = None) -> Path:
@@ -74,3 +75,68 @@ def _render(project: Path) -> bool:
     jupyter_book = [sys.executable, "-c", f"{FEWER_COLLECTIONS}; from jupyter_book.cli.main import main; main()"]
     command = [*jupyter_book, "build", "--warningiserror", "--keep-going", str(project)]
     return subprocess.run(command, stdout=subprocess.DEVNULL).returncode == 0
+
+
+# ---- How an executed chapter is rearranged for its page ----
+
+_FOLDED = {"hide-input", "hide-cell"}
+
+
+def as_page(notebook: Any) -> Any:
+    """A copy whose printed text is in whole blocks, whose figures fit a phone, and whose toggles do not stack."""
+    page = copy.deepcopy(notebook)
+    cells: list[Any] = []
+    for cell in page.cells:
+        if cell.cell_type == "code":
+            cell.outputs = joined_streams(cell.outputs)
+            for output in cell.outputs:
+                if html := output.get("metadata", {}).pop("efaa_page", None):
+                    output.data["text/html"] = html
+        if cells and _is_folded(cell) and _is_folded(cells[-1]) and not cells[-1].outputs:
+            cell.source = f"{cells.pop().source}\n\n\n{cell.source}"
+        cells.append(cell)
+    page.cells = cells
+    return page
+
+
+def joined_streams(outputs: list[Any]) -> list[Any]:
+    """Join neighbouring pieces of printed text. Where a kernel splits them depends on timing.
+
+    Sphinx could do that, but it would also move text past the tables and headings in between.
+    """
+    joined: list[Any] = []
+    for output in outputs:
+        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
+
+
+def _is_folded(cell: Any) -> bool:
+    tags = set(cell.metadata.get("tags", []))
+    return bool(tags & _FOLDED) and "solution" not in tags
+
+
+# ---- A Sphinx extension that links the equation numbers in docstrings to the chapters that display them ----
+
+
+@cache
+def _pages() -> dict[str, str]:
+    tags = {path.stem: re.findall(r"\\tag\{(\d+)\}", path.read_text(encoding="utf-8")) for path in chapters()}
+    return {number: page for page, numbers in tags.items() for number in numbers}
+
+
+def _link(citation: re.Match[str]) -> str:
+    number = citation[1]
+    return f"`({number}) <{_pages()[number]}.html#eq-{number}>`__"
+
+
+def _link_all(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    lines[:] = [line if ">>>" in line else re.sub(r"(?<!\S)\((\d\d?)\)", _link, line) for line in lines]
+
+
+def setup(app: Any) -> dict[str, bool]:
+    """Register with Sphinx."""
+    app.connect("autodoc-process-docstring", _link_all)
+    return {"parallel_read_safe": True}

@@ -4,7 +4,7 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from efaa._base.checks import Floats
-from efaa._detectors.choose import choose_detector
+from efaa._detectors.detect import choose_detector
 from efaa._link.channels import Ensemble
 from efaa._prediction.forecast import Forecast
 from efaa._prediction.predictor import Predictor

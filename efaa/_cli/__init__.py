@@ -1,3 +1,72 @@
-"""The ``efaa`` command."""
+"""The ``efaa`` command: running it, and reporting its errors."""
 
-from efaa._cli.program import start as start
+import gc
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from efaa._cli.arguments import parse
+
+
+def _run(options: dict[str, Any]) -> None:
+    """Run a command. Each imports only what it needs, since loading the libraries takes seconds."""
+    command = options.pop("command")
+    if command == "book":
+        from efaa._book.site import build_book
+
+        print(build_book(options["out"], repository=options.get("repository")))
+    elif command == "figures":
+        from efaa._book.figures import build_figures
+
+        overrides = {name: value.strip() for name, value in options["p"]}
+        print(build_figures(options["numbers"], options["out"], options["profile"], overrides))
+    elif command == "design" and "ber" not in options:
+        from efaa._cli.coded import design_coded
+
+        design_coded(options)
+    elif command == "design":
+        from efaa._cli.design import design
+
+        design(options)
+    else:
+        from efaa._cli.sweep import sweep
+
+        sweep(command, options)
+
+
+def _report(kind: str, message: object) -> None:
+    print(f"efaa: {kind}:", *str(message).split(), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. The exit status is 0, 2 for bad input or an unreachable target, or 130 after Ctrl-C."""
+    words = sys.argv[1:] if argv is None else argv
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            _run(parse(words))
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        _report("error", error)
+        return 2
+    except KeyboardInterrupt:
+        saved = any(word.startswith("--checkpoint") for word in words)
+        _report("interrupted", "the same command resumes" if saved else "nothing was saved")
+        return 130
+    return 0
+
+
+def start() -> NoReturn:
+    """Run as a program. Scanning the libraries for garbage, on the way in and out, would take a third of a run."""
+    gc.set_threshold(500_000)
+    status = main()
+    if threading.active_count() > 1 and status:  # after an error or Ctrl-C, do not wait for work that is under way
+        sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)

@@ -11,8 +11,7 @@ import numpy as np
 
 import efaa
 from efaa._checking.judgement import judge_design
-from efaa._cli import cluster
-from efaa._cli.options import choose_method, refuse, take, take_channel
+from efaa._cli.options import choose_method, cluster_options, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._design.confirm import Conclusion, confirm_design, remedies
 from efaa._design.predicted import (
@@ -62,7 +61,7 @@ def design(options: dict[str, Any]) -> None:
         choices = []
     answer = Answer(target, forecast.attrs | {"ber": target}, choices, _bound_rounded_down(forecast, target))
     if confirm:
-        with cluster.joined(simulation_options | take(options, "progress")) as given:
+        with cluster_options(simulation_options | take(options, "progress")) as given:
             _confirm(answer, channel, forecast, given)
     _print(answer, form)
 

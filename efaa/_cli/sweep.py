@@ -12,8 +12,7 @@ from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
 from efaa._base.results import Sweep
 from efaa._checking.predict import judged_sweep
-from efaa._cli import cluster
-from efaa._cli.options import choose_method, refuse, take, take_channel
+from efaa._cli.options import choose_method, cluster_options, refuse, take, take_channel
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._prediction.forecast import Forecast
 
@@ -38,7 +37,7 @@ def sweep(command: str, options: dict[str, Any]) -> None:
         judgement.warn()
     else:
         simulate = efaa.simulate_rare if options.pop("rare", False) else efaa.simulate
-        with cluster.joined(options) as arguments:
+        with cluster_options(options) as arguments:
             result = Sweep.from_dataset(simulate(channel, points, **arguments))
 
     _print(result, form)

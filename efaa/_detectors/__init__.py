@@ -1,1 +1,1 @@
-"""The detectors, one to a file, behind the interface in ``interface.py``."""
+"""The detectors, one family to a file, behind the interface in ``interface.py``."""

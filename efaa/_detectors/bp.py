@@ -1,4 +1,4 @@
-"""The compiled belief-propagation detector.
+"""Belief propagation, compiled. Its plain version is :func:`efaa.paper.bp_messages`, which is the one to read first.
 
 A message is a Gaussian likelihood exp(slope·x - precision·x²/2) of a unit-energy symbol x. For two levels
 only the slope matters: it is half the LLR. The lanes of a pack hold neighbouring columns of a large graph,
@@ -12,9 +12,21 @@ from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._base.simd import LANES, filled, load, store, total
-from efaa._base.simd_functions import tanh
-from efaa._detectors.beliefs import hard_beliefs, soft_beliefs
+from efaa._base.simd import (
+    LANES,
+    LOG2_E,
+    erf_of_root,
+    exp2,
+    filled,
+    larger,
+    load,
+    multiply_add,
+    smaller,
+    store,
+    tanh,
+    total,
+    with_sign_of,
+)
 from efaa._detectors.interface import Detector, Received, bit_llrs
 from efaa._link.matrices import Matrices
 
@@ -27,7 +39,7 @@ SETTLED = 1e-13
 
 
 class BeliefPropagation(Detector):
-    """The paper's detector. :func:`efaa.paper.bp_messages` is the same in plain NumPy, for two levels."""
+    """The paper's detector, equations (5) and (16) to (20), for any constellation."""
 
     name = "bp"
     takes_prior = True
@@ -41,12 +53,24 @@ class BeliefPropagation(Detector):
         slope_suffices = symbols.depth == 1 and not self.hard
         h = received.h.astype(np.complex64 if slope_suffices and row_snr <= FLOAT32_RATIO else complex, copy=False)
         slopes, precisions = np.empty(shape, h.real.dtype), None if slope_suffices else np.empty(shape)
-        rules = _Rules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
+        rules = _KernelSettings(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
         _detect(h, received.y, received.prior, rules, slopes, precisions)
         return bit_llrs(slopes, precisions, symbols)
 
 
-class _Rules(NamedTuple):
+class HardBeliefPropagation(BeliefPropagation):
+    """The detector that Theorems 3 and 4 describe. A symbol sends erf √(var_ψ/8) times the sign of ψ, not tanh(ψ/2)."""
+
+    name = "bp-hard"
+    hard = True
+    takes_prior = False
+
+    def check(self, n_rx: int, n_tx: int) -> None:
+        if self.symbols.depth > 1:
+            raise ValueError(f"detector 'bp-hard' is for BPSK and QPSK; use 'bp' for {self.symbols.name!r}")
+
+
+class _KernelSettings(NamedTuple):
     """The settings, in a form that compiled code accepts."""
 
     amplitude: float
@@ -58,9 +82,17 @@ class _Rules(NamedTuple):
 
 @jit()
 def _iterate(
-    a: Any, y: Any, prior: Any, rules: _Rules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
+    a: Any,
+    y: Any,
+    prior: Any,
+    rules: _KernelSettings,
+    across: bool,
+    slope: Any,
+    slopes: Any,
+    precision: Any,
+    precisions: Any,
 ) -> None:
-    """Run all iterations on one graph of packs.
+    """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs.
 
     ``slope`` holds the message on each edge, and ``slopes[t]`` receives their column sums after iteration t.
     The same goes for ``precision`` and ``precisions``, which are None where the slope suffices.
@@ -80,7 +112,7 @@ def _iterate(
         damped = damping > 0 and t > 1
         before, after = (t - 1) * packs, t * packs
         for i in range(rows):
-            for c in range(packs):  # in a loop of their own, the processor overlaps these long chains
+            for c in range(packs):  # (5) and (19); in a loop of their own, the processor overlaps these chains
                 edge = i * packs + c
                 incoming = load(slopes, before + c) - load(slope, edge)
                 if prior is not None:
@@ -95,11 +127,11 @@ def _iterate(
                     store(variances, c, zero + 1)
             if precision is not None and t > 1:
                 if hard:
-                    hard_beliefs(means, variances)
+                    _hard_beliefs(means, variances)
                 else:
-                    soft_beliefs(means, variances, levels, scratch)
+                    _soft_beliefs(means, variances, levels, scratch)
             row_mean = row_variance = zero
-            for c in range(packs):
+            for c in range(packs):  # (20), and the sums in (17) and (18)
                 gain = load(a, i * packs + c)
                 mean = gain * load(means, c)
                 # In float32 this can round to just below zero, which is lost in the noise.
@@ -110,7 +142,7 @@ def _iterate(
             if not across:
                 row_mean, row_variance = total(row_mean), total(row_variance)
             residual, spread = load(y, i) - row_mean, row_variance + noise
-            for c in range(packs):
+            for c in range(packs):  # each edge's message, with its own term left out
                 edge = i * packs + c
                 weight = load(a, edge) / (spread - load(variances, c))
                 _send(weight * (residual + load(means, c)), damped, damping, slope, edge, slopes, after + c)
@@ -150,7 +182,7 @@ def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums
 
 
 @jit()
-def _detect(h: Matrices, y: Floats, prior: Any, rules: _Rules, slopes: Any, precisions: Any) -> None:
+def _detect(h: Matrices, y: Floats, prior: Any, rules: _KernelSettings, slopes: Any, precisions: Any) -> None:
     """Lay each graph out in packs, run it, and write the sums, shaped (iteration, column, vector)."""
     vectors, n_rx, n_tx = h.shape
     iterations, columns = slopes.shape[:2]
@@ -194,3 +226,54 @@ def _unpack(sums: Any, step: int, first: int, count: int, out: Any) -> None:
         for l in range(out.shape[1]):
             for v in range(count):
                 out[t, l, np.uintp(first + v)] = sums[t + 1, np.uintp(l * step + v)]
+
+
+# ---- What a symbol believes: its mean and variance, given its likelihood ----
+#
+# Each function serves the packs of one row, in float64. It finds their slopes in ``means`` and their precisions in
+# ``variances``, and overwrites both with its result.
+
+
+@jit(forceinline=True)
+def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floats) -> None:
+    """Equations (19) and (20), with the levels taken in pairs ±x from the middle outwards.
+
+    A weight follows from the one before by a ratio, and gives that of its opposite. So each pair costs one
+    exponential. The steps have loops of their own, which lets the processor overlap the packs.
+    """
+    packs, pairs = len(means) // LANES, len(levels) // 2
+    inner = levels[pairs]  # the least positive level; the others are 3, 5, ... times this
+    per_slope, per_precision = -2 * inner * LOG2_E, -4 * inner * inner * LOG2_E
+    for c in range(packs):
+        across_zero = with_sign_of(load(means, c) * per_slope, -1)
+        bend = load(variances, c) * per_precision
+        store(ratios, c, exp2(across_zero))
+        outwards = bend - across_zero
+        for k in range(1, pairs):
+            store(ratios, k * packs + c, exp2(smaller(outwards, 70)))
+            outwards = outwards + bend
+    for c in range(packs):
+        # Weights are relative to the inner level on the slope's side. ``opposite`` is that of -x over that of x.
+        opposite, weight = load(ratios, c), load(ratios, packs + c)
+        fall, x = opposite * opposite, 3.0
+        mass = second = 1 + opposite
+        first, opposite = 1 - opposite, opposite * fall
+        for k in range(1, pairs):
+            if k > 1:
+                x, weight, opposite = x + 2, weight * load(ratios, k * packs + c), larger(opposite * fall, 1e-30)
+            far = weight * opposite
+            mass = mass + (weight + far)
+            first, second = multiply_add(weight - far, x, first), multiply_add(weight + far, x * x, second)
+        scale = inner / mass
+        mean = first * scale
+        store(means, c, with_sign_of(mean, load(means, c)))
+        store(variances, c, larger(second * scale * inner - mean * mean, 0))
+
+
+@jit(forceinline=True)
+def _hard_beliefs(means: Floats, variances: Floats) -> None:
+    """The best-scaled hard decision, and its mean squared error (36)."""
+    for c in range(len(means) // LANES):
+        mean = with_sign_of(erf_of_root(larger(load(variances, c) * 0.5, 0)), load(means, c))
+        store(means, c, mean)
+        store(variances, c, 1 - mean * mean)

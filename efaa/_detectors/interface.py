@@ -34,7 +34,7 @@ class Received:
 
 @dataclass(frozen=True)
 class Detector(ABC):
-    """A detector with its settings. A subclass gives its ``name`` and its ``llr``, and is listed in ``choose.py``."""
+    """A detector with its settings. A subclass gives its ``name`` and its ``llr``, and is listed in ``detect.py``."""
 
     name: ClassVar[str]
     iterative: ClassVar[bool] = True  # if not, it has one iteration and no damping

@@ -18,8 +18,7 @@ from efaa._files.matlab5 import Matlab5
 from efaa._files.netcdf import Netcdf
 from efaa._files.npy import Npy, Npz
 from efaa._files.octave import Octave
-from efaa._files.paths import size_text
-from efaa._files.reader import Reader, damage_reported
+from efaa._files.reader import Reader, damage_reported, size_text
 from efaa._files.text import Text
 from efaa._files.variables import Choice, choose
 from efaa._link.powers import NORMALISATIONS, normalised

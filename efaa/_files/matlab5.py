@@ -8,6 +8,7 @@ import io
 import math
 import re
 import struct
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import repeat
@@ -16,7 +17,6 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.inflated import Inflated
 from efaa._files.reader import Item, Members, Reader
 
 # Codes from the MAT-File Format manual: array classes, and bytes per entry of each data type.
@@ -185,3 +185,49 @@ class Matlab5(Reader):
 
     def _numbers(self, stream: IO[bytes]) -> tuple[int, ...]:
         return tuple(np.frombuffer(self._element(stream, 256), self._order + "u4").tolist())
+
+
+class Inflated(io.RawIOBase):
+    """The bytes that zlib packed into ``span`` of a file. It holds one block at a time, however far it seeks."""
+
+    def __init__(self, file: IO[bytes], span: range) -> None:
+        self._file, self._span = file, span
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._inflater, self._unread, self._position = zlib.decompressobj(), self._span, 0
+
+    @property
+    def checked(self) -> bool:
+        """Whether the checksum has been reached, and found right."""
+        return self._inflater.eof
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = b""
+        while not (data or self._inflater.eof):
+            packed = self._inflater.unconsumed_tail or self._more()
+            data = self._inflater.decompress(packed, len(buffer))
+            if not packed:
+                break
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def _more(self) -> bytes:
+        block, self._unread = self._unread[:4096], self._unread[4096:]
+        self._file.seek(block.start)
+        return self._file.read(len(block))
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        target = offset + self._position if whence == io.SEEK_CUR else offset
+        if target < self._position:
+            self._rewind()
+        while self._position < target and self.read(min(target - self._position, 2**16)):
+            pass
+        return self._position

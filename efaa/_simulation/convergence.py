@@ -8,7 +8,7 @@ import numpy as np
 
 from efaa._base.checks import Floats
 from efaa._base.results import Sweep, listed
-from efaa._detectors.choose import DETECTORS
+from efaa._detectors.detect import DETECTORS
 
 # A detector oscillates if its BER goes up and down by this share at each of the last few steps, over this many errors.
 SWING, STEPS, LEAST_ERRORS = 0.08, 4, 100

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
+from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import CERTAIN, Detector, Received
-from efaa._detectors.lmmse import LinearMMSE
 from efaa._link.channels import Ensemble, generator
 from efaa._link.constellations import constellation
 from efaa._simulation.experiment import Experiment, transmit

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
 from efaa._base.checks import Floats
-from efaa._detectors.choose import choose_detector
+from efaa._detectors.detect import choose_detector
 from efaa._link.channels import Ensemble, Rayleigh, snr_definition_named
 from efaa._link.constellations import constellation
 from efaa._simulation.experiment import Experiment

@@ -3,14 +3,13 @@ import pytest
 from scipy.special import erf
 
 from efaa._base.compilation import jit
-from efaa._base.simd import LANES, load, store
-from efaa._base.simd_functions import erf_of_root, exp2, tanh
+from efaa._base.simd import LANES, erf_of_root, exp2, load, store, tanh
 
 
 @pytest.mark.slow
 def test_without_the_compiler_a_detector_says_why_it_cannot_run(python):
     words = ["simulate", "--antennas", "2x2", "--snr-db", "3"]
-    code = f"import sys; from efaa._cli.program import main; sys.stderr = sys.stdout; main({words})"
+    code = f"import sys; from efaa._cli import main; sys.stderr = sys.stdout; main({words})"
     (line,) = python(code, NUMBA_DISABLE_JIT="1").splitlines()
     assert line.startswith("efaa: error: NUMBA_DISABLE_JIT is set")
 

@@ -11,9 +11,9 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image
 
 from efaa import notebook as nb
-from efaa._book.pages import as_page
 from efaa._book.phones import narrowed
 from efaa._book.plots import png
+from efaa._book.site import as_page
 
 
 def printed(text, name="stdout"):

@@ -175,7 +175,7 @@ def test_a_doubt_about_a_files_axes_is_passed_on(cli, tmp_path):
 
 
 def test_a_missing_extra_is_named(cli, monkeypatch):
-    monkeypatch.setattr("efaa._base.extras.find_spec", lambda _: None)
+    monkeypatch.setattr("efaa._base.checks.find_spec", lambda _: None)
     assert 'pip install ".[book]"' in cli("book", status=2).err
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import efaa
-from efaa._detectors.choose import DETECTORS
+from efaa._detectors.detect import DETECTORS
 
 
 def test_the_manuals_new_detector_needs_only_its_class_and_its_listing(monkeypatch):

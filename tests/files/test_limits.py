@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from efaa import load_channel
-from efaa._files import chunks, contents, octave, paths
+from efaa._files import hdf5, octave, reader, variables
 from efaa._files.reader import Reader
 from tests.files.helpers import STACK, cell, element, refused, save_mat, save_v73, structs, v5_array, v5_header
 
@@ -27,7 +27,7 @@ def path(tmp_path):
     "filters", [{}, {"compression": "gzip", "shuffle": True, "fletcher32": True}, {"compression": "lzf"}]
 )
 def test_slabs_join_up(path, monkeypatch, sides, filters):
-    monkeypatch.setattr(chunks, "_SLAB_CHUNKS", 4)
+    monkeypatch.setattr(hdf5, "_SLAB_CHUNKS", 4)
     with h5py.File(path, "w") as file:
         file.create_dataset("H", data=STACK, chunks=sides, maxshape=(None,) * 3, **filters)
     assert_array_equal(load_channel(path), STACK)
@@ -103,7 +103,7 @@ def test_unusable_storage_spoils_nothing_beside_it(path, options, cause):
 
 
 def test_a_large_array_may_be_one_chunk(path, monkeypatch):
-    monkeypatch.setattr(chunks, "_MAX_CHUNK_BYTES", 64)
+    monkeypatch.setattr(hdf5, "_MAX_CHUNK_BYTES", 64)
     with h5py.File(path, "w") as file:
         file.create_dataset("H", data=STACK, chunks=STACK.shape)
     assert_array_equal(load_channel(path), STACK)
@@ -150,13 +150,13 @@ def test_the_work_on_hdf5_is_in_proportion_to_the_file(path):
 
 def test_the_cells_of_all_levels_count_together(mat, monkeypatch):
     path = mat(C=cell(*[cell(H, H, H)] * 3))
-    monkeypatch.setattr(paths, "MAX_CELLS", 8)
+    monkeypatch.setattr(reader, "MAX_CELLS", 8)
     refused(path, "'C' is too large: the limit is 8 cells")
 
 
 def test_the_search_of_a_file_is_limited(mat, monkeypatch):
     path = mat(s=dict.fromkeys("abcdefghijklmnopqrstuvwxyz", 1.0), H=H)
-    monkeypatch.setattr(contents, "_MOST_SURVEYED", 5)
+    monkeypatch.setattr(variables, "_MOST_SURVEYED", 5)
     monkeypatch.setattr(Reader, "most_visits", 20)
     assert_array_equal(load_channel(path), [H])
 

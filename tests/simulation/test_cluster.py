@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
-from efaa._cli.cluster import joined
+from efaa._cli.options import cluster_options
 from tests.long_runs import saved_vectors
 
 pytestmark = pytest.mark.slow
@@ -111,6 +111,6 @@ def test_a_cluster_without_workers_is_said_to_have_none():
     with (
         LocalCluster(n_workers=0, **options) as empty,
         pytest.warns(UserWarning, match="no workers yet"),
-        joined({"scheduler": empty.scheduler_address}) as given,
+        cluster_options({"scheduler": empty.scheduler_address}) as given,
     ):
         assert given["workers"] == 1
