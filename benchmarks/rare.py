@@ -13,9 +13,11 @@ import xarray as xr
 
 import efaa
 from efaa import Rayleigh
-from efaa._simulation.groups import Groups, matrix_groups
-from efaa._simulation.plan import Plan
-from efaa._simulation.splitting import Search, Splitting
+from efaa._detectors.detect import choose_detector
+from efaa._link.link import Link
+from efaa._rare.groups import Groups, matrix_groups
+from efaa._rare.splitting import Search, Splitting
+from efaa._simulation.simulator import Simulator
 
 SEEDS = 10
 FAILURES = 100  # vectors that plain simulation waits for, which gives about ±20%
@@ -118,10 +120,10 @@ RELATIVE_ERRORS = (3, 1, 0.5, 0.3)
 
 def _long_runs(floor: Floor, effort: int) -> np.ndarray:
     """The BER by each of a fixed number of runs. At 30 dB, only the settling time finds any errors."""
-    options = {"modulation": "qpsk", "iterations": 20, "damping": floor.damping}
-    plan = Plan.checked(floor.channel, 30, "bp", "paper", 1000 + effort, **options)
-    groups, searches = Groups(matrix_groups(plan.experiment), []), [Search("settling", 0, effort)]
-    task = Splitting(plan.experiment, plan.noise_variances[0], groups, searches, floor.rough_ber / 3, 10**9)
+    link = Link(floor.channel, seed=1000 + effort)
+    simulator = Simulator(link, choose_detector("bp", link, 20, floor.damping))
+    groups, searches = Groups(matrix_groups(link), []), [Search("settling", 0, effort)]
+    task = Splitting(simulator, link.noise_variance(30), groups, searches, floor.rough_ber / 3, 10**9)
     runs = task.run(range(floor.reference_runs[effort - 1]))
     return np.array([run.findings[0].slight + run.findings[0].gross for run in runs])
 

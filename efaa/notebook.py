@@ -22,6 +22,7 @@ from efaa._book.chapters import chapters
 from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots
 from efaa._book.verdicts import verdict, verdicts
 from efaa._book.widgets import Slider, explore, show_explorer, show_picture
+from efaa._files.load import read_channel
 
 __all__ = [
     "COLOURS",
@@ -37,6 +38,7 @@ __all__ = [
     "numbers",
     "overview",
     "panels",
+    "read_channel",
     "records",
     "say",
     "sizes",
@@ -48,29 +50,54 @@ __all__ = [
 
 
 def budget(profile: str, effort: float | str = 1) -> float:
-    """The factor on a chapter's Monte Carlo work: ``effort`` for ``"quick"``, 15 times it for ``"paper"``."""
+    """The factor on a chapter's Monte Carlo work: ``effort`` for ``"quick"``, 15 times it for ``"paper"``.
+
+    >>> from efaa import notebook as nb
+    >>> nb.budget("paper", 2)
+    30.0
+    """
     factors = {"quick": 1, "paper": 15}
     return factors[check.choice("profile", profile, factors)] * check.real("effort", number("effort", effort), 0, 1e9)
 
 
 def say(text: str) -> None:
-    """Show Markdown, so that a sentence can carry numbers that were just computed."""
+    """Show Markdown, so that a sentence can carry numbers that were just computed.
+
+    >>> from efaa import notebook as nb
+    >>> nb.say(f"The gain is **{2**5}**.")
+    {'text/markdown': 'The gain is **32**.'}
+    """
     display({"text/markdown": text}, raw=True)
 
 
 def literal(text: object) -> str:
-    """Escape a user's text, so that :func:`say` and :func:`table` show it as it is."""
+    """Escape a user's text, so that :func:`say` and :func:`table` show it as it is.
+
+    >>> from efaa import notebook as nb
+    >>> nb.literal("H_1")
+    'H&#95;1'
+    """
     return re.sub(r"[^\w ]|_", lambda match: f"&#{ord(match[0])};", str(text))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Show a table of Markdown cells. Floats get three significant digits."""
+    """Show a table of Markdown cells. Floats get three significant digits.
+
+    >>> from efaa import notebook as nb
+    >>> nb.table(["BER"], [[0.012345]])  # doctest: +ELLIPSIS
+    {'text/markdown': '| BER |...| 0.0123 |'}
+    """
     cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     say("\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]))
 
 
 def records(results: Iterable[xr.Dataset], quantities: Sequence[str]) -> pd.DataFrame:
-    """One table of the ``quantities`` in several results, with their intervals and what each row is from."""
+    """One table of the ``quantities`` in several results, with their intervals and what each row is from.
+
+    >>> import efaa, efaa.notebook as nb
+    >>> nb.records([efaa.predict([[1]], [0, 3], iterations=4)], ["ber"]).shape
+    (8, 6)
+    """
     frames = []
     for result in results:
         names = [name for name in map(str, result) if name.split("_")[0] in (*quantities, "errors", "bits")]
@@ -81,7 +108,12 @@ def records(results: Iterable[xr.Dataset], quantities: Sequence[str]) -> pd.Data
 
 
 def listing(*functions: Callable[..., Any]) -> None:
-    """Show the source of some functions, without their docstrings and type annotations."""
+    """Show the source of some functions, without their docstrings and type annotations.
+
+    >>> import efaa, efaa.notebook as nb
+    >>> nb.listing(efaa.paper.psi_variance)  # doctest: +ELLIPSIS
+    {'text/markdown': '...def psi_variance(var_omega...}
+    """
     say("```python\n" + "\n\n\n".join(map(_bare_source, functions)) + "\n```")
 
 
@@ -98,7 +130,11 @@ def _bare_source(function: Callable[..., Any]) -> str:
 
 
 class Chapter:
-    """Shows the figures of the notebook ``name``, and saves the paper's to ``output_dir`` if one is given."""
+    """Shows the figures of the notebook ``name``, and saves the paper's to ``output_dir`` if one is given.
+
+    >>> from efaa import notebook as nb
+    >>> chapter = nb.Chapter("my-notes")
+    """
 
     def __init__(self, name: str, output_dir: str | Path | None = None) -> None:
         self.name, self.output_dir = name, output_dir

@@ -35,7 +35,11 @@ _BPSK = CONSTELLATIONS["bpsk"]
 
 
 class Edges(NamedTuple):
-    """One iteration's LLRs, or their variances."""
+    """One iteration's LLRs, related by (5), or their variances, related by (13).
+
+    >>> from efaa import paper
+    >>> omega, psi, llr = paper.Edges(omega=[[1.2]], psi=[[0.0]], llr=[1.2])
+    """
 
     omega: Floats  #: from each observation to each symbol, shaped (..., row, column)
     psi: Floats  #: from each symbol to each observation, shaped (..., row, column)
@@ -50,9 +54,11 @@ def mutual_information(llr: ArrayLike, plus: ArrayLike, minus: ArrayLike) -> flo
 
     ``plus`` and ``minus`` are the LLR's densities given +1 and -1, at the ascending points ``llr``.
 
+    >>> import numpy as np
+    >>> from efaa import paper
     >>> llr = np.linspace(-40, 40, 801)
-    >>> plus, minus = llr_density(llr, 8, +1), llr_density(llr, 8, -1)
-    >>> print(round(mutual_information(llr, plus, minus), 9))  # J(√8)
+    >>> plus, minus = paper.llr_density(llr, 8, +1), paper.llr_density(llr, 8, -1)
+    >>> print(round(paper.mutual_information(llr, plus, minus), 9))  # J(√8)
     0.721451591
     """
     llr, plus, minus = _checked_densities(llr, plus, minus)
@@ -78,7 +84,8 @@ def J(sigma: ArrayLike) -> Floats:
     :math:`J(\sigma) = 1 - E \log_2(1 + e^{-L})`. It has no closed form, so it is integrated once at a few
     dozen points and interpolated between them, with an error below 1e-10.
 
-    >>> print(J([2**0.5, 8**0.5]).round(9))
+    >>> from efaa import paper
+    >>> print(paper.J([2**0.5, 8**0.5]).round(9))
     [0.29048011 0.72145159]
     """
     log_doubt = log_equivocation(check.reals("sigma", sigma), _BPSK)  # ln(1 - J)
@@ -88,7 +95,8 @@ def J(sigma: ArrayLike) -> Floats:
 def J_inverse(information: ArrayLike) -> Floats:
     r"""The :math:`\sigma` at which :func:`J` equals ``information``, as (13) needs. It is infinite at 1.
 
-    >>> print(J_inverse(0.290480113).round(6))
+    >>> from efaa import paper
+    >>> print(paper.J_inverse(0.290480113).round(6))
     1.414214
     """
     from scipy.optimize.elementwise import find_root
@@ -108,7 +116,8 @@ def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
 
     With ``j="fit"`` it is :func:`J_fit`, kept from going negative.
 
-    >>> print(llr_information([2, 8]).round(4))
+    >>> from efaa import paper
+    >>> print(paper.llr_information([2, 8]).round(4))
     [0.2905 0.7215]
     """
     sigma = np.sqrt(check.reals("llr_variance", llr_variance))
@@ -120,7 +129,8 @@ def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
 def llr_density(llr: ArrayLike, llr_variance: float, symbol: int) -> Floats:
     """Lemma 2: given the ``symbol`` ±1, an LLR is Gaussian with mean ± half its variance, (12) and (14).
 
-    >>> print(llr_density([-2, 2], 4, +1).round(4))
+    >>> from efaa import paper
+    >>> print(paper.llr_density([-2, 2], 4, +1).round(4))
     [0.027  0.1995]
     """
     variance = check.real("llr_variance", llr_variance, 0, np.inf)
@@ -135,7 +145,9 @@ def psi_variance(var_omega: Floats, j: str = "exact") -> Floats:
 
     The paper turns each term into information and back. That changes nothing unless ``j="fit"``.
 
-    >>> print(psi_variance(np.array([[1.0], [2.0], [4.0]])).T)
+    >>> import numpy as np
+    >>> from efaa import paper
+    >>> print(paper.psi_variance(np.array([[1.0], [2.0], [4.0]])).T)
     [[6. 5. 3.]]
     """
     if check.choice("j", j, ("exact", "fit")) == "fit":
@@ -158,7 +170,9 @@ def bp_messages(
     ``a`` is shaped (..., row, column), as are ``omega`` and ``psi``. ``llr`` is shaped (..., column).
     This is the teaching version, which checks no arguments; :func:`efaa.detect` is the fast one.
 
-    >>> omega, psi, llr = next(bp_messages(np.array([[1.0]]), np.array([0.3]), 0.5))
+    >>> import numpy as np
+    >>> from efaa import paper
+    >>> omega, psi, llr = next(paper.bp_messages(np.array([[1.0]]), np.array([0.3]), 0.5))
     >>> llr
     array([1.2])
     """
@@ -191,7 +205,8 @@ def right_probability(llr_variance: ArrayLike) -> Floats:
     It is the area of :func:`llr_density` on the symbol's side of zero:
     :math:`\frac12 [1 + \operatorname{erf}\sqrt{v/8}]`, equation (33).
 
-    >>> print(right_probability(8).round(7))
+    >>> from efaa import paper
+    >>> print(paper.right_probability(8).round(7))
     0.9213504
     """
     v = check.reals("llr_variance", llr_variance)
@@ -203,7 +218,8 @@ def wrong_probability(llr_variance: ArrayLike) -> Floats:
 
     It is :math:`\frac12 \operatorname{erfc}\sqrt{v/8}`, equation (34), accurate down to 1e-300.
 
-    >>> print(f"{wrong_probability(1800):.4e}")
+    >>> from efaa import paper
+    >>> print(f"{paper.wrong_probability(1800):.4e}")
     3.6065e-100
     """
     v = check.reals("llr_variance", llr_variance)
@@ -220,7 +236,8 @@ def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation
     ``"mmse"``, which is not the paper's, gives :math:`1 - E \tanh(L/2)`. Both keep their relative accuracy down
     to 1e-300. For QAM, :math:`v` is four times the SNR of a unit-energy real symbol, and the result is its MMSE.
 
-    >>> print(symbol_variance(8).round(4), symbol_variance(8, "mmse").round(4))
+    >>> from efaa import paper
+    >>> print(paper.symbol_variance(8).round(4), paper.symbol_variance(8, "mmse").round(4))
     0.2899 0.231
     """
     check.choice("method", method, ("efaa", "mmse"))
@@ -238,8 +255,10 @@ def omega_variance(a: Floats, var_x: Floats, row_variance: float) -> Floats:
     ``var_x`` is the :func:`symbol_variance` on every edge. In terms of the gains ``a``, the two theorems are one
     formula: for QPSK, ``a`` is the paper's h over √2.
 
+    >>> import numpy as np
+    >>> from efaa import paper
     >>> a, var_x = np.array([[1.0, 2.0]]), np.array([[1.0, 0.25]])
-    >>> print(omega_variance(a, var_x, 1.0))
+    >>> print(paper.omega_variance(a, var_x, 1.0))
     [[2. 8.]]
     """
     interference = _sum_of_others(a**2 * var_x, axis=-1)  # (18)
@@ -261,7 +280,9 @@ def edge_variances(
 
     ``variance_left`` is the function V. Like the detector, this checks neither ``a`` nor ``row_variance``.
 
-    >>> next(edge_variances(np.array([[1.0]]), 0.5)).llr
+    >>> import numpy as np
+    >>> from efaa import paper
+    >>> next(paper.edge_variances(np.array([[1.0]]), 0.5)).llr
     array([8.])
     """
     var_psi = np.zeros(a.shape)  # at first nothing is known, and V(0) = 1, (21)
@@ -279,8 +300,9 @@ def algorithm_1(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
     ``matrix`` is the complex H (rx, tx), and ``noise_variance`` is that of the complex noise in (1). The symbols
     are real, so each antenna gives two real rows, where the paper's listing keeps one row with ``|h|²``.
 
+    >>> from efaa import paper
     >>> h = [[1, 0.5], [0.5j, 1]]
-    >>> print(algorithm_1(h, 1.0, iterations=3).round(4))
+    >>> print(paper.algorithm_1(h, 1.0, iterations=3).round(4))
     [0.72   0.7564 0.7564]
     """
     h = as_matrix(matrix)
@@ -293,8 +315,9 @@ def algorithm_2(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
 
     A QPSK symbol is two real symbols ±1/√2. The real form (43) gives each its own column.
 
+    >>> from efaa import paper
     >>> h = [[1, 0.5], [0.5j, 1]]
-    >>> print(algorithm_2(h, 1.0, iterations=3).round(4))
+    >>> print(paper.algorithm_2(h, 1.0, iterations=3).round(4))
     [0.461  0.4855 0.4871]
     """
     h = as_matrix(matrix)
@@ -330,7 +353,8 @@ def J_fit(sigma: ArrayLike) -> Floats:
 
     It is returned as printed, so it is slightly negative below ``sigma`` = 0.031.
 
-    >>> print(J_fit([0.02, 2**0.5]).round(5))
+    >>> from efaa import paper
+    >>> print(paper.J_fit([0.02, 2**0.5]).round(5))
     [-4.0000e-05  2.9036e-01]
     """
     s = np.minimum(check.reals("sigma", sigma), 10)
@@ -342,7 +366,8 @@ def J_fit(sigma: ArrayLike) -> Floats:
 def J_fit_inverse(information: ArrayLike) -> Floats:
     """The fit (62) to :func:`J_inverse`. It is not the exact inverse of :func:`J_fit`.
 
-    >>> print(J_fit_inverse(0.290480113).round(4))
+    >>> from efaa import paper
+    >>> print(paper.J_fit_inverse(0.290480113).round(4))
     1.4144
     """
     i = check.reals("information", information, 0, 1)

@@ -1,12 +1,19 @@
 """What the package imports, and what it exports."""
 
 import ast
+import builtins
+import doctest
+import inspect
+import json
 import re
+import symtable
 from pathlib import Path
 
 import pytest
 
 import efaa
+import efaa.notebook
+from tests.book.test_text import global_names
 
 PACKAGE = Path(efaa.__file__).parent
 
@@ -15,15 +22,16 @@ USES = {
     "_base": [],
     "_link": ["_base"],
     "paper": ["_link"],
-    "_prediction": ["paper"],
+    "_theory": ["paper"],
     "_detectors": ["paper"],
     "_simulation": ["_detectors"],
-    "_checking": ["_prediction", "_simulation"],
-    "_design": ["_checking"],
+    "_rare": ["_simulation"],
+    "_prediction": ["_theory", "_rare"],
+    "_coded": ["_prediction"],
     "_files": ["_link"],
     "_book": ["_base"],
-    "notebook": ["_book"],
-    "_cli": ["_design", "_files", "_book", "efaa"],
+    "notebook": ["_book", "_files"],
+    "_cli": ["_coded", "_files", "_book", "efaa"],
     "__main__": ["_cli"],
     "__init__": [],
     "efaa": [],  # the public names, which lead everywhere
@@ -60,7 +68,7 @@ def test_imports_run_one_way_between_folders():
         ("from efaa._cli import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
         ("from efaa import *", "matplotlib IPython ipywidgets dask distributed"),
         ("from efaa import predict", "efaa._detectors"),
-        ("from efaa import simulate", "efaa._prediction efaa._link.scalar_channel"),
+        ("from efaa import simulate", "efaa._prediction efaa._theory efaa._link.scalar_channel"),
     ],
 )
 def test_nothing_is_loaded_before_it_is_needed(python, code, absent):
@@ -70,3 +78,41 @@ def test_nothing_is_loaded_before_it_is_needed(python, code, absent):
 def test_the_api_page_lists_the_public_names():
     page = (PACKAGE.parent / "book" / "api.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r":: efaa\.(\w+)$", page, re.MULTILINE)) == sorted([*efaa.__all__, "notebook"])
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (efaa, efaa.paper, efaa.notebook)
+    for name in module.__all__
+    if callable(getattr(module, name))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_docstring_has_an_example_that_imports_all_it_uses(name):
+    """pytest runs the examples, but lends them the names of their module, which a reader who copies one lacks."""
+    source = "".join(example.source for example in doctest.DocTestParser().get_examples(PUBLIC[name].__doc__))
+    table = symtable.symtable(source, name, "exec")
+    bound = {symbol.get_name() for symbol in table.get_symbols() if symbol.is_assigned() or symbol.is_imported()}
+    assert name.split(".")[-1] in source and global_names(table) <= bound | set(dir(builtins))
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "efaa.notebook.explore"])  # it takes any sliders
+def test_a_misspelt_keyword_names_the_function_that_was_called(name):
+    function = PUBLIC[name]
+    if not (inspect.isclass(function) and issubclass(function, Warning)):
+        with pytest.raises(TypeError, match=rf"{function.__name__}\b.* unexpected keyword argument 'iteration'"):
+            function(iteration=5)
+
+
+def test_no_chapter_uses_a_private_name():
+    chapters = list((PACKAGE.parent / "book").glob("*.ipynb"))
+    sources = ["".join(cell["source"]) for path in chapters for cell in json.loads(path.read_bytes())["cells"]]
+    private = re.compile(r"\b(?:efaa|paper|nb|notebook)(?:\.| import .*\b)_[a-z]\w*")
+    assert chapters and not private.findall("\n".join(sources))
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")]
+    names = [node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    assert len(names) == len(set(names))

@@ -11,7 +11,6 @@ import json
 import re
 import shutil
 import sys
-import warnings
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -27,8 +26,8 @@ from efaa._book import figures
 from efaa._book.chapters import chapters
 from efaa._cli import main
 from efaa._cli.arguments import _parser
-from efaa._simulation.experiment import Experiment
-from efaa._simulation.splitting import Splitting
+from efaa._rare.splitting import Splitting
+from efaa._simulation.simulator import Simulator
 
 RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
@@ -204,10 +203,21 @@ def test_old_calls_still_fit_every_function_and_class(stored):
         assert name in current
         positional = [parameter for parameter in old if "POSITIONAL" in parameter[1]]
         assert current[name][: len(positional)] == positional, name
-        assert [parameter for parameter in old if parameter not in current[name]] == [], name
+        # Where **options has been spelt out, other tests here give each keyword that it took.
+        assert [each for each in old if each not in current[name] and each[0] != "options"] == [], name
         added = [parameter for parameter in current[name] if parameter not in old]
         assert all(default != "required" or kind.startswith("VAR") for _, kind, default in added), name
     assert issubclass(efaa.ValidityWarning, UserWarning) and re.match(r"\d+\.\d+", efaa.__version__)
+
+
+def test_subplots_takes_what_it_passed_on_to_matplotlib():
+    ratios = {"width_ratios": [1, 3], "height_ratios": [1]}
+    options = {"sharex": True, "sharey": "row", "subplot_kw": {"yscale": "log"}, "gridspec_kw": {"wspace": 0.25}}
+    _, (left, right) = efaa.notebook.subplots(2, **ratios, **options)
+    grid = left.get_gridspec()
+    assert (grid.get_width_ratios(), grid.get_height_ratios(), grid.wspace) == ([1, 3], [1], 0.25)
+    assert left.get_shared_x_axes().joined(left, right) and left.get_shared_y_axes().joined(left, right)
+    assert right.get_yscale() == "log"
 
 
 def test_old_command_lines_are_still_accepted(stored):
@@ -272,13 +282,10 @@ def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_
     call, _, more = (LATER_SWEEPS | FORMAT_3_SWEEPS)[name]
     path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
     starts = []
-    for kind in Experiment, Splitting:
+    for kind in Simulator, Splitting:
         monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with pytest.warns(UserWarning, match="cannot be proved") if "function" in name else contextlib.nullcontext():
         found = call(**more, checkpoint=path)
-    assert any("cannot be proved" in str(each.message) for each in caught) == (
-        "function" in name and stored.name < "0.3.0"
-    )
     assert min(starts) > 0  # it went on, and did not begin again
     if "rare" in name:
         old = xr.load_dataset(stored / f"{name}-result.nc")

@@ -2,10 +2,10 @@
 
 import math
 import re
-import warnings
 from typing import Any
 
 from efaa._base.checks import MAX_ANTENNAS, MAX_SNR_DB, integer
+from efaa._base.results import warn
 
 MAX_POINTS = 10_000
 
@@ -20,7 +20,8 @@ def _words(value: Any) -> list[str]:
 def numbers(name: str, value: Any) -> list[float]:
     """Read the parameter ``name``: a number, a list, or text with ranges ``start:step:stop`` or ``start:stop``.
 
-    >>> numbers("snr_db", "[-4:2:0, 3:5, 1e1]")
+    >>> from efaa import notebook as nb
+    >>> nb.numbers("snr_db", "[-4:2:0, 3:5, 1e1]")
     [-4.0, -2.0, 0.0, 3.0, 4.0, 5.0, 10.0]
     """
     if name == "snr_db":
@@ -37,7 +38,7 @@ def numbers(name: str, value: Any) -> list[float]:
                 f"(with at most {MAX_POINTS} points); got {value!r}. {advice}".strip()
             )
         if len(swapped) > len(found) and (len(found) <= 2 or found[-1] != float(parts[2])):
-            warnings.warn(f"{name} {word} gives only {', '.join(f'{x:g}' for x in found)}. {advice}", stacklevel=2)
+            warn([f"{name} {word} gives only {', '.join(f'{x:g}' for x in found)}. {advice}"])
         points += found
     return points
 
@@ -61,11 +62,16 @@ def _check_unquoted(snr_db: Any) -> None:
         if isinstance(point, int | float) and abs(point) > MAX_SNR_DB:
             raise ValueError(f"snr_db must lie from -{MAX_SNR_DB} to {MAX_SNR_DB}; got {point}. {advice}")
         if isinstance(point, int) and (point <= -60 or 0 < point // 60 < point % 60):
-            warnings.warn(f"snr_db is {point} dB, which may have been typed as a range. {advice}", stacklevel=3)
+            warn([f"snr_db is {point} dB, which may have been typed as a range. {advice}"])
 
 
 def number(name: str, value: Any) -> float:
-    """Read the parameter ``name``: one number, or its text."""
+    """Read the parameter ``name``: one number, or its text.
+
+    >>> from efaa import notebook as nb
+    >>> nb.number("ber", "1e-3")
+    0.001
+    """
     try:
         (single,) = numbers(name, value)
     except ValueError:
@@ -76,7 +82,8 @@ def number(name: str, value: Any) -> float:
 def sizes(name: str, value: Any) -> list[tuple[int, int]]:
     """Read the parameter ``name``: one or more array sizes, each ``RXxTX``, or ``N`` for N x N.
 
-    >>> sizes("antennas", "[4, 64x32]")
+    >>> from efaa import notebook as nb
+    >>> nb.sizes("antennas", "[4, 64x32]")
     [(4, 4), (64, 32)]
     """
     matches = [re.fullmatch(r"(\d+)(?:[x×](\d+))?", word) for word in _words(value)]

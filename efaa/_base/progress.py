@@ -1,15 +1,17 @@
 """One progress bar for everything that can take long."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
 DELAY_SECONDS = 0.5  # quicker work shows no bar
 
+Advance = Callable[[float], object]  # is told of each amount of work that has been done
 
-class Bar(tqdm):
+
+class ProgressBar(tqdm):
     """tqdm without its monitor thread and its lock between processes, neither of which is needed here."""
 
     monitor_interval = 0
@@ -20,17 +22,17 @@ class Bar(tqdm):
             super().refresh(nolock=True)
 
 
-Bar.set_lock(threading.RLock())
+ProgressBar.set_lock(threading.RLock())
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, title: str, total: int | None = None, unit: str = "") -> Iterator[Bar]:
+def progress_bar(wanted: bool | None, title: str, total: int | None = None, unit: str = "") -> Iterator[ProgressBar]:
     """A bar on standard error, by default only on a terminal. Its clock runs even while one step takes long."""
     if total is None:
-        layout = "{desc} [{elapsed}]"
+        layout = "{desc}: {n:.1f}{unit} [{elapsed}]" if unit else "{desc} [{elapsed}]"
     else:
         layout = "{l_bar}{bar}{r_bar}" if unit else "{l_bar}{bar}| [{elapsed}<{remaining}]"
-    bar = Bar(
+    bar = ProgressBar(
         desc=title,
         total=total,
         unit=unit,

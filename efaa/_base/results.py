@@ -1,8 +1,9 @@
-"""The result of ``predict``, ``simulate`` and ``simulate_rare``."""
+"""What the public functions hand back: datasets, intervals and warnings."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,40 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+AXES = ("snr_db", "iteration", "stream")
+
+Arrays = dict[str, NDArray[Any]]  # the axes and the variables of a result, by name
+Attrs = dict[str, Any]  # the settings that it records
+
+
+class Interval(NamedTuple):
+    """A measured BER and its 95% limits."""
+
+    ber: float
+    low: float
+    high: float
+
+    def against(self, target: float) -> Literal["met", "missed", "undecided"]:
+        """Whether the whole interval is on one side of the target."""
+        if self.high <= target:
+            return "met"
+        return "missed" if self.low > target else "undecided"
+
+
+def stamped(attrs: Mapping[str, Any]) -> Attrs:
+    """Add the versions to a result's settings."""
+    return {**attrs, "efaa_version": __version__, "numpy_version": np.__version__, "format_version": FORMAT_VERSION}
+
+
+def as_dataset(arrays: Arrays, attrs: Attrs) -> "xr.Dataset":
+    """The result as users get it. The command prints the plain arrays, and so saves the second that xarray takes."""
+    import xarray as xr
+
+    variables = {}
+    for name, values in arrays.items():
+        axes = ("snr_db", "stream" if name == "stream_ber" else "iteration")[: values.ndim]
+        variables[name] = (name if name in AXES else axes, values)
+    return xr.Dataset(variables, attrs=attrs)
 
 
 def listed(snr_db: Iterable[float]) -> str:
@@ -20,40 +55,10 @@ def listed(snr_db: Iterable[float]) -> str:
     return ", ".join(f"{point:.4g}" for point in snr_db)
 
 
-def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """Add the versions to a result's parameters."""
-    return {**attrs, "efaa_version": __version__, "numpy_version": np.__version__, "format_version": FORMAT_VERSION}
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """A result as plain arrays, which the command line prints without the second it takes to load xarray."""
-
-    snr_db: NDArray[Any]
-    variables: Mapping[str, NDArray[Any]]  # shaped (snr_db, iteration) or (snr_db,)
-    attrs: Mapping[str, Any]
-    stream_ber: NDArray[Any] | None = None  # shaped (snr_db, stream), if it was asked for
-
-    @classmethod
-    def from_dataset(cls, result: "xr.Dataset") -> "Sweep":
-        """The arrays of a result."""
-        variables = {str(name): result[name].values for name in result}
-        stream_ber = variables.pop("stream_ber", None)
-        return cls(result.snr_db.values, variables, result.attrs, stream_ber)
-
-    @property
-    def coords(self) -> dict[str, NDArray[Any]]:
-        """The SNRs, and the iterations counted from 1. ``simulate_rare`` holds only the last."""
-        iterations = np.arange(1, self.attrs["iterations"] + 1)
-        return {"snr_db": self.snr_db, "iteration": iterations[-self.variables["ber"].shape[1] :]}
-
-    def dataset(self) -> "xr.Dataset":
-        """The result as users get it."""
-        import xarray as xr
-
-        data = {name: (list(self.coords)[: values.ndim], values) for name, values in self.variables.items()}
-        result = xr.Dataset(data, self.coords, self.attrs)
-        if self.stream_ber is not None:
-            result.coords["stream"] = np.arange(self.stream_ber.shape[1])
-            result["stream_ber"] = ("snr_db", "stream"), self.stream_ber
-        return result
+def warn(messages: Iterable[str], category: type[Warning] = UserWarning) -> None:
+    """Give a public function's warnings. They point to the user's own line, even if one of ours called the function."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("efaa."):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, category, stacklevel=level)

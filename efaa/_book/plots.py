@@ -51,15 +51,30 @@ _STYLE: Any = {
 }
 
 
-def subplots(panels: int = 1, *, height: float = 3.4, columns: int = 2, **options: Any) -> tuple[Figure, Any]:
+def subplots(
+    panels: int = 1,
+    *,
+    height: float = 3.4,
+    columns: int = 2,
+    sharex: Any = False,
+    sharey: Any = False,
+    width_ratios: Any = None,
+    height_ratios: Any = None,
+    subplot_kw: Any = None,
+    gridspec_kw: Any = None,
+) -> tuple[Figure, Any]:
     """Switch Matplotlib to the book's style, and return a figure with a flat list of axes.
 
-    ``height`` is that of one row, in inches. ``options`` go to ``Figure.subplots``.
+    ``height`` is that of one row, in inches. The keywords after ``columns`` go to ``Figure.subplots``.
+
+    >>> from efaa import notebook as nb
+    >>> figure, (left, right) = nb.subplots(2, sharey=True)
     """
     matplotlib.rcParams.update(_STYLE)
     columns, rows = min(panels, columns), -(-panels // columns)
     figure = Figure(figsize=(6.4, height * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    grid = {"width_ratios": width_ratios, "height_ratios": height_ratios, "gridspec_kw": gridspec_kw}
+    axes = list(np.ravel(figure.subplots(rows, columns, sharex=sharex, sharey=sharey, subplot_kw=subplot_kw, **grid)))
     for spare in axes[panels:]:
         spare.remove()
     return figure, axes[:panels]
@@ -70,6 +85,10 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
 
     A prediction is a line, whose dashes tell the method. A simulation is markers with 95% intervals, and a
     point without errors is a downward triangle at its upper bound. ``series`` picks the colour and marker.
+
+    >>> import efaa, efaa.notebook as nb
+    >>> figure, (axes,) = nb.subplots()
+    >>> nb.draw(axes, efaa.predict([[1]], [0, 3]).sel(iteration=20), "ber")
     """
     (dimension,) = result[quantity].dims
     x, y, colour = result[dimension].values, result[quantity].values, COLOURS[series % len(COLOURS)]
@@ -112,7 +131,11 @@ def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
 
 
 def legend(figure: Figure, series: Sequence[str], methods: Sequence[str]) -> None:
-    """Add one legend above a figure: a colour for each of ``series``, and a style for each kind of curve."""
+    """Add one legend above a figure: a colour for each of ``series``, and a style for each kind of curve.
+
+    >>> from efaa import notebook as nb
+    >>> nb.legend(nb.subplots()[0], ["4 dB", "7 dB"], ["efaa", "mmse"])
+    """
     colours = [Patch(color=COLOURS[k % len(COLOURS)], label=name) for k, name in enumerate(series)]
     lines = [Line2D([], [], color="0.3", ls=_LINES[method], label=_WORDS[method]) for method in methods]
     markers = Line2D([], [], color="0.3", ls="", marker="o", mfc="white", label=_WORDS["simulated"])
@@ -134,6 +157,9 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
     """Compare predictions with a simulation, in one titled panel for each case.
 
     Each result has one dimension left, as for :func:`draw`. A BER axis ends at ``lowest``.
+
+    >>> import efaa, efaa.notebook as nb
+    >>> figure = nb.panels({"One antenna": [efaa.predict([[1]], [0, 3]).sel(iteration=20)]}, "ami")
     """
     figure, grid = subplots(len(cases), height=3.0 if len(cases) <= 2 else 2.5)
     entries: dict[str, Any] = {}
@@ -158,7 +184,11 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
 
 
 def overview(*results: xr.Dataset) -> Figure:
-    """Plot the AMI and BER of results: against SNR at the last iteration, or against iteration for one SNR."""
+    """Plot the AMI and BER of results: against SNR at the last iteration, or against iteration for one SNR.
+
+    >>> import efaa, efaa.notebook as nb
+    >>> figure = nb.overview(efaa.predict([[1]], [0, 3]), efaa.simulate([[1]], [0, 3]))
+    """
     quantities = ["ami", "ber"] if any("ami" in result for result in results) else ["ber"]
     figure, grid = subplots(len(quantities))
     right = grid[-1]

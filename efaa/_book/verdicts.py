@@ -34,6 +34,11 @@ def verdict(
     """Judge a claim, and show the verdict. It holds if each case ``misses`` by no more than is ``allowed``.
 
     ``printed`` is the miss of a formula as the paper prints it, where we judge a corrected one.
+
+    >>> from efaa import notebook as nb
+    >>> nb.verdict("pi", claim="π is 22/7", measured="3.1416", criterion="0.01", misses=0.0013, allowed=0.01)
+    ... # doctest: +ELLIPSIS
+    {...Verdict: holds...}
     """
     if np.size(misses) == 0 or np.isnan(misses).any():
         raise ValueError(f"the verdict {name!r} needs a measured miss for each case; got {misses!r}")
@@ -48,16 +53,20 @@ def verdict(
 
 
 def verdicts() -> dict[str, dict[str, Any]]:
-    """Every :func:`verdict` in the chapters' outputs, by name, each with the ``chapter`` that reached it.
+    """Every :func:`verdict` in the chapters' outputs, by name, with its ``sign`` and the ``chapter`` that reached it.
 
     The chapters are those in the working folder if it has them all, as during a build, and else the stored ones.
+
+    >>> from efaa import notebook as nb
+    >>> nb.verdicts()["lemmas"]["chapter"]
+    'lemmas.ipynb'
     """
     stored = chapters()
     here = [Path(path.name) for path in stored]
     found = {}
     for path in here if all(map(Path.exists, here)) else stored:
         for record in verdicts_in(json.loads(path.read_bytes())):
-            found[record["name"]] = record | {"chapter": path.name}
+            found[record["name"]] = record | {"chapter": path.name, "sign": SIGNS.get(record["outcome"])}
     return found
 
 

@@ -34,7 +34,11 @@ _SWITCH = (
 
 
 class Slider:
-    """A control with a ``label`` and the ``values`` it can take. It begins at ``start``, or in the middle."""
+    """A control with a ``label`` and the ``values`` it can take. It begins at ``start``, or in the middle.
+
+    >>> from efaa import notebook as nb
+    >>> slider = nb.Slider("SNR (dB)", range(13), start=4)
+    """
 
     def __init__(self, label: str, values: Iterable[Any], start: Any = None) -> None:
         self.label, self.values = label, np.asarray(list(values)).tolist()
@@ -141,5 +145,9 @@ def explore(picture: Picture, alt: str, *, stops: int = 9, **controls: Iterable[
 
     Each control is the sequence of values it can take. The form for the built book keeps ``stops`` of them.
     :meth:`Chapter.explore` adds labels and a caption.
+
+    >>> from efaa import notebook as nb
+    >>> nb.explore(lambda height: nb.subplots(height=height)[0], "Empty axes", height=[1])  # doctest: +ELLIPSIS
+    {...'text/plain': 'Empty axes'...}
     """
     show_explorer(picture, alt, {name: Slider(name, values) for name, values in controls.items()}, None, stops)

@@ -7,24 +7,25 @@ import sys
 from fractions import Fraction
 from typing import Any
 
-from efaa._cli.options import refuse, take, take_channel
-from efaa._cli.output import Row, print_csv, print_table
-from efaa._design.coded import find_threshold
-from efaa._design.predicted import Unreachable, rounded_up
-from efaa._prediction.exit_curves import ExitCurves
-from efaa._prediction.receivers import RECEIVERS, Receiver
+from efaa._base.results import warn
+from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_channel, take_link
+from efaa._coded.exit_curve import coded_prediction
+from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold
+from efaa._prediction.judgement import ValidityWarning
+from efaa._prediction.search import UnreachableTarget, rounded_up
 
 _FOR_A_BER = ("j", "detector", "damping", "min_errors", "max_vectors", "workers", "checkpoint", "scheduler")
 
 
 def design_coded(options: dict[str, Any]) -> None:
     """Find the threshold of both receivers, and print them. It is an error only if neither has one."""
-    form, checking = options.pop("format"), take(options, "spot_check", "progress")
+    form = options.pop("format")
     refuse({"confirm": True} if options.pop("confirm") else take(options, *_FOR_A_BER), "--ber")
     code, name = _ideal(options.pop("rate")) if "rate" in options else _regular(options.pop("code"))
-    receivers = [Receiver.checked(code, (), each) for each in RECEIVERS]
-    curves = ExitCurves(take_channel(options), **options)
-    if curves.predictor.symbols.depth > 1:
+    receivers = [CodedReceiver(code, (), each) for each in RECEIVERS]
+    link, progress = take_link(take_channel(options), options), options.pop("progress", None)
+    prediction = coded_prediction(link, **options)
+    if link.symbols.depth > 1:
         receivers.pop()
         print("efaa: the iterative receiver is left out, as it is for BPSK and QPSK", file=sys.stderr)
 
@@ -32,17 +33,17 @@ def design_coded(options: dict[str, Any]) -> None:
     for receiver in receivers:
         row: Row = {"receiver": receiver.name, "snr_db": None, "doubtful": False}
         try:
-            found = find_threshold(curves, receiver, **checking)
-            found.judgement.warn()
-            row |= {"snr_db": rounded_up(found.snr_db), "doubtful": found.judgement.doubtful[0]}
-        except Unreachable as error:
+            snr_db, doubts = find_threshold(prediction, receiver, progress)
+            warn(doubts, ValidityWarning)
+            row |= {"snr_db": rounded_up(snr_db), "doubtful": bool(doubts)}
+        except UnreachableTarget as error:
             errors.append(error)
         rows.append(row)
     if len(errors) == len(rows):
         raise errors[-1]
     for each in errors:
         print(f"efaa: {each}", file=sys.stderr)
-    _print(rows, curves.attrs | {"code": name, "rate": receivers[0].rate}, form)
+    _print(rows, prediction.attrs | {"code": name, "rate": receivers[0].rate}, form)
 
 
 def _ideal(text: str) -> tuple[float, str]:

@@ -3,188 +3,165 @@
 import json
 import math
 import sys
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import efaa
-from efaa._checking.judgement import judge_design
-from efaa._cli.options import choose_method, cluster_options, refuse, take, take_channel
-from efaa._cli.output import Row, print_csv, print_table
-from efaa._design.confirm import Conclusion, confirm_design, remedies
-from efaa._design.predicted import (
-    SEARCH_STEPS,
-    Unreachable,
-    bound_snr,
-    checked_target,
-    fewest_iterations,
-    least_snr,
-    rounded_up,
+from efaa._base.progress import progress_bar
+from efaa._base.results import Attrs, Interval, warn
+from efaa._cli.common import (
+    Row,
+    choose_method,
+    cluster_options,
+    print_csv,
+    print_table,
+    refuse,
+    take,
+    take_channel,
+    take_link,
 )
-from efaa._design.trials import ROUGH, Measurement, Trials, setting_in_words
-from efaa._prediction.forecast import Forecast
+from efaa._link.link import Link
+from efaa._prediction import search
+from efaa._prediction.averages import Prediction
+from efaa._prediction.confirm import ROUGH, BerTester, DesignOutcome, Measurement, confirm_design, setting_in_words
+from efaa._prediction.judgement import judge_design
 
 MARGINS_DB = (0, 0.5, 1, 2)
 _RECORDED = ("detector", "damping", "min_errors", "max_vectors")  # the settings that affect a simulation's result
 _SIMULATION_ONLY = (*_RECORDED, "workers", "checkpoint", "scheduler")
 
 
-@dataclass
-class Answer:
-    """All that the command prints."""
-
-    target: float
-    attrs: dict[str, Any]
-    choices: list[Row]  # one for each margin above the least predicted SNR; none if the prediction never gets there
-    bound_snr_db: float | None  # below it no detector meets the target; None if none ever does
-    conclusion: Conclusion | None = None
-    remedies: list[Measurement] = field(default_factory=list)
-
-
 def design(options: dict[str, Any]) -> None:
     """Predict what the target needs, check that by simulation if asked, and print it."""
-    form, target, confirm = options.pop("format"), checked_target(options.pop("ber")), options.pop("confirm")
+    form, target, confirm = options.pop("format"), search.checked_target(options.pop("ber")), options.pop("confirm")
     simulation_options = take(options, *_SIMULATION_ONLY)
     if not confirm:
         refuse(simulation_options, "--confirm")
     channel = take_channel(options)
-    choose_method(options)
+    link, showing = take_link(channel, options), take(options, "progress")
+    choose_method(link, options)
+    prediction = Prediction(link, **options)
 
-    forecast = Forecast(channel, **options)
     try:
-        choices = _predicted_choices(forecast, target)
-    except Unreachable:
+        choices = _predicted_choices(prediction, target, showing.get("progress"))
+    except search.UnreachableTarget:
         if not confirm:
             raise
         choices = []
-    answer = Answer(target, forecast.attrs | {"ber": target}, choices, _bound_rounded_down(forecast, target))
+    if (bound := search.bound_snr(prediction, target)) is not None:
+        bound = math.floor(100 * (bound - 0.001)) / 100  # it was found up to 0.001 too high
+    attrs, outcome = prediction.attrs | {"ber": target}, None
     if confirm:
-        with cluster_options(simulation_options | take(options, "progress")) as given:
-            _confirm(answer, channel, forecast, given)
-    _print(answer, form)
+        with cluster_options(simulation_options | showing) as given:
+            counting = take(given, "min_errors")
+            tester = BerTester(channel, prediction, target, show=given.get("progress") is not False, **given)
+            resumes_counting = "checkpoint" in given and Path(given["checkpoint"]).expanduser().exists()
+            if choices and (counting or resumes_counting):
+                attrs |= _count_choices(choices, tester, link, counting | take(given, "checkpoint"))
+            _measure_choices(choices, tester)
+            outcome = confirm_design(prediction, tester)
+            if outcome.kind == "floor":
+                outcome = outcome._replace(remedies=tester.try_remedies(outcome.measured))
+        attrs |= {name: tester.attrs.get(name, "none") for name in _RECORDED if name not in attrs}
+
+    if form == "json":
+        print(json.dumps(_as_json(target, choices, bound, outcome) | {"attrs": attrs}))
+    else:
+        _print(form, target, choices, bound, outcome)
 
 
-def _predicted_choices(forecast: Forecast, target: float) -> list[Row]:
-    with forecast.working(SEARCH_STEPS + len(MARGINS_DB)):
-        least = rounded_up(least_snr(forecast, target))
-        choices, judgements = [], []
+def _predicted_choices(prediction: Prediction, target: float, progress: bool | None) -> list[Row]:
+    """A row for each margin above the least predicted SNR."""
+    with progress_bar(progress, "predicting", unit=" SNRs") as bar:
+        least = search.rounded_up(search.least_snr(prediction, target, bar.update))
+        choices, doubts = [], []
         for snr_db in (round(least + margin, 2) for margin in MARGINS_DB):
-            needed = fewest_iterations(forecast, snr_db, target)
-            judgements.append(judge_design(forecast, snr_db, needed, target, quotes_ber=True))
-            ber, (doubtful,) = forecast.ber(np.array([snr_db])).item(0, needed - 1), judgements[-1].doubtful
-            choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": doubtful})
-    judgements[0].warn()
+            needed = search.fewest_iterations(prediction, snr_db, target)
+            doubts.append(judge_design(prediction, snr_db, needed, target, quotes_ber=True))
+            ber = prediction.ber(snr_db).item(needed - 1)
+            choices.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": bool(doubts[-1])})
+    warn(doubts[0], efaa.ValidityWarning)
     return choices
 
 
-def _bound_rounded_down(forecast: Forecast, target: float) -> float | None:
-    bound = bound_snr(forecast, target)
-    return None if bound is None else math.floor(100 * (bound - 0.001)) / 100  # it was found up to 0.001 too high
-
-
-def _confirm(answer: Answer, channel: Any, forecast: Forecast, given: dict[str, Any]) -> None:
-    """Add to the answer a measurement of each choice, what the target really needs, and what helps at a floor."""
-    target, counting = answer.target, take(given, "min_errors")
-    trials = Trials(channel, forecast, target, show=given.get("progress") is not False, **given)
-    resumes_counting = "checkpoint" in given and Path(given["checkpoint"]).expanduser().exists()
-    if answer.choices and (counting or resumes_counting):
-        _count(answer, channel, trials.options | counting | take(given, "checkpoint"))
-    for place, choice in enumerate(answer.choices):
-        if "simulated_ber" not in choice:
-            found = trials.measure(choice["snr_db"], ROUGH if place else trials.fine, iterations=choice["iterations"])
-            choice |= _columns(found, target)
-
-    answer.conclusion = confirm_design(forecast, trials)
-    if answer.conclusion.outcome == "floor":
-        answer.remedies = remedies(trials, answer.conclusion.measured)
-    for name in _RECORDED:
-        answer.attrs.setdefault(name, trials.attrs.get(name, "none"))
-
-
-def _count(answer: Answer, channel: Any, options: dict[str, Any]) -> None:
+def _count_choices(choices: list[Row], tester: BerTester, link: Link, options: dict[str, Any]) -> Attrs:
     """Fill in the choices from one plain simulation, which ``--min-errors`` asks for, where it has errors enough."""
-    target, n_rx, n_tx = answer.target, answer.attrs["n_rx"], answer.attrs["n_tx"]
-    vectors = min(math.ceil(1000 / (target * n_tx)), 10**6, 10**9 // (n_rx * n_tx))  # for 1000 errors, if affordable
-    points = [choice["snr_db"] for choice in answer.choices]
-    result = efaa.simulate(channel, points, **{"max_vectors": vectors} | options)
-    answer.attrs |= {name: result.attrs[name] for name in _RECORDED}
-    for point, choice in enumerate(answer.choices):
-        iterations = min(choice["iterations"], result.iterations)  # some detectors have only one
-        row = result.isel(snr_db=point).sel(iteration=iterations)
-        values = (row[name].item() for name in ("ber", "ber_low", "ber_high"))
-        found = Measurement(choice["snr_db"], result.detector, result.damping, iterations, *values)
-        if found.against(target) != "undecided" or found.ber_high <= 2 * target:
+    target, points = tester.target, [choice["snr_db"] for choice in choices]
+    # For 1000 errors, if that is affordable.
+    vectors = min(math.ceil(1000 / (target * link.n_tx)), 10**6, 10**9 // (link.n_rx * link.n_tx))
+    result = efaa.simulate(tester.channel, points, **{"max_vectors": vectors} | tester.options | options)
+    for point, choice in enumerate(choices):
+        row = result.isel(snr_db=point).sel(iteration=min(choice["iterations"], result.iterations))  # some have one
+        found = Interval(row.ber.item(), row.ber_low.item(), row.ber_high.item())
+        if found.against(target) != "undecided" or found.high <= 2 * target:
             choice |= _columns(found, target)
+    return {name: result.attrs[name] for name in _RECORDED}
 
 
-def _columns(found: Measurement, target: float) -> Row:
-    limits = {"ber_low": found.ber_low, "ber_high": found.ber_high}
-    return {"simulated_ber": found.ber, **limits, "target": found.against(target)}
+def _measure_choices(choices: list[Row], tester: BerTester) -> None:
+    """Fill in the choices that have no measurement yet."""
+    for place, choice in enumerate(choices):
+        if "simulated_ber" not in choice:
+            found = tester.measure(choice["snr_db"], ROUGH if place else tester.fine, iterations=choice["iterations"])
+            choice |= _columns(found.interval, tester.target)
 
 
-def _print(answer: Answer, form: str) -> None:
-    if form == "json":
-        print(json.dumps(_as_json(answer)))
-    elif form == "csv":
-        print_csv(answer.choices or _measured_row(answer))
-        print(f"efaa: {_bound_in_words(answer)}", file=sys.stderr)
-        if answer.conclusion:
-            print(f"efaa: {_in_words(answer, answer.conclusion)}", file=sys.stderr)
+def _columns(found: Interval, target: float) -> Row:
+    return {"simulated_ber": found.ber, "ber_low": found.low, "ber_high": found.high, "target": found.against(target)}
+
+
+def _as_json(target: float, choices: list[Row], bound: float | None, outcome: DesignOutcome | None) -> Row:
+    def fields(found: Measurement) -> Row:
+        named = found._asdict()
+        return named | dict(zip(("ber", "ber_low", "ber_high"), named.pop("interval")))
+
+    keys = {name: choices[0][name] if choices else None for name in ("snr_db", "iterations", "doubtful")}
+    keys |= {"bound_snr_db": bound, "choices": choices}
+    if outcome:
+        others = [fields(remedy) | {"target": remedy.interval.against(target)} for remedy in outcome.remedies]
+        keys["measured"] = {"outcome": outcome.kind, **fields(outcome.measured), "remedies": others}
+    return keys
+
+
+def _print(form: str, target: float, choices: list[Row], bound: float | None, outcome: DesignOutcome | None) -> None:
+    where = "at any SNR" if bound is None else f"below {bound:g} dB"
+    by_bound = f"By the two-stream bound, no detector can meet this target {where}."
+    if form == "csv":
+        if outcome and not choices:  # then the CSV holds the measurement behind the outcome
+            found = outcome.measured
+            row = {"snr_db": found.snr_db, "iterations": found.iterations, "predicted_ber": "", "doubtful": ""}
+            choices = [row | _columns(found.interval, target)]
+        print_csv(choices)
+        print(f"efaa: {by_bound}", file=sys.stderr)
+        if outcome:
+            print(f"efaa: {_in_words(target, outcome)}", file=sys.stderr)
     else:
-        print(_headline(answer))
-        if answer.choices:
-            print_table(answer.choices)
-        print(_bound_in_words(answer))
-        if answer.conclusion:
-            print(f"\n{_in_words(answer, answer.conclusion)}")
+        print(_headline(target, choices, measured=outcome is not None))
+        if choices:
+            print_table(choices)
+        print(by_bound)
+        if outcome:
+            print(f"\n{_in_words(target, outcome)}")
 
 
-def _as_json(answer: Answer) -> Row:
-    least = answer.choices[0] if answer.choices else {}
-    keys = {name: least.get(name) for name in ("snr_db", "iterations", "doubtful")}
-    keys |= {"bound_snr_db": answer.bound_snr_db, "choices": answer.choices}
-    if conclusion := answer.conclusion:
-        tried = [asdict(remedy) | {"target": remedy.against(answer.target)} for remedy in answer.remedies]
-        keys["measured"] = {"outcome": conclusion.outcome, **asdict(conclusion.measured), "remedies": tried}
-    return keys | {"attrs": answer.attrs}
+def _headline(target: float, choices: list[Row], measured: bool) -> str:
+    if not choices:
+        return f"The predicted BER never falls to {target:g}, so the detector was measured from the bound up."
+    setting = setting_in_words(choices[0]["snr_db"], choices[0]["iterations"])
+    if measured:
+        return f"The prediction for BER {target:g} is {setting}. Here is what was measured there, and above:"
+    if choices[0]["doubtful"]:
+        return f"The prediction for BER {target:g} is {setting}, but it is doubtful. Add --confirm to measure it."
+    return f"BER {target:g} needs {setting}. More SNR can save some:"
 
 
-def _measured_row(answer: Answer) -> list[Row]:
-    """With no predicted choices, the CSV holds the measurement behind the conclusion."""
-    assert answer.conclusion
-    found = answer.conclusion.measured
-    row = {"snr_db": found.snr_db, "iterations": found.iterations, "predicted_ber": "", "doubtful": ""}
-    return [row | _columns(found, answer.target)]
-
-
-def _headline(answer: Answer) -> str:
-    if not answer.choices:
-        return f"The predicted BER never falls to {answer.target:g}, so the detector was measured from the bound up."
-    least = answer.choices[0]
-    setting = setting_in_words(least["snr_db"], least["iterations"])
-    if answer.conclusion:
-        return f"The prediction for BER {answer.target:g} is {setting}. Here is what was measured there, and above:"
-    if least["doubtful"]:
-        return (
-            f"The prediction for BER {answer.target:g} is {setting}, but it is doubtful. Add --confirm to measure it."
-        )
-    return f"BER {answer.target:g} needs {setting}. More SNR can save some:"
-
-
-def _bound_in_words(answer: Answer) -> str:
-    where = "at any SNR" if answer.bound_snr_db is None else f"below {answer.bound_snr_db:g} dB"
-    return f"By the two-stream bound, no detector can meet this target {where}."
-
-
-def _in_words(answer: Answer, conclusion: Conclusion) -> str:
-    lines = [conclusion.in_words(answer.target)]
-    if conclusion.outcome == "undecided":
+def _in_words(target: float, outcome: DesignOutcome) -> str:
+    lines = [outcome.in_words(target)]
+    if outcome.kind == "undecided":
         lines[0] += " A larger --max-vectors may decide it."
-    if answer.remedies:
+    if outcome.remedies:
         lines.append("At that SNR:")
-    for remedy in answer.remedies:
+    for remedy in outcome.remedies:
         flags = f"--detector {remedy.detector} --damping {remedy.damping:g} --iterations {remedy.iterations}"
-        lines.append(f"  {flags} gives {remedy}: {remedy.against(answer.target)}")
+        lines.append(f"  {flags} gives {remedy}: {remedy.interval.against(target)}")
     return "\n".join(lines)

@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 
 import efaa
-from efaa._base.checks import snr_points
 from efaa._base.parsing import numbers
-from efaa._base.results import Sweep
-from efaa._checking.predict import judged_sweep
-from efaa._cli.options import choose_method, cluster_options, refuse, take, take_channel
-from efaa._cli.output import Row, print_csv, print_table
-from efaa._prediction.forecast import Forecast
+from efaa._base.results import AXES, Arrays, Attrs, as_dataset, warn
+from efaa._cli.common import (
+    Row,
+    choose_method,
+    cluster_options,
+    print_csv,
+    print_table,
+    refuse,
+    take,
+    take_channel,
+    take_link,
+)
+from efaa._prediction.averages import Prediction
+from efaa._prediction.predict import predict_sweep
 
 
 def sweep(command: str, options: dict[str, Any]) -> None:
@@ -32,19 +40,22 @@ def sweep(command: str, options: dict[str, Any]) -> None:
     channel = take_channel(options)
 
     if command == "predict":
-        choose_method(options)
-        result, judgement = judged_sweep(Forecast(channel, **options), snr_points(points))
-        judgement.warn()
+        link, sweeping = take_link(channel, options), take(options, "by_stream", "progress")
+        choose_method(link, options)
+        prediction = Prediction(link, **options)
+        (arrays, doubts), attrs = predict_sweep(prediction, points, **sweeping), prediction.attrs
+        warn(doubts, efaa.ValidityWarning)
     else:
         simulate = efaa.simulate_rare if options.pop("rare", False) else efaa.simulate
         with cluster_options(options) as arguments:
-            result = Sweep.from_dataset(simulate(channel, points, **arguments))
+            result = simulate(channel, points, **arguments)
+        arrays, attrs = {str(name): array.values for name, array in result.variables.items()}, result.attrs
 
-    _print(result, form)
+    _print(arrays, attrs, form)
     if plot:
         from efaa._book.plots import overview
 
-        overview(result.dataset()).savefig(plot, dpi=200)
+        overview(as_dataset(arrays, attrs)).savefig(plot, dpi=200)
 
 
 def _check_plot(path: Path) -> None:
@@ -54,32 +65,31 @@ def _check_plot(path: Path) -> None:
         raise ValueError(f"--plot must name a file in a folder that exists; got {str(path)!r}")
 
 
-def _print(result: Sweep, form: str) -> None:
+def _print(arrays: Arrays, attrs: Attrs, form: str) -> None:
     """A table shows every iteration of one SNR, or the last iteration of several. The other forms show all."""
+    snr_db = arrays["snr_db"]
     if form == "json":
-        arrays = {name: values.tolist() for name, values in {**result.coords, **result.variables}.items()}
-        if result.stream_ber is not None:
-            arrays |= {"stream": list(range(result.stream_ber.shape[1])), "stream_ber": result.stream_ber.tolist()}
-        print(json.dumps(arrays | {"attrs": result.attrs}))
+        print(json.dumps({name: values.tolist() for name, values in arrays.items()} | {"attrs": attrs}))
     elif form == "csv":
-        print_csv(_rows(result, streams=True))
+        print_csv(_rows(arrays, streams="stream_ber" in arrays))
     else:
-        print_table(list(_rows(result, last_only=len(result.snr_db) > 1)))
-        if result.stream_ber is not None:
+        print_table(list(_rows(arrays, last_only=len(snr_db) > 1)))
+        if "stream_ber" in arrays:
             print()
-            rates = np.ndenumerate(result.stream_ber)
-            print_table([{"snr_db": result.snr_db[k], "stream": l, "stream_ber": ber} for (k, l), ber in rates])
+            rates = np.ndenumerate(arrays["stream_ber"])
+            print_table([{"snr_db": snr_db[k], "stream": l, "stream_ber": ber} for (k, l), ber in rates])
 
 
-def _rows(result: Sweep, last_only: bool = False, streams: bool = False) -> Iterator[Row]:
+def _rows(arrays: Arrays, last_only: bool = False, streams: bool = False) -> Iterator[Row]:
     """A row for each SNR and iteration. Any columns for the ``streams`` are empty until the last iteration."""
-    iterations = list(enumerate(result.coords["iteration"].tolist()))
-    for point, snr_db in enumerate(result.snr_db.tolist()):
+    iterations = list(enumerate(arrays["iteration"].tolist()))
+    variables = {name: values for name, values in arrays.items() if name not in (*AXES, "stream_ber")}
+    for point, snr_db in enumerate(arrays["snr_db"].tolist()):
         for column, iteration in iterations[-1:] if last_only else iterations:
             row = {"snr_db": snr_db, "iteration": iteration}
-            for name, values in result.variables.items():
+            for name, values in variables.items():
                 row[name] = values.item(point, column) if values.ndim == 2 else values.item(point)
-            if streams and result.stream_ber is not None:
+            if streams:
                 is_last = column == len(iterations) - 1
-                row |= {f"stream_ber_{l}": ber if is_last else "" for l, ber in enumerate(result.stream_ber[point])}
+                row |= {f"stream_ber_{l}": ber if is_last else "" for l, ber in enumerate(arrays["stream_ber"][point])}
             yield row

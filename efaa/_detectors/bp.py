@@ -27,7 +27,8 @@ from efaa._base.simd import (
     total,
     with_sign_of,
 )
-from efaa._detectors.interface import Detector, Received, bit_llrs
+from efaa._detectors.interface import Detector, bit_llrs
+from efaa._link.link import Received
 from efaa._link.matrices import Matrices
 
 # "Row total minus own term" loses the total times the rounding unit. Up to this ratio of a row's power to
@@ -41,7 +42,7 @@ SETTLED = 1e-13
 class BeliefPropagation(Detector):
     """The paper's detector, equations (5) and (16) to (20), for any constellation."""
 
-    name = "bp"
+    name: ClassVar[str] = "bp"
     takes_prior = True
     hard: ClassVar[bool] = False
 

@@ -7,11 +7,10 @@ from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._detectors.bp import BeliefPropagation, HardBeliefPropagation
 from efaa._detectors.ep import ExpectationPropagation, LinearMMSE
-from efaa._detectors.interface import CERTAIN, Detector, Received
+from efaa._detectors.interface import CERTAIN, Detector
 from efaa._detectors.ml import MaximumLikelihood
 from efaa._detectors.zf import ZeroForcing
-from efaa._link.channels import Ensemble
-from efaa._link.constellations import constellation
+from efaa._link.link import Link, Received
 
 DETECTORS: dict[str, type[Detector]] = {
     kind.name: kind
@@ -27,16 +26,13 @@ DETECTORS: dict[str, type[Detector]] = {
 _ALIASES = {"mmse": "lmmse", "zeroforcing": "zf"}
 
 
-def choose_detector(
-    name: str, ensemble: Ensemble, *, modulation: str, iterations: int, damping: float | None
-) -> Detector:
+def choose_detector(name: str, link: Link, iterations: int, damping: float | None = None) -> Detector:
     """Check the arguments that ``simulate`` and ``detect`` share, and fill in the defaults."""
     kind = DETECTORS[check.spelling("detector", name, DETECTORS, _ALIASES)]
-    symbols = constellation(modulation)
     iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
     damping = check.real("damping", kind.default_damping if damping is None else damping, 0, 1, zero=True)
-    detector = kind(symbols, iterations, damping) if kind.iterative else kind(symbols, iterations=1, damping=0.0)
-    detector.check(ensemble.n_rx, ensemble.n_tx)
+    detector = kind(link.symbols, iterations, damping) if kind.iterative else kind(link.symbols, 1, 0.0)
+    detector.check(link.n_rx, link.n_tx)
     return detector
 
 
@@ -65,34 +61,35 @@ def detect(
     to the decoder. Priors are for BPSK and QPSK, with ``"bp"``, ``"ep"``, ``"ml"``, and ``"lmmse"``, which so becomes
     soft interference cancellation.
 
-    >>> print(detect([[1]], [0.3], 1.0, modulation="bpsk", iterations=1).round(6))
+    >>> import efaa
+    >>> print(efaa.detect([[1]], [0.3], 1.0, modulation="bpsk", iterations=1).round(6))
     [[1.2]]
     """
     if np.ndim(y) == 0 or np.asarray(y).dtype.kind not in "iufc" or not np.isfinite(y).all():
         raise ValueError(f"y must be an array of finite numbers; got {y!r}")
-    ensemble = Ensemble(matrix)
-    if not isinstance(ensemble.source, np.ndarray) or np.shape(y) != np.shape(matrix)[:-1]:
+    link = Link(matrix, modulation)
+    if not isinstance(link.channel, np.ndarray) or np.shape(y) != np.shape(matrix)[:-1]:
         raise ValueError(f"y must have one entry per row of matrix; got {np.shape(y)} for {np.shape(matrix)}")
-    chosen = choose_detector(detector, ensemble, modulation=modulation, iterations=iterations, damping=damping)
+    chosen = choose_detector(detector, link, iterations, damping)
 
-    # The ensemble holds the matrices scaled to unit power, so y and the noise are scaled likewise.
-    noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) / ensemble.scale**2
-    scaled = np.atleast_2d(np.asarray(y)) / ensemble.scale
+    # The link holds the matrices scaled to unit power, so y and the noise are scaled likewise.
+    noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) / link.scale**2
+    scaled = np.atleast_2d(np.asarray(y)) / link.scale
     real_y = np.concatenate([scaled.real, scaled.imag], axis=1, dtype=float)
-    known = None if prior is None else _checked_prior(prior, chosen, len(real_y), ensemble.n_tx)
-    llr = chosen.llr(Received(ensemble.source, real_y, noise, ensemble.peak_row_power, known))
+    known = None if prior is None else _checked_prior(prior, chosen, len(real_y), link.n_bits)
+    llr = chosen.llr(Received(link.channel, real_y, noise, link.peak_row_power, known))
     by_vector = llr.transpose(2, 0, 1).astype(float)
     return by_vector if np.ndim(y) == 2 else by_vector[0]
 
 
-def _checked_prior(prior: ArrayLike, detector: Detector, vectors: int, n_tx: int) -> Floats:
+def _checked_prior(prior: ArrayLike, detector: Detector, vectors: int, bits: int) -> Floats:
     """The argument ``prior``, with a row for each vector."""
     if detector.symbols.depth > 1:
         raise ValueError(f"a prior is for BPSK and QPSK; got modulation {detector.symbols.name!r}")
     if not detector.takes_prior:
         able = ", ".join(repr(name) for name, kind in DETECTORS.items() if kind.takes_prior)
         raise ValueError(f"detector {detector.name!r} takes no prior; use one of {able}")
-    llr, bits = check.reals("prior", prior, -np.inf), n_tx * detector.symbols.dimensions
+    llr = check.reals("prior", prior, -np.inf)
     if llr.shape not in ((bits,), (vectors, bits)):
         raise ValueError(
             f"prior must be shaped (bit,) or (vector, bit), which here is ({bits},) or ({vectors}, {bits}); "

@@ -29,7 +29,8 @@ from efaa._base.simd import (
     square_root,
     store,
 )
-from efaa._detectors.interface import Detector, Received, bit_llrs
+from efaa._detectors.interface import Detector, bit_llrs
+from efaa._link.link import Received
 
 # A prior's precision stays above the first, which keeps the matrix positive definite, and below the second
 # times the likelihood's precision, which keeps the subtraction that recovers that precision accurate.

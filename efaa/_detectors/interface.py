@@ -1,4 +1,4 @@
-"""What every detector is given, and what it must return."""
+"""What every detector must offer, and the LLRs of a symbol's bits."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,27 +9,10 @@ from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
-from efaa._link.channels import NOISE_FLOOR
 from efaa._link.constellations import Constellation
-from efaa._link.matrices import Matrices
+from efaa._link.link import Received
 
 CERTAIN = 1e30  # stands for an infinite LLR
-
-
-@dataclass(frozen=True)
-class Received:
-    """What the receiver knows about some vectors."""
-
-    h: Matrices  # (vector, rx, tx)
-    y: Floats  # (vector, 2 rx): the real parts, then the imaginary parts
-    noise_variance: float  # of the complex noise
-    row_power: float  # the largest power of a row of h
-    prior: Floats | None = None  # (vector, bit): a decoder's LLRs, which the detector's own must leave out
-
-    @property
-    def row_variance(self) -> float:
-        """The noise variance that a detector assumes in a real row."""
-        return max(self.noise_variance, NOISE_FLOOR * self.row_power) / 2
 
 
 @dataclass(frozen=True)
@@ -49,8 +32,7 @@ class Detector(ABC):
     @property
     def attrs(self) -> dict[str, Any]:
         """What a stored result says about its detector."""
-        settings = {"modulation": self.symbols.name, "iterations": self.iterations, "damping": self.damping}
-        return {"detector": self.name, **settings}
+        return {"detector": self.name, "iterations": self.iterations, "damping": self.damping}
 
     def check(self, n_rx: int, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
         """Raise ``ValueError`` if this detector cannot serve a channel of this size with its symbols."""
@@ -75,6 +57,7 @@ def bit_llrs(slope: NDArray[Any], precision: Any, symbols: Constellation) -> NDA
 
 @jit()
 def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: NDArray[np.bool_], llr: Floats) -> None:
+    """Its plain version is ``max_log`` in ``tests/detectors/test_detect.py``."""
     depth, count = labels.shape[1], slope[0].size
     score, best = np.empty(count), np.empty((depth, 2, count))  # the best score with each bit 0, and with it 1
     for t in range(len(slope)):

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base.checks import Floats
-from efaa._detectors.interface import Detector, Received
+from efaa._detectors.interface import Detector
+from efaa._link.link import Received
 from efaa._link.matrices import edge_gains
 
 MAX_BITS = 20

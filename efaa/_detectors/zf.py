@@ -3,7 +3,8 @@
 import numpy as np
 
 from efaa._base.checks import Floats
-from efaa._detectors.interface import Detector, Received, bit_llrs
+from efaa._detectors.interface import Detector, bit_llrs
+from efaa._link.link import Received
 
 _RIDGE = 1e-9  # rows of this size keep dependent columns invertible; they lie 180 dB below the signal
 

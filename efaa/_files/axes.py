@@ -137,11 +137,6 @@ _SIONNA = [
 ]
 
 
-class _Reading(NamedTuple):
-    order: Order
-    size: Shape
-
-
 def doubts_on_axes(reader: Reader, arrays: list[Found]) -> list[str]:
     """A warning, if the usual order of axes looks like a misreading of these arrays."""
     item, layout = arrays[0].item, layout_of(arrays[0], (), reader.matlab)
@@ -171,30 +166,30 @@ def _oddity(size: Shape, draws_last: bool) -> str:
 def advice_on_axes(reader: Reader, arrays: list[Found], doubted: Shape = ()) -> str:
     """The end of a message: the likeliest orders of axes, each with the shape that it leads to."""
     item = max((found.item for found in arrays), key=lambda item: len(item.shape))
-    readings: dict[Shape, _Reading] = {}
+    readings: dict[Shape, tuple[Order, Shape]] = {}
     for order in _orders(item, reader):
         with suppress(ValueError):  # what would be refused is not offered
             draws, n_rx, n_tx = size = joined_size(arrays, order, reader.matlab)
-            if size != doubted and _is_plausible(_Reading(order, size), item, reader.matlab):
-                readings.setdefault((draws, n_rx * n_tx), _Reading(order, size))  # and not its transpose as well
-    likely = [reading for reading in readings.values() if reading.size[1] <= _MANY_ANTENNAS] or [*readings.values()]
-    likely.sort(key=lambda reading: _faults(reading, item, reader))
+            if size != doubted and _is_plausible(order, size, item, reader.matlab):
+                readings.setdefault((draws, n_rx * n_tx), (order, size))  # and not its transpose as well
+    likely = [(order, size) for order, size in readings.values() if size[1] <= _MANY_ANTENNAS] or [*readings.values()]
+    likely.sort(key=lambda reading: _faults(*reading, item, reader))
     offers = [f"axes={','.join(order)!r} for {size_text(size)}" for order, size in likely[:_MOST_OFFERED]]
     return f"; as (draw, rx, tx), try {', or '.join(offers)} (--axes)" if offers else ""
 
 
-def _is_plausible(reading: _Reading, item: Item, matlab: bool) -> bool:
+def _is_plausible(order: Order, size: Shape, item: Item, matlab: bool) -> bool:
     """Whether a reading agrees with the file's own names, and would draw no warning if it were assumed."""
-    as_stated = all(role in ("", name) for role, name in zip(stated_roles(item), reading.order))
-    as_matlab = matlab and reading.order[:2] == ("rx", "tx")
-    return as_stated and not _oddity(reading.size, draws_last=False) and not _oddity(reading.size, as_matlab)
+    as_stated = all(role in ("", name) for role, name in zip(stated_roles(item), order))
+    as_matlab = matlab and order[:2] == ("rx", "tx")
+    return as_stated and not _oddity(size, draws_last=False) and not _oddity(size, as_matlab)
 
 
-def _faults(reading: _Reading, item: Item, reader: Reader) -> tuple[bool, bool]:
+def _faults(order: Order, size: Shape, item: Item, reader: Reader) -> tuple[bool, bool]:
     """What speaks against an order that is not the customary one: a lone antenna, or fewer draws than antennas."""
-    if reading.order in (*_SIONNA, usual_order(item, reader.matlab)):
+    if order in (*_SIONNA, usual_order(item, reader.matlab)):
         return False, False
-    draws, n_rx, n_tx = reading.size
+    draws, n_rx, n_tx = size
     return 1 in (n_rx, n_tx), 1 < draws < n_rx and not reader.from_python  # there, few draws often come first
 
 

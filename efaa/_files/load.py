@@ -2,7 +2,6 @@
 
 import os
 import reprlib
-import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base import checks as check
+from efaa._base.results import warn
 from efaa._files.axes import Order, layout_of, parse_axes
 from efaa._files.hdf5 import Hdf5
 from efaa._files.matlab4 import Matlab4
@@ -21,7 +21,7 @@ from efaa._files.octave import Octave
 from efaa._files.reader import Reader, damage_reported, size_text
 from efaa._files.text import Text
 from efaa._files.variables import Choice, choose
-from efaa._link.powers import NORMALISATIONS, normalised
+from efaa._link.matrices import POWER_CONTROLS, normalised
 
 # The first that recognises a file reads it.
 READERS: tuple[type[Reader], ...] = (Npy, Npz, Netcdf, Matlab5, Hdf5, Matlab4, Octave, Text)
@@ -80,20 +80,19 @@ def load_channel(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import efaa, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "channel.csv")
     ...     _ = path.write_text("1+2i, 0.5\\n-1i, 2\\n3, 4\\n")
-    ...     channel = load_channel(path)
-    ...     transposed = load_channel(path, axes="tx,rx")
+    ...     channel = efaa.load_channel(path)
+    ...     transposed = efaa.load_channel(path, axes="tx,rx")
     >>> channel.shape, transposed.shape
     ((1, 3, 2), (1, 2, 3))
     >>> complex(channel[0, 0, 0])
     (1+2j)
     """
     reading = read_channel(path, variable, axes, normalise)
-    for doubt in reading.doubts:
-        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
+    warn(f"{os.fspath(path)}: {doubt}" for doubt in reading.doubts)
     return reading.channel
 
 
@@ -112,8 +111,15 @@ class Reading(NamedTuple):
 def read_channel(
     path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None, normalise: str | None = None
 ) -> Reading:
-    """The work of :func:`load_channel`, with its warnings returned."""
-    kind = None if normalise is None else check.spelling("normalise", normalise, NORMALISATIONS)
+    """As :func:`efaa.load_channel`, but return the ``channel``, the ``variable`` that was read, and any ``doubts``.
+
+    >>> import efaa.notebook as nb, numpy as np, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savez(f"{folder}/link.npz", snr_db=9, H=np.eye(2))
+    ...     print(nb.read_channel(f"{folder}/link.npz").variable)
+    H
+    """
+    kind = None if normalise is None else check.spelling("normalise", normalise, POWER_CONTROLS)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):

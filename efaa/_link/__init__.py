@@ -1,1 +1,1 @@
-"""The link: constellations, channels, the SNR, and one symbol in Gaussian noise."""
+"""The link and its parts: channels, constellations, and one symbol in Gaussian noise."""

@@ -1,4 +1,4 @@
-"""Channel matrices as users give them: their checks, and their real form."""
+"""Channel matrices as users give them: their checks, their real form and their powers."""
 
 import reprlib
 from typing import Any
@@ -11,7 +11,6 @@ from efaa._base.checks import Floats
 from efaa._link.constellations import Constellation, constellation
 
 Matrices = NDArray[np.complexfloating[Any, Any]]
-
 
 _ANY_CHANNEL = "channel must be a Rayleigh, a matrix (rx, tx) or a stack (draw, rx, tx) of numbers"
 
@@ -59,10 +58,53 @@ def real_form(matrix: ArrayLike, modulation: str = "qpsk") -> Floats:
     It is ``[[Re H, -Im H], [Im H, Re H]]``, equation (43) with its last sign corrected, or ``[Re H; Im H]``.
     A stack is converted matrix by matrix.
 
-    >>> real_form([[1 + 2j]])
+    >>> import efaa
+    >>> efaa.real_form([[1 + 2j]])
     array([[ 1., -2.],
            [ 2.,  1.]])
     """
     symbols = constellation(modulation)
     real = edge_gains(as_stack(matrix), symbols) / symbols.amplitude
     return real if np.ndim(matrix) == 3 else real[0]
+
+
+def in_parts(h: Matrices, numbers_each: int) -> list[Matrices]:
+    """A stack in parts that fit the processor's cache, for work that takes this many numbers for each matrix."""
+    step = max(2**16 // numbers_each, 1)
+    return [h[first : first + step] for first in range(0, len(h), step)]
+
+
+# ---- Unequal powers, and power control, which makes them equal ----
+
+POWER_CONTROLS = {"draw": (1, 2), "stream": (1,)}  # the axes over which each kind measures a power
+NOTABLE_DB = 10  # powers that are ten times apart are worth a remark
+
+
+def normalised(h: Matrices, kind: str) -> NDArray[np.complex128]:
+    """A copy in which each matrix (``"draw"``) or each column (``"stream"``) has a mean |h|² of 1, unless it is 0."""
+    lengths = _root_mean_square(h, POWER_CONTROLS[kind])
+    divisor = np.where(lengths > 0, lengths, 1)
+    result = np.empty(h.shape, np.complex128)
+    result.real, result.imag = h.real / divisor, h.imag / divisor  # a complex division could overflow
+    return result
+
+
+def _root_mean_square(h: Matrices, axes: tuple[int, ...]) -> Floats:
+    sizes = np.abs(h)
+    peak = sizes.max(axis=axes, keepdims=True)
+    sizes /= np.where(peak > 0, peak, 1)  # first, so that the squares neither overflow nor underflow
+    return peak * np.sqrt(np.square(sizes, out=sizes).mean(axis=axes, keepdims=True))
+
+
+def remark_on_powers(h: Matrices) -> str:
+    """What a user should know if the powers are far apart, and else nothing. Zeros are left out."""
+    matrices, columns = _root_mean_square(h, (1, 2)).ravel(), _root_mean_square(h, (1,))[:, 0]
+    columns_db = 20 * np.log10(np.where(columns > 0, columns, np.nan))[matrices > 0]
+    users_apart = np.median(np.nanmax(columns_db, axis=1) - np.nanmin(columns_db, axis=1))
+    weak, strong = np.quantile(20 * np.log10(matrices[matrices > 0]), [0.1, 0.9])  # without the extreme tenths
+    advice = "and the SNR refers to their mean. For equal powers, as with power control, give --normalise"
+    if users_apart >= NOTABLE_DB:  # equal streams make equal draws too
+        return f"the users' powers are {users_apart:.0f} dB apart in a typical draw, {advice} stream"
+    if strong - weak >= NOTABLE_DB:
+        return f"the draws' powers are spread over {strong - weak:.0f} dB, {advice} draw"
+    return ""

@@ -1,1 +1,1 @@
-"""Predicting a detector without running it: tuned recursions, the large-system limit and validity."""
+"""``predict``, the checks on what it says, and the SNR and the iterations that a target BER needs."""

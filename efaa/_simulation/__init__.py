@@ -1,1 +1,1 @@
-"""Measuring a detector: batches, tallies and checkpoints."""
+"""``simulate``: batches of vectors, their tallies, the workers that run them, and checkpoints."""

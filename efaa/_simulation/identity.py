@@ -1,114 +1,91 @@
-"""Telling whether a user's detector is the one that made a checkpoint.
+"""A digest of a user's detector, which tells whether it was edited after it made a checkpoint.
 
-Its answers on a few vectors cannot tell, since an edit may change only a rare failure. So we take digests of its code
-and of everything that the code refers to.
+Its answers to the trial vectors cannot tell alone, since an edit may change only a rare failure. So we also take its
+source, its plain arguments, the constants that it names, and likewise the functions of its own module that it names.
+Nothing else is watched: a list, an array or an object that it merely names may be changed by the run itself.
 """
 
-import dis
+import ast
 import hashlib
-import sys
-from collections.abc import Callable
+import inspect
+from contextlib import suppress
 from functools import partial
-from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType, MethodType
+from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {"builtins", "math", "cmath", "itertools", "functools", "numpy", "scipy", "efaa"}  # known by version
-_OUTSIDE = {"open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "eval", "exec", "globals"}
-_CONSTANT = type(None) | type(...) | int | float | complex | str | bytes | slice | range | np.generic
+_CONSTANT = (int, float, complex, str, bytes, np.generic, tuple)
+_LIBRARIES = ("efaa", "numpy", "scipy")  # their functions are known by name, so that a checkpoint outlives an upgrade
 
 
-class Identity(NamedTuple):
-    """Two functions are proved the same if all three fields are equal, and ``data`` is not None."""
-
-    python: str  # whose bytecode this is
-    code: str  # a digest of the instructions and the constants; if it differs, the function was edited
-    data: str | None  # a digest of the arrays, lists and libraries, or None if it uses something that we cannot read
-
-
-def identity_of(function: Callable[..., Any]) -> Identity:
-    """Follow a function through its defaults, its closure, and the global names that it uses."""
-    reader = _Reader()
-    reader.read(function, reader.code)
-    code, data = (hashlib.sha256(repr(found).encode()).hexdigest() for found in (reader.code, reader.data))
-    return Identity(str(sys.implementation.cache_tag), code, data if reader.read_all else None)
-
-
-class _Reader:
-    def __init__(self) -> None:
-        self.code: list[Any] = []
-        self.data: list[Any] = []
-        self.read_all = True
-        self._seen: dict[int, Any] = {}  # holding the things keeps their ids from being used again
-
-    def read(self, thing: Any, found: list[Any]) -> None:
-        """Describe a thing in ``found``, which is ``code`` or ``data``."""
-        if isinstance(thing, _CONSTANT):
-            found.append(repr(thing))
-        elif isinstance(thing, tuple | frozenset):
-            found.append(len(thing))
-            for item in thing if isinstance(thing, tuple) else sorted(thing, key=repr):
-                self.read(item, found)
-        elif id(thing) in self._seen:  # a recursion, or a second mention
-            self.data.append(list(self._seen).index(id(thing)))
-        else:
-            self._seen[id(thing)] = thing
-            self._read_object(thing, found)
-
-    def _read_object(self, thing: Any, found: list[Any]) -> None:
-        if isinstance(thing, partial):
-            self.read((thing.func, thing.args, tuple(sorted(thing.keywords.items()))), found)
-        elif isinstance(thing, list | dict):
-            self.read(tuple(thing.items() if isinstance(thing, dict) else thing), self.data)
-        elif type(thing) is np.ndarray and not thing.dtype.hasobject:
-            self.data.append((thing.dtype.str, thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()))
-        elif library := _library_of(thing):
-            self.data.append((library, getattr(sys.modules[library], "__version__", ""), thing.__name__))
-            self.read_all &= thing.__name__ not in _OUTSIDE
-        elif isinstance(thing, FunctionType):
-            self._read_function(thing, found)
-        else:  # such as an object or a module of the user's, which can change in ways that we do not follow
-            self.read_all = False
-
-    def _read_function(self, function: FunctionType, found: list[Any]) -> None:
-        steps = _instructions(function.__code__)
-        self.read(tuple(steps), found)
-        self.read((function.__defaults__, function.__kwdefaults__, function.__dict__), found)
-        cells = dict(zip(function.__code__.co_freevars, function.__closure__ or ()))
-        for operation, name in steps:
-            if operation == "IMPORT_NAME" and name.partition(".")[0] not in _LIBRARIES:
-                self.read_all = False
-            elif ("STORE_GLOBAL", name) in steps or (name in cells and ("STORE_DEREF", name) in steps):
-                self.read_all = False  # a variable that it changes, such as a count of its calls
-            elif name in _OUTSIDE:
-                self.read_all = False
-            elif operation == "LOAD_GLOBAL":
-                self.read(function.__globals__.get(name), found)
-            elif operation == "LOAD_DEREF" and name in cells:
-                self.read(cells[name].cell_contents, found)
-
-
-def _instructions(code: CodeType) -> list[tuple[str, Any]]:
-    """Each operation with its argument, those of inner functions included. Comments and docstrings have none."""
-    steps = []
-    for step in dis.get_instructions(code):
-        steps += _instructions(step.argval) if isinstance(step.argval, CodeType) else [(step.opname, step.argval)]
-    return steps
-
-
-def _library_of(thing: Any) -> str | None:
-    """The known library of which this is a module, a function or a class."""
-    if isinstance(thing, np.ufunc):
-        return "numpy"
-    if isinstance(thing, ModuleType):
-        home = thing.__name__
-    elif callable(thing) and hasattr(thing, "__name__") and not _is_method(thing):
-        home = getattr(thing, "__module__", None) or ""
-    else:
+def source_digest(detector: Any) -> str | None:
+    """The digest, or None if the source cannot be read, as for a function that was made by ``exec``."""
+    try:
+        return hashlib.sha256(repr(_describe(detector, ())).encode()).hexdigest()
+    except (OSError, SyntaxError):
         return None
-    return library if (library := home.partition(".")[0]) in _LIBRARIES else None
 
 
-def _is_method(thing: Any) -> bool:
-    return not isinstance(getattr(thing, "__self__", None), ModuleType | None)
+def _describe(thing: Any, callers: tuple[Any, ...]) -> Any:
+    """A form of the thing that prints alike in every process. ``callers`` are the functions that led to it."""
+    if isinstance(thing, partial):
+        return _describe([thing.func, thing.args, sorted(thing.keywords.items())], callers)
+    if isinstance(thing, tuple | list | dict):
+        return [_describe(item, callers) for item in (thing.items() if isinstance(thing, dict) else thing)]
+    if isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
+        return hashlib.sha256(thing.tobytes()).hexdigest()
+    if isinstance(thing, FunctionType) and thing.__globals__.get("__name__", "").partition(".")[0] not in _LIBRARIES:
+        return thing.__name__ if thing in callers else _describe(_parts_of_function(thing), (*callers, thing))
+    if hasattr(thing, "__wrapped__") and not isinstance(thing, MethodType):  # as a cache or a compiler leaves it
+        return _describe(thing.__wrapped__, callers)
+    if callable(thing) and not callers:  # an object, or a method of one, has methods and constants of its own
+        owner = getattr(thing, "__self__", thing)
+        members = sorted((vars(type(owner)) | getattr(owner, "__dict__", {})).items())
+        watched = [value for name, value in members if not name.startswith("__") and _is_watched(value)]
+        return _describe([getattr(thing, "__func__", type(thing).__call__), *watched], (thing,))
+    return thing if isinstance(thing, _CONSTANT) else getattr(thing, "__name__", type(thing).__name__)
+
+
+def _is_watched(value: Any) -> bool:
+    return isinstance(value, (*_CONSTANT, partial, FunctionType)) or hasattr(value, "__wrapped__")
+
+
+def _parts_of_function(function: FunctionType) -> list[Any]:
+    """Its source, its defaults, and what it takes from its module and from the functions around it."""
+    source, names = _source(function.__code__)
+    values, here = {}, function.__globals__.get("__name__")
+    for name, value in zip(names, map(function.__globals__.get, names)):
+        if isinstance(value, (*_CONSTANT, partial)) or getattr(value, "__module__", "") == here:
+            values[name] = value
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
+        with suppress(ValueError):  # the cell is empty
+            values[name] = cell.cell_contents
+    watched = [values[name] for name in names if _is_watched(values.get(name))]
+    return [source, function.__defaults__, function.__kwdefaults__, watched]
+
+
+def _source(code: CodeType) -> tuple[str, list[str]]:
+    """The source without comments, docstrings and the names of local variables; and the other names in it."""
+    lines, _ = inspect.findsource(code)  # of the whole file or cell, since the lines of a lambda alone may not parse
+    found = [node for node in ast.walk(ast.parse("".join(lines))) if _defines(node, code)]
+    if not found:
+        raise OSError("the file no longer holds this function")
+    nodes = [node for definition in found for node in ast.walk(definition)]
+    arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    variables = [node for node in nodes if isinstance(node, ast.Name) and node.id not in arguments]
+    assigned = list(dict.fromkeys(node.id for node in variables if isinstance(node.ctx, ast.Store)))
+    outside = sorted({node.id for node in variables} - set(assigned))
+    for node in nodes:
+        if isinstance(node, ast.Name) and node.id in assigned:
+            node.id = f"local {assigned.index(node.id)}"
+        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node):
+            del node.body[0]
+    return "\n".join(map(ast.unparse, found)).replace('"', "'"), outside  # Pythons differ in the quotes that they print
+
+
+def _defines(node: ast.AST, code: CodeType) -> bool:
+    if not isinstance(node, ast.FunctionDef | ast.Lambda):
+        return False
+    first_line = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
+    return (getattr(node, "name", "<lambda>"), first_line) == (code.co_name, code.co_firstlineno)

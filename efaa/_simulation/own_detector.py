@@ -1,7 +1,6 @@
 """A user's own detector, given as a function, and the trial that it must pass before a simulation."""
 
 import reprlib
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,10 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from efaa._base import checks as check
 from efaa._base.checks import Floats
 from efaa._detectors.ep import LinearMMSE
-from efaa._detectors.interface import CERTAIN, Detector, Received
-from efaa._link.channels import Ensemble, generator
-from efaa._link.constellations import constellation
-from efaa._simulation.experiment import Experiment, transmit
+from efaa._detectors.interface import CERTAIN, Detector
+from efaa._link.link import Link, Received
+from efaa._link.rayleigh import generator
 from efaa._simulation.tally import Tally
 
 DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
@@ -24,11 +22,11 @@ DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
 TRIAL_BITS = 512
 
 
-class _Default(int):
+class _DefaultInt(int):
     """A number that can be told from an equal one that the caller gave."""
 
 
-DEFAULT_ITERATIONS = _Default(20)
+DEFAULT_ITERATIONS: int = _DefaultInt(20)
 
 
 @dataclass(frozen=True)
@@ -84,41 +82,30 @@ class OwnDetector(Detector):
         return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -CERTAIN, CERTAIN)
 
 
-def own_detector(
-    function: DetectorFunction,
-    ensemble: Ensemble,
-    noise_variances: Floats,
-    *,
-    modulation: str,
-    iterations: int,
-    damping: float | None,
-) -> OwnDetector:
-    """Try a function on a few vectors, at the best and the worst SNR, to learn its iterations and catch mistakes."""
+def try_own_detector(
+    function: DetectorFunction, link: Link, noise_variances: Floats, iterations: int, damping: float | None
+) -> tuple[OwnDetector, list[str]]:
+    """Try a function at the worst and the best SNR, to learn its iterations and catch mistakes. Return warnings too."""
     if damping:
         raise ValueError(f"damping={damping!r} cannot reach a detector given as a function; set it in the function")
     check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
-    symbols = constellation(modulation)
-    detector = OwnDetector(symbols, 1, 0.0, function, ensemble.scale)
-    width = ensemble.n_tx * symbols.dimensions * symbols.depth
-    vectors = -(-TRIAL_BITS // width) | 1  # odd, so seldom the length of another axis
-
-    answers = []
+    detector = OwnDetector(link.symbols, 1, 0.0, function, link.scale)
+    count = -(-TRIAL_BITS // link.n_bits) | 1  # odd, so seldom the length of another axis
+    vectors, answers = link.draw_batch(2**40, count, seed=0), []
     for noise_variance in sorted({noise_variances.max(), noise_variances.min()}, reverse=True):
-        h, bits, y = transmit(ensemble, symbols, noise_variance, seed=0, batch=2**40, count=vectors)
-        received = Received(h, y, noise_variance, ensemble.peak_row_power)
-        answers.append(detector.ask(received))
-    llr = answers[-1]
-    _check_sense(llr, bits, received, detector)
+        received, bits = link.transmit(vectors, noise_variance)
+        answers.append(llr := detector.ask(received))
+    remarks = _check_sense(llr, bits, received, detector)
     if iterations is not DEFAULT_ITERATIONS and iterations != len(llr):
         text = f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}"
-        warnings.warn(text, stacklevel=4)
+        remarks.append(text)
 
     tamed = np.arcsinh(np.concatenate(answers, axis=None))
     mixtures = [generator(0, k).normal(size=tamed.size) @ tamed for k in range(2)]
-    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures))
+    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures)), remarks
 
 
-def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detector: OwnDetector) -> None:
+def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detector: OwnDetector) -> list[str]:
     """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better."""
     wrong = np.mean((llr > 0) != bits, axis=(1, 2)).min()  # of the best iteration, as later ones may diverge
     if wrong > 0.5 + 2.5 / bits.size**0.5:  # five standard deviations
@@ -126,17 +113,15 @@ def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detec
     if wrong > 0.3:
         linear = np.mean((LinearMMSE(detector.symbols, 1, 0.0).llr(received)[0] > 0) != bits)
         if linear < wrong / 2:
-            warnings.warn(
-                f"detector got {wrong:.0%} of the bits wrong in a trial, and linear MMSE {linear:.0%}. "
-                "Check that it returns LLRs, with the order and the signs of efaa.detect",
-                stacklevel=5,
-            )
+            found = f"detector got {wrong:.0%} of the bits wrong in a trial, and linear MMSE {linear:.0%}"
+            return [f"{found}. Check that it returns LLRs, with the order and the signs of efaa.detect"]
+    return []
 
 
-def refuse_if_reversed(experiment: Experiment, tally: Tally) -> None:
+def refuse_if_reversed(detector: Detector, tally: Tally) -> None:
     """At a very low SNR, only the simulation itself has bits enough to show a reversed sign."""
-    if isinstance(experiment.detector, OwnDetector):
-        ber, low, _ = tally.interval(experiment.width)
+    if isinstance(detector, OwnDetector):
+        ber, low, _ = tally.by_iteration()
         if (ber - 0.5 > 2.5 * (ber - low)).all():  # five standard deviations, as the limit is two away
             raise _reversed(ber.min())
 

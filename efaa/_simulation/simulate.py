@@ -1,27 +1,24 @@
-"""Monte Carlo simulation: batch after batch at each SNR, until there are enough."""
+"""``simulate``: a detector's BER and AMI by Monte Carlo simulation, and a warning if it does not settle."""
 
+import math
 import os
-import warnings
-from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from efaa._base import checks as check
-from efaa._base.progress import Bar, progress_bar
-from efaa._base.results import Sweep, stamped
-from efaa._link.channels import Rayleigh
-from efaa._simulation.checkpoint import Checkpoint
-from efaa._simulation.convergence import warn_if_unsettled
-from efaa._simulation.limits import Limits, Precision
-from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction, refuse_if_reversed
-from efaa._simulation.plan import Plan
-from efaa._simulation.tally import Tally
-from efaa._simulation.workers import Workers, hired
+from efaa._base.checks import Floats
+from efaa._base.progress import progress_bar
+from efaa._base.results import Arrays, Attrs, as_dataset, listed, warn
+from efaa._detectors.detect import DETECTORS
+from efaa._link.link import Link
+from efaa._link.rayleigh import Rayleigh
+from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
+from efaa._simulation.sweep import SnrSweep, StoppingRule
+from efaa._simulation.workers import open_workers
 
 
 def simulate(
@@ -43,6 +40,9 @@ def simulate(
     executor: Executor | None = None,
 ) -> xr.Dataset:
     """Measure a detector's BER and AMI at every iteration.
+
+    It sends random bits through y = Hx + n, equation (1), and counts the LLRs with the wrong sign. The AMI is the
+    information (7) in their histogram. "Methods in detail" gives the rules for the intervals.
 
     Parameters
     ----------
@@ -94,89 +94,90 @@ def simulate(
 
     Examples
     --------
-    >>> result = simulate([[1]], 0, modulation="bpsk", iterations=1, min_errors=None, max_vectors=100_000)
+    >>> import efaa
+    >>> result = efaa.simulate([[1]], 0, modulation="bpsk", iterations=1, min_errors=None, max_vectors=100_000)
     >>> result.ber_low.item() < 0.0786496 < result.ber_high.item()
     True
     """
-    limits, by_stream = Limits.checked(min_errors, max_vectors), check.flag("by_stream", by_stream)
-    plan = Plan.checked(
-        channel, snr_db, detector, snr_definition, seed, modulation=modulation, iterations=iterations, damping=damping
-    )
-    with started(plan, limits, workers, executor, progress, checkpoint) as work:
-        if by_stream:
-            work.recover_bit_errors()
-        tallies = [work.count(point) for point in range(len(plan.snr_db))]
+    link, by_stream = Link(channel, modulation, snr_definition, seed), check.flag("by_stream", by_stream)
+    rule = _until_errors(min_errors, max_vectors)
+    sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings={})
+    warn(sweep.remarks)
+    # Checkpoints of formats 1 and 2 may lack the counts of each stream.
+    saved = [point.tally for point in sweep.checkpoint.points]
+    lacking = [point for point, tally in enumerate(saved) if by_stream and tally.bit_errors is None]
+    if again := sum(saved[point].vectors for point in lacking):
+        warn([f"The checkpoint has no counts for each stream, so by_stream runs its {again:,} vectors again."])
 
-    summaries = [tally.summary(plan.experiment.width) for tally in tallies]
-    variables = {name: np.array([summary[name] for summary in summaries]) for name in summaries[0]}
-    symbols = plan.experiment.detector.symbols
-    stream_ber = np.array([tally.stream_interval(symbols)[0] for tally in tallies]) if by_stream else None
-    result = Sweep(plan.snr_db, variables, stamped(plan.attrs | limits.attrs), stream_ber)
-    warn_if_unsettled(result)
-    return result.dataset()
-
-
-@dataclass(frozen=True)
-class Work:
-    """A simulation under way."""
-
-    plan: Plan
-    limits: Limits | Precision
-    workers: Workers
-    checkpoint: Checkpoint
-    bar: Bar
-
-    def count(self, point: int, give_up: Callable[[Tally], bool] = lambda _: False) -> Tally:
-        """Carry plain simulation of SNR number ``point`` on from its checkpoint, until a limit or ``give_up``."""
-        experiment, limits, saved = self.plan.experiment, self.limits, self.checkpoint.points[point]
-        self.bar.set_description(f"{self.plan.snr_db[point]:g} dB", refresh=False)
-        tally, earlier, reached = saved.tally, saved.earlier, limits.reached(saved.tally)
-        if not limits.enough(reached) and not give_up(tally):
-            tallies = self.workers.tallies(experiment, self.plan.noise_variances[point], limits.max_vectors, tally)
-            with closing(tallies):
-                for tally in tallies:
-                    self.show(point, tally.vectors)
-                    if tally.vectors % experiment.batch_size:
-                        continue  # a run stops, and a longer one continues, only at the end of a batch
-                    earlier, reached = max(earlier, reached), limits.reached(tally)
-                    self.checkpoint.update(point, tally=tally, earlier=earlier)
-                    if limits.enough(reached) or give_up(tally):
-                        break
-        refuse_if_reversed(experiment, tally)
-        return tally
-
-    def recover_bit_errors(self) -> None:
-        """Run again the vectors of a checkpoint that has no counts for each stream. It loses nothing meanwhile."""
-        experiment, points = self.plan.experiment, self.checkpoint.points
-        lacking = [point for point, saved in enumerate(points) if saved.tally.bit_errors is None]
-        if vectors := sum(points[point].tally.vectors for point in lacking):
-            text = f"The checkpoint has no counts for each stream, so by_stream runs its {vectors:,} vectors again."
-            warnings.warn(text, stacklevel=3)
-        for point in lacking:
-            tally = points[point].tally
-            with closing(self.workers.tallies(experiment, self.plan.noise_variances[point], tally.vectors)) as tallies:
-                for tally in tallies:
-                    self.show(point, tally.vectors)
-            self.checkpoint.update(point, tally=tally)
-
-    def show(self, point: int, vectors: int) -> None:
-        """Move the bar to this many vectors at SNR number ``point``."""
-        self.bar.update(point * self.limits.max_vectors + vectors - self.bar.n)
-
-
-@contextmanager
-def started(
-    plan: Plan,
-    limits: Limits | Precision,
-    workers: int | None,
-    executor: Executor | None,
-    progress: bool | None,
-    checkpoint: str | os.PathLike[str] | None,
-) -> Iterator[Work]:
-    """Open the bar, the workers and the checkpoint."""
     with (
-        progress_bar(progress, "starting", len(plan.snr_db) * limits.max_vectors, " vectors") as bar,
-        hired(workers, executor) as pool,
-        Checkpoint(checkpoint, plan, limits) as saved,
+        progress_bar(progress, "starting", sweep.most_vectors, " vectors") as bar,
+        open_workers(workers, executor) as pool,
+        sweep.checkpoint,
     ):
-        yield Work(plan, limits, pool, saved, bar)
+        for point in lacking:
+            sweep.count_again(point, pool, bar)
+        tallies = [sweep.count(point, pool, bar) for point in range(len(sweep.snr_db))]
+
+    summaries = [tally.summary() for tally in tallies]
+    arrays = {"snr_db": sweep.snr_db, "iteration": np.arange(1, sweep.attrs["iterations"] + 1)}
+    arrays |= {name: np.array([summary[name] for summary in summaries]) for name in summaries[0]}
+    if by_stream:
+        arrays["stream"] = np.arange(link.n_tx)
+        arrays["stream_ber"] = np.array([tally.by_stream(link.symbols)[0] for tally in tallies])
+    warn(_unsettled(arrays, sweep.attrs), ConvergenceWarning)
+    return as_dataset(arrays, sweep.attrs)
+
+
+def _until_errors(min_errors: int | None, max_vectors: int) -> StoppingRule:
+    """Stop at a number of bit errors in the last iteration."""
+    errors = None if min_errors is None else check.integer("min_errors", min_errors)
+    vectors, attrs = check.integer("max_vectors", max_vectors), {"min_errors": errors or "none"}  # netCDF has no None
+    return StoppingRule(lambda tally: int(tally.errors[-1]), errors or math.inf, vectors, attrs)
+
+
+# ---- Noticing a detector that does not settle ----
+
+# A detector oscillates if its BER goes up and down by this share at each of the last few steps, over this many errors.
+SWING, STEPS, LEAST_ERRORS = 0.08, 4, 100
+
+
+class ConvergenceWarning(UserWarning):
+    """A simulated detector oscillates, or gets worse as it iterates. The message names a remedy.
+
+    >>> import efaa, warnings
+    >>> warnings.simplefilter("ignore", efaa.ConvergenceWarning)
+    """
+
+
+def _unsettled(result: Arrays, attrs: Attrs) -> list[str]:
+    """One warning that lists the SNRs concerned, if there are any."""
+    ber, low, high = result["ber"], result["ber_low"], result["ber_high"]
+    worse_than_first = low[:, -1] > ber[:, 0]
+    symptoms = {
+        "oscillates": _oscillates(result["errors"]),
+        "ends worse than it began": worse_than_first,
+        "ends worse than at an earlier iteration": (low[:, -1] > high.min(axis=1)) & ~worse_than_first,
+    }
+    found = [f"{name} at {listed(result['snr_db'][where])} dB" for name, where in symptoms.items() if where.any()]
+    return [f"The detector {' and '.join(found)}. Try {_remedy(attrs)}."] if found else []
+
+
+def _oscillates(errors: Floats) -> Any:
+    """For each SNR, whether the errors rise and fall in turn."""
+    if errors.shape[1] <= STEPS:
+        return np.zeros(len(errors), bool)
+    last = errors[:, -STEPS - 1 :]
+    swings = np.diff(last) / np.maximum(last.mean(axis=1, keepdims=True), 1)
+    in_turn = swings * (-1) ** np.arange(STEPS)
+    return ((in_turn > SWING).all(axis=1) | (in_turn < -SWING).all(axis=1)) & (last.min(axis=1) >= LEAST_ERRORS)
+
+
+def _remedy(attrs: Attrs) -> str:
+    if attrs["detector"] not in DETECTORS:
+        return "damping its messages, or fewer iterations"
+    usual = DETECTORS[attrs["detector"]].default_damping or 0.5
+    if attrs["damping"] < usual:
+        remedy = f"damping={usual} (--damping)"
+    else:
+        remedy = f"more damping, such as {(1 + attrs['damping']) / 2:g} (--damping), with more iterations"
+    return remedy if attrs["detector"] == "ep" else f"{remedy}, or detector 'ep'"

@@ -9,6 +9,7 @@ from scipy.special import betaincinv, entr
 
 from efaa._base.checks import Floats
 from efaa._base.compilation import jit
+from efaa._base.results import Arrays, Interval
 from efaa._link.constellations import Constellation
 
 Counts = NDArray[np.int64]
@@ -24,6 +25,7 @@ class Tally:
     """Sufficient statistics of a run. All are whole numbers, so they add up alike in any order."""
 
     vectors: int
+    n_bits: int  # in each
     histogram: Counts  # (iteration, bin, right or wrong)
     squares: Counts  # the sum over vectors of their error counts squared
     failures: Counts  # vectors with any error
@@ -31,14 +33,16 @@ class Tally:
     bit_errors: Counts | None  # at each place in a vector, in the last iteration; old checkpoints lack them
 
     @classmethod
-    def empty(cls, iterations: int, width: int) -> "Tally":
-        """The tally of no vectors of ``width`` bits."""
+    def empty(cls, iterations: int, n_bits: int) -> "Tally":
+        """The tally of no vectors."""
+        histogram = np.zeros((iterations, BINS, 2), np.int64)
         squares, failures, burst = np.zeros((3, iterations), np.int64)
-        return cls(0, np.zeros((iterations, BINS, 2), np.int64), squares, failures, burst, np.zeros(width, np.int64))
+        return cls(0, n_bits, histogram, squares, failures, burst, np.zeros(n_bits, np.int64))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             self.vectors + other.vectors,
+            self.n_bits,
             self.histogram + other.histogram,
             self.squares + other.squares,
             self.failures + other.failures,
@@ -59,19 +63,19 @@ class Tally:
         return self.histogram[..., _WRONG].sum(axis=1)
 
     @property
-    def last_errors(self) -> int:
-        """Bit errors at the last iteration."""
-        return int(self.histogram[-1, :, _WRONG].sum())
+    def last(self) -> Interval:
+        """The BER at the last iteration."""
+        return Interval(*(float(values[-1]) for values in self.by_iteration()))
 
-    def interval(self, width: int) -> tuple[Floats, Floats, Floats]:
-        """The BER at each iteration and its 95% limits, for vectors of ``width`` bits."""
+    def by_iteration(self) -> tuple[Floats, Floats, Floats]:
+        """The BER at each iteration, and its 95% limits."""
         # The upper limit allows for one more vector, with a burst as bad as any seen. While few vectors
         # have failed, worse may be unseen, so it grows to the whole vector when none has.
-        low = self._limit(np.zeros(len(self.burst)), width, 0.025)
-        high = self._limit(np.maximum(self.burst, width / (1 + self.failures)), width, 0.975)
-        return self.errors / (self.vectors * width), low, high
+        low = self._limit(np.zeros(len(self.burst)), 0.025)
+        high = self._limit(np.maximum(self.burst, self.n_bits / (1 + self.failures)), 0.975)
+        return self.errors / (self.vectors * self.n_bits), low, high
 
-    def stream_interval(self, symbols: Constellation) -> tuple[Floats, Floats, Floats]:
+    def by_stream(self, symbols: Constellation) -> tuple[Floats, Floats, Floats]:
         """The last BER of each stream, and 95% limits that hold even if all the bits of a symbol fail together."""
         assert self.bit_errors is not None
         failed = self.bit_errors.reshape(symbols.dimensions, -1, symbols.depth).mean(axis=(0, 2))
@@ -80,10 +84,10 @@ class Tally:
         high = np.where(right > 0, betaincinv(failed + 1, right, 0.975), 1)
         return failed / self.vectors, low, high
 
-    def summary(self, width: int) -> dict[str, NDArray[Any]]:
-        """The variables of a result, for vectors of ``width`` bits."""
-        errors, bits = self.errors, self.vectors * width
-        ber, low, high = self.interval(width)
+    def summary(self) -> Arrays:
+        """The variables of a result, at each iteration."""
+        errors, bits = self.errors, self.vectors * self.n_bits
+        ber, low, high = self.by_iteration()
         doubt, least, most = self._doubt(ber, low, high)
         return {
             "ami": 1 - doubt,
@@ -108,14 +112,14 @@ class Tally:
         per_error = doubt / np.where(ber > 0, ber, 1)
         return doubt, per_error * low, scarcity * fano + (1 - scarcity) * per_error * high
 
-    def _limit(self, extra: Floats, width: int, quantile: float) -> Floats:
+    def _limit(self, extra: Floats, quantile: float) -> Floats:
         """A quantile of the Bayesian bootstrap over vectors, one more having ``extra`` errors.
 
         It is matched to a beta distribution. For vectors of one bit it is the Clopper-Pearson limit.
         """
         n = self.vectors + 1
-        mean = (self.errors + extra) / (n * width)
-        variance = np.maximum((self.squares + extra**2) / (n * width**2) - mean**2, 0) / (n + 1)
+        mean = (self.errors + extra) / (n * self.n_bits)
+        variance = np.maximum((self.squares + extra**2) / (n * self.n_bits**2) - mean**2, 0) / (n + 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             size = mean * (1 - mean) / variance - 1
             limit = np.where(variance > 0, betaincinv(mean * size, (1 - mean) * size, quantile), mean)
@@ -144,6 +148,7 @@ def _count(
     burst: Counts,
     bit_errors: Counts,
 ) -> None:
+    """In plain NumPy, a bit is wrong where ``(llr > 0) != bits``. This also bins each |LLR|, in the same pass."""
     cells, errors = np.empty(len(bits), np.uint8), np.empty(vectors, np.int32)
     for t in range(len(words)):
         row, counts = words[t], histogram[t].reshape(-1)

@@ -3,31 +3,50 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from efaa._base import checks as check
 from efaa._base.threads import core_count, serial_blas, thread_pool
-from efaa._simulation.experiment import Experiment, fingerprint
+from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
-Run = Callable[[range], list[Any]]  # gives a result for each start in the range
+Job = Callable[[range], list[Any]]  # gives a result for each start in the range
 
 
 class Workers:
-    """Threads of our own, which run ``count`` tasks at once."""
+    """An executor that runs ``size`` tasks at once. A ``borrowed`` one may be far away, and installed differently."""
 
-    most_pieces: ClassVar[int] = 1  # in one task
+    def __init__(self, executor: Any, size: int, borrowed: bool) -> None:
+        self._executor, self._size = executor, size
+        self._fingerprint = fingerprint() if borrowed else None
+        self._most_pieces = 16 if borrowed else 1  # in one task
+        self._dask = getattr(executor, "_client", None) if type(executor).__name__ == "ClientExecutor" else None
 
-    def __init__(self, executor: Executor, count: int) -> None:
-        self.executor, self.count = executor, count
+    def count(
+        self,
+        simulator: Simulator,
+        noise_variance: float,
+        vectors: int,
+        stop: Callable[[Tally], bool | None],
+        tally: Tally | None = None,
+    ) -> Tally:
+        """Count up to this many vectors, from the start or from a ``tally``. After each piece, ask whether to stop."""
+        tally = tally or Tally.empty(simulator.detector.iterations, simulator.link.n_bits)
+        starts = range(tally.vectors, vectors, simulator.piece_size)
+        with closing(self.in_order(partial(simulator.run, noise_variance), starts)) as pieces:
+            for piece in pieces:
+                tally += piece
+                if stop(tally):
+                    break
+        return tally
 
-    def in_order(self, run: Run, starts: range) -> Generator[Any, None, None]:
+    def in_order(self, job: Job, starts: range) -> Generator[Any, None, None]:
         """Yield the result of the piece at each of ``starts``, running a little ahead.
 
         The lead, and the pieces in a task, grow with the work done. So an early stop wastes little, and a long
@@ -37,77 +56,33 @@ class Workers:
         pieces_sent = tasks_received = 0
         try:
             while pending or pieces_sent < len(starts):
-                lead = self.count + min(tasks_received // 2, self.count)
+                lead = self._size + min(tasks_received // 2, self._size)
                 while pieces_sent < len(starts) and len(pending) < lead:
-                    pieces = min(1 + pieces_sent // (4 * self.count), self.most_pieces)
+                    pieces = min(1 + pieces_sent // (4 * self._size), self._most_pieces)
                     first = starts[pieces_sent]
                     task = range(first, min(first + pieces * starts.step, starts.stop), starts.step)
-                    pending.append(self._submit(run, task))
+                    pending.append(self._submit(job, task))
                     pieces_sent += len(task)
                 yield from self._result(pending[0])
                 pending.popleft()
                 tasks_received += 1
         finally:
-            for future in pending:
-                self._abandon(future)
+            if not self._fingerprint:  # Dask prints a traceback if a task is cancelled just as it ends
+                for future in pending:
+                    future.cancel()
 
-    def tallies(
-        self, experiment: Experiment, noise_variance: float, vectors: int, tally: Tally | None = None
-    ) -> Generator[Tally, None, None]:
-        """Count up to this many vectors, from the start or from a ``tally``. Yield the total after each piece."""
-        tally = tally or Tally.empty(experiment.detector.iterations, experiment.width)
-        starts = range(tally.vectors, vectors, experiment.piece_size)
-        with closing(self.in_order(partial(experiment.run, noise_variance), starts)) as pieces:
-            for piece in pieces:
-                tally += piece
-                yield tally
-
-    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
-        return self.executor.submit(run, task)
-
-    def _result(self, future: Future[list[Any]]) -> list[Any]:
-        return future.result()
-
-    def _abandon(self, future: Future[list[Any]]) -> None:
-        future.cancel()
-
-
-class _Borrowed(Workers):
-    """The caller's executor, whose workers may be far away and installed differently."""
-
-    most_pieces = 16
-
-    def __init__(self, executor: Executor, count: int) -> None:
-        super().__init__(executor, count)
-        self._fingerprint = fingerprint()
-
-    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
-        return self.executor.submit(_run_if_alike, run, task, self._fingerprint, np.__version__)
-
-    def _abandon(self, future: Future[list[Any]]) -> None:
-        """Let the task finish: Dask prints a traceback if one is cancelled just as it ends."""
-
-
-def _run_if_alike(run: Run, task: range, expected: str, numpy_version: str) -> list[Any]:
-    if fingerprint() != expected:
-        raise ValueError(
-            f"a worker with NumPy {np.__version__} draws other random numbers than this process, with NumPy "
-            f"{numpy_version}, so its counts would differ; install the same efaa and NumPy everywhere"
-        )
-    return run(task)
-
-
-class _Cluster(_Borrowed):
-    """Dask's executor. Its futures can stay pending for ever when the scheduler dies, so we ask after it."""
-
-    def _submit(self, run: Run, task: range) -> Future[list[Any]]:
+    def _submit(self, job: Job, task: range) -> Future[list[Any]]:
+        if not self._fingerprint:
+            return self._executor.submit(job, task)
         try:
-            return super()._submit(run, task)
+            return self._executor.submit(_run_if_alike, job, task, self._fingerprint, np.__version__)
         except Exception:
             self._check_scheduler()
             raise
 
     def _result(self, future: Future[list[Any]]) -> list[Any]:
+        if self._dask is None:
+            return future.result()
         while not future.done():
             if not wait([future], timeout=2).done:
                 self._check_scheduler()
@@ -117,26 +92,31 @@ class _Cluster(_Borrowed):
             raise ConnectionError("the Dask scheduler was lost, or it cancelled our work") from None
 
     def _check_scheduler(self) -> None:
-        executor: Any = self.executor
-        client = executor._client
+        """Dask's futures can stay pending for ever when the scheduler dies, so we ask after it."""
+        if self._dask is None:
+            return
         try:
-            if client.status != "running":
+            if self._dask.status != "running":
                 raise ConnectionError
-            client.sync(client.scheduler.ncores, callback_timeout=SILENCE_SECONDS)
+            self._dask.sync(self._dask.scheduler.ncores, callback_timeout=SILENCE_SECONDS)
         except Exception:
             raise ConnectionError("the Dask scheduler was lost") from None
 
 
+def _run_if_alike(job: Job, task: range, expected: str, numpy_version: str) -> list[Any]:
+    if fingerprint() != expected:
+        raise ValueError(
+            f"a worker with NumPy {np.__version__} draws other random numbers than this process, with NumPy "
+            f"{numpy_version}, so its counts would differ; install the same efaa and NumPy everywhere"
+        )
+    return job(task)
+
+
 @contextmanager
-def hired(workers: int | None, executor: Executor | None) -> Iterator[Workers]:
+def open_workers(workers: int | None = None, executor: Executor | None = None) -> Iterator[Workers]:
     """The caller's executor, which is left open, or else threads of our own."""
-    count = core_count() if workers is None else check.integer("workers", workers, 1, 100_000)
+    size = core_count() if workers is None else check.integer("workers", workers, 1, 100_000)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(f"executor must be a concurrent.futures.Executor or None; got {executor!r}")
-    with serial_blas():
-        if executor is None:
-            with thread_pool(count) as threads:
-                yield Workers(threads, count)
-        else:
-            is_dask = type(executor).__name__ == "ClientExecutor" and hasattr(executor, "_client")
-            yield (_Cluster if is_dask else _Borrowed)(executor, count)
+    with serial_blas(), thread_pool(size) if executor is None else nullcontext(executor) as pool:
+        yield Workers(pool, size, borrowed=executor is not None)

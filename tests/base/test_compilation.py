@@ -46,7 +46,7 @@ def test_a_change_in_another_file_renews_the_cache(python, package_copy):
     (base / "far.py").write_text("STEP = 1")
     assert run() == "9.0 compiled"
 
-    (package_copy / "_design" / "confirm.py").write_text("# the probe does not import this")
+    (package_copy / "_prediction" / "confirm.py").write_text("# the probe does not import this")
     assert run() == "9.0 cached"
 
     replace(base / "simd.py", '"fsub"', '"fadd"')

@@ -2,12 +2,12 @@ import threading
 
 import pytest
 
-from efaa._base.progress import Bar, progress_bar
+from efaa._base.progress import ProgressBar, progress_bar
 
 
 def test_ctrl_c_while_the_bar_is_drawn_blocks_no_other_thread(monkeypatch):
-    monkeypatch.setattr(Bar, "_lock", threading.RLock())  # so that a failure here hangs no later test
-    draw, interrupts = Bar.display, [KeyboardInterrupt]
+    monkeypatch.setattr(ProgressBar, "_lock", threading.RLock())  # so that a failure here hangs no later test
+    draw, interrupts = ProgressBar.display, [KeyboardInterrupt]
 
     def interrupted_once(bar, *arguments, **options):
         if threading.current_thread() is threading.main_thread() and interrupts:
@@ -15,7 +15,7 @@ def test_ctrl_c_while_the_bar_is_drawn_blocks_no_other_thread(monkeypatch):
         return draw(bar, *arguments, **options)
 
     with progress_bar(True, "working", total=1) as bar:
-        monkeypatch.setattr(Bar, "display", interrupted_once)
+        monkeypatch.setattr(ProgressBar, "display", interrupted_once)
         with pytest.raises(KeyboardInterrupt):
             bar.refresh()
         other = threading.Thread(target=bar.refresh, daemon=True)  # as the clock and the workers do
@@ -23,5 +23,5 @@ def test_ctrl_c_while_the_bar_is_drawn_blocks_no_other_thread(monkeypatch):
         other.join(10)
         blocked = other.is_alive()
         if blocked:
-            Bar.get_lock().release()  # or leaving the block would wait for the clock for ever
+            ProgressBar.get_lock().release()  # or leaving the block would wait for the clock for ever
     assert not blocked

@@ -9,7 +9,7 @@ import pytest
 
 import efaa
 from efaa._link.constellations import constellation
-from efaa._prediction.validity import trust_limit
+from efaa._theory.rule_of_thumb import trust_limit
 
 STATIC = Path(__file__).parents[2] / "book" / "_static"
 MODULATIONS = {"BPSK": -3, "QPSK": 0, "16-QAM": 7, "64-QAM": 13}  # and about how many more dB each needs

@@ -125,7 +125,7 @@ def test_ep_gives_a_vector_the_same_llrs_alone_as_among_others(size):
 
 @pytest.mark.parametrize("vectors", [1, 16])
 def test_ep_reports_a_singular_matrix(monkeypatch, vectors):
-    monkeypatch.setattr("efaa._detectors.interface.NOISE_FLOOR", 0)  # which otherwise prevents it
+    monkeypatch.setattr("efaa._link.link.NOISE_FLOOR", 0)  # which otherwise prevents it
     with pytest.raises(ValueError, match="singular"):
         efaa.detect(np.ones((vectors, 1, 4)), np.ones((vectors, 1)), 2.0**-99, modulation="bpsk", detector="ep")
 

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import efaa
-from efaa._simulation.experiment import Experiment
+from efaa._simulation.simulator import Simulator
 from tests.long_runs import listen, saved_vectors
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -29,8 +29,8 @@ def path(tmp_path):
 
 
 def test_more_vectors_extend_a_run_without_repeating_it(path, monkeypatch):
-    expected, starts, original = run(max_vectors=2500), [], Experiment._piece
-    monkeypatch.setattr(Experiment, "_piece", lambda *a: starts.append(a[2]) or original(*a))
+    expected, starts, original = run(max_vectors=2500), [], Simulator._piece
+    monkeypatch.setattr(Simulator, "_piece", lambda *a: starts.append(a[2]) or original(*a))
     xr.testing.assert_identical(run(max_vectors=2500, checkpoint=path), expected)
     assert min(starts) == 1024
 
@@ -106,7 +106,7 @@ def test_damage_is_refused_or_harmless(path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 4}))
+    np.savez(tmp_path / "sweep.npz", header=json.dumps({"format_version": 5}))
     with pytest.raises(ValueError, match="needs a newer efaa"):
         run(checkpoint=tmp_path / "sweep.npz")
 

@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
-from efaa._cli.options import cluster_options
+from efaa._cli.common import cluster_options
 from tests.long_runs import saved_vectors
 
 pytestmark = pytest.mark.slow

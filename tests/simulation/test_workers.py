@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import efaa
 from efaa._base.threads import core_count
 from efaa._detectors.ep import ExpectationPropagation
-from efaa._simulation import experiment
+from efaa._simulation import simulator
 
 
 @pytest.mark.slow
@@ -79,9 +79,9 @@ def test_a_cluster_that_takes_no_work_says_why(status, cancels, error, cause):
 
 
 def test_the_fingerprint_sees_the_batch_size(monkeypatch):
-    usual, original = experiment.fingerprint(), experiment._batch_size
-    monkeypatch.setattr(experiment, "_batch_size", lambda entries: min(original(entries), 2048))
-    assert experiment.fingerprint() != usual
+    usual, original = simulator.fingerprint(), simulator._batch_size
+    monkeypatch.setattr(simulator, "_batch_size", lambda entries: min(original(entries), 2048))
+    assert simulator.fingerprint() != usual
 
 
 def test_a_cpu_quota_limits_the_threads(monkeypatch, tmp_path):

@@ -1,1 +1,0 @@
-"""Predictions together with their checks. This part needs both the recursions and the detectors."""

@@ -1,0 +1,129 @@
+"""What the commands share: turning their options into arguments for the library, and printing rows of results."""
+
+import csv
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import efaa
+from efaa._base.checks import require
+from efaa._base.parsing import sizes
+from efaa._base.progress import progress_bar
+from efaa._base.results import warn
+from efaa._link.link import Link
+from efaa._link.matrices import Matrices, remark_on_powers
+
+
+def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove those of ``names`` that were given, and return them."""
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def refuse(given: dict[str, Any], needed: str) -> None:
+    """Refuse options that mean nothing without the flag ``needed``."""
+    if given:
+        flag = "--" + next(iter(given)).replace("_", "-")
+        raise ValueError(f"{flag} applies only with {needed}")
+
+
+def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:
+    """Remove the options that describe the channel, and return that channel."""
+    reading, fading = take(options, "variable", "axes", "normalise"), take(options, "correlation")
+    if "antennas" in options:
+        refuse(reading, "--channel")
+        text = options.pop("antennas")
+        (n_rx, n_tx), *more = sizes("--antennas", text)
+        if more:
+            raise ValueError(f"--antennas must be one size RXxTX, such as 64x32; got {text!r}")
+        return efaa.Rayleigh(n_rx, n_tx, **fading)
+    refuse(fading, "--antennas")
+    from efaa._files.load import read_channel  # a Rayleigh channel need not wait for the readers to load
+
+    with progress_bar(options.get("progress"), "reading"):
+        found = read_channel(options.pop("channel"), **reading)
+    print(f"efaa: read {found}", file=sys.stderr)
+    warn(found.doubts)
+    if remark := remark_on_powers(found.channel):
+        print(f"efaa: {remark}", file=sys.stderr)
+    return found.channel
+
+
+def take_link(channel: efaa.Rayleigh | Matrices, options: dict[str, Any]) -> Link:
+    """Remove the other options that describe the link, and return that link."""
+    return Link(channel, **take(options, "modulation", "snr_definition", "seed"))
+
+
+def choose_method(link: Link, options: dict[str, Any]) -> None:
+    """The default method is the paper's, which knows no QAM. There, turn to the nearest that does."""
+    if link.symbols.depth > 1 and "method" not in options:
+        options["method"] = "mmse"
+        print(f"efaa: using --method mmse, as the paper's method does not cover {link.symbols.name}", file=sys.stderr)
+
+
+@contextmanager
+def cluster_options(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The options of a simulation, with an executor in place of the address of any ``scheduler``."""
+    options = dict(options)
+    if (scheduler := options.pop("scheduler", None)) is None:
+        yield options
+        return
+    require("dask", "distributed")
+    from distributed import KilledWorker
+
+    try:
+        with _connected(scheduler, options.get("progress")) as client:
+            threads = sum(client.nthreads().values())
+            if not threads:
+                warn([f"the cluster at {scheduler} has no workers yet; waiting for one"])
+            yield {"workers": max(threads, 1), "executor": client.get_executor(pure=False)} | options
+    except (KilledWorker, ConnectionError, RuntimeError, ImportError, AttributeError) as error:
+        cause = str(error) if isinstance(error, ConnectionError) else f"{error!r}; is this efaa on every machine?"
+        saved = "the same command resumes" if options.get("checkpoint") else "nothing was saved"
+        raise OSError(f"the cluster at {scheduler} failed: {cause} ({saved})") from None
+
+
+@contextmanager
+def _connected(scheduler: str, progress: bool | None) -> Iterator[Any]:
+    """A client that keeps its tracebacks to itself, and does not wait long for a dead scheduler to say goodbye."""
+    from distributed import Client
+
+    logging.disable(logging.CRITICAL)
+    try:
+        with progress_bar(progress, "connecting"):
+            client = Client(scheduler, timeout=10, set_as_default=False)
+        try:
+            yield client
+        finally:
+            with suppress(Exception):
+                client.close(timeout=2)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+Row = dict[str, Any]
+
+
+def print_csv(rows: Iterable[Row]) -> None:
+    """Print a header, and every digit of each row."""
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(row.keys())
+        writer.writerow(row.values())
+
+
+def print_table(rows: list[Row]) -> None:
+    """Print a header and the rows, rounded and aligned."""
+    header = list(rows[0])
+    lines = [header] + [[_cell(name, row[name]) for name in header] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines:
+        print(*(cell.rjust(width) for cell, width in zip(line, widths)), sep="  ")
+
+
+def _cell(name: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.3e}" if name.endswith(("bound", "rate")) or "ber" in name else f"{value:.6g}"

@@ -1,0 +1,152 @@
+"""The link y = Hx + n of equation (1): what describes it, and how vectors are sent through it."""
+
+import hashlib
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from efaa._base import checks as check
+from efaa._base.checks import Floats
+from efaa._base.compilation import jit
+from efaa._base.results import Attrs
+from efaa._link.constellations import constellation
+from efaa._link.matrices import Matrices, as_stack
+from efaa._link.rayleigh import Rayleigh, gaussian_matrices, generator
+
+# A detector assumes noise of at least this share of a row's power. Below it, rounding would be the noise.
+NOISE_FLOOR = 1e-11
+
+
+class Vectors(NamedTuple):
+    """All that is random about some vectors."""
+
+    channel: NDArray[Any]  # matrices for a Rayleigh, and else places in the stack
+    sent: NDArray[np.int64]  # the number of each real symbol's level
+    noise: Floats  # (vector, 2 rx), of variance 1
+
+    def part(self, which: slice) -> "Vectors":
+        """A view of some of them."""
+        return Vectors(self.channel[which], self.sent[which], self.noise[which])
+
+
+class Received(NamedTuple):
+    """What the receiver knows about some vectors."""
+
+    h: Matrices  # (vector, rx, tx)
+    y: Floats  # (vector, 2 rx): the real parts, then the imaginary parts
+    noise_variance: float  # of the complex noise
+    row_power: float  # the largest power of a row of h
+    prior: Floats | None = None  # (vector, bit): a decoder's LLRs, which the detector's own must leave out
+
+    @property
+    def row_variance(self) -> float:
+        """The noise variance that a detector assumes in a real row."""
+        return max(self.noise_variance, NOISE_FLOOR * self.row_power) / 2
+
+
+class Link:
+    """A channel, the symbols that are sent through it, what its SNR means, and the seed of all its random draws.
+
+    Prediction, simulation and the coded link all begin here. Given matrices are scaled so that the mean of |h|² is 1.
+    """
+
+    def __init__(
+        self, channel: Rayleigh | ArrayLike, modulation: str = "qpsk", snr_definition: str = "paper", seed: int = 0
+    ) -> None:
+        self.channel: Rayleigh | Matrices
+        if isinstance(channel, Rayleigh):
+            self.channel, self.n_rx, self.n_tx = channel, channel.n_rx, channel.n_tx
+            self.scale, self.peak_row_power = 1.0, float(self.n_tx)
+        else:
+            self.channel = as_stack(channel)
+            self.n_rx, self.n_tx = self.channel.shape[1:]
+            self.scale, self.peak_row_power = _scale_to_unit_power(self.channel)
+        self.is_rayleigh = isinstance(channel, Rayleigh)
+        self.symbols = constellation(modulation)
+        self.snr_definition = check.spelling("snr_definition", snr_definition, ("paper", "per-antenna", "ebn0"))
+        self.seed = check.integer("seed", seed, 0)
+        self.n_columns = self.n_tx * self.symbols.dimensions  # the real symbols in a vector
+        self.n_bits = self.n_columns * self.symbols.depth
+
+    @cached_property
+    def attrs(self) -> Attrs:
+        """What a stored result says about its link."""
+        size = {"n_rx": self.n_rx, "n_tx": self.n_tx}
+        settings = {"modulation": self.symbols.name, "snr_definition": self.snr_definition, "seed": self.seed}
+        if isinstance(self.channel, Rayleigh):
+            return {"channel": "rayleigh", **size, "correlation": self.channel.correlation, **settings}
+        digest = hashlib.sha256(self.channel.astype(np.complex64).data).hexdigest()
+        return {"channel": "matrices", **size, "matrices": len(self.channel), "channel_sha256": digest, **settings}
+
+    def noise_variance(self, snr_db: Any) -> Any:
+        """σ² of the complex noise, at one SNR or at an array of them."""
+        gain = self.n_tx if self.snr_definition == "per-antenna" else self.n_rx
+        bits = self.n_bits // self.n_tx if self.snr_definition == "ebn0" else 1
+        return gain / bits / 10 ** (snr_db / 10)
+
+    def draw_batch(self, batch: int, count: int, seed: int | None = None) -> Vectors:
+        """The first ``count`` vectors of a batch. Old checkpoints continue from these draws: never change them."""
+        generators = [generator(self.seed if seed is None else seed, batch, stream) for stream in range(3)]
+        return Vectors(*(self.draw(field, count, rng) for field, rng in zip(Vectors._fields, generators)))
+
+    def draw(self, field: str, count: int, rng: np.random.Generator) -> NDArray[Any]:
+        """Draw one field of ``count`` vectors. A stack is sampled with replacement."""
+        if field == "noise":
+            return rng.standard_normal((count, 2 * self.n_rx))
+        if field == "sent":
+            return rng.integers(2**self.symbols.depth, size=(count, self.n_columns))
+        if isinstance(self.channel, Rayleigh):
+            return gaussian_matrices((count, self.n_rx, self.n_tx), self.channel.correlation, rng)
+        return rng.integers(len(self.channel), size=count)
+
+    def transmit(self, vectors: Vectors, noise_variance: float) -> tuple[Received, NDArray[np.bool_]]:
+        """Send the vectors. Return what the receiver knows, and the bits that were sent, shaped (bit, vector)."""
+        h = vectors.channel if isinstance(self.channel, Rayleigh) else self.channel[vectors.channel]
+        y = vectors.noise * np.sqrt(noise_variance / 2)
+        add_signal(h, (self.symbols.amplitude * self.symbols.levels).take(vectors.sent), y)
+        bits = self.symbols.labels.take(vectors.sent, axis=0).reshape(len(y), -1).T
+        return Received(h, y, noise_variance, self.peak_row_power), bits
+
+
+def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
+    """Scale a stack in place. Return what it was divided by, and then the largest power of a row."""
+    parts = h.view(float)
+    peak = max(parts.max(), -parts.min())
+    parts /= peak  # first, so that the squares neither overflow nor underflow
+    row_power = (parts**2).sum(axis=2)
+    power = row_power.mean() / h.shape[2]
+    parts /= np.sqrt(power)
+    return peak * np.sqrt(power), row_power.max() / power
+
+
+@jit()
+def add_signal(h: Matrices, x: Floats, y: Floats) -> None:
+    """Add Hx to y, both in real form. The sums run in a fixed order, which BLAS does not promise."""
+    vectors, n_rx, n_tx = h.shape
+    for v in range(vectors):
+        for i in range(n_rx):
+            signal = 0j
+            for l in range(n_tx):
+                signal += h[v, i, l] * complex(x[v, l], x[v, n_tx + l] if x.shape[1] > n_tx else 0.0)
+            y[v, i] += signal.real
+            y[v, n_rx + i] += signal.imag
+
+
+def noise_variance(
+    channel: Rayleigh | ArrayLike, snr_db: ArrayLike, *, modulation: str = "qpsk", snr_definition: str = "paper"
+) -> Floats:
+    r"""The variance :math:`\sigma^2` of the complex noise at an SNR. A real row has half of it.
+
+    With :math:`P` the mean of :math:`|h|^2`, the SNR is :math:`P N_R/\sigma^2` for ``"paper"``
+    (equation (3)), :math:`P N_T/\sigma^2` for ``"per-antenna"``, and the paper's SNR per bit for ``"ebn0"``.
+    The first and the last include the array gain. For a textbook's :math:`E_b/N_0` at each receive antenna, add
+    :math:`10\log_{10} N_R` dB and use ``"ebn0"``.
+
+    >>> import efaa
+    >>> print(efaa.noise_variance(efaa.Rayleigh(8, 4), 10))
+    0.8
+    """
+    link = Link(channel, modulation, snr_definition)
+    return link.scale**2 * link.noise_variance(check.reals("snr_db", snr_db, -check.MAX_SNR_DB, check.MAX_SNR_DB))

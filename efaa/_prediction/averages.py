@@ -1,0 +1,195 @@
+"""From the LLR variance of each draw and stream to the mean AMI and BER of a link."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from efaa import paper
+from efaa._base import checks as check
+from efaa._base.checks import Floats
+from efaa._base.progress import Advance
+from efaa._base.results import Attrs, stamped
+from efaa._base.threads import core_count, serial_blas, thread_pool
+from efaa._link.link import Link
+from efaa._link.matrices import Matrices, in_parts
+from efaa._link.rayleigh import Rayleigh
+from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
+from efaa._theory import rule_of_thumb
+from efaa._theory.bounds import matched_filter_bound, pattern_lengths, rayleigh_bounds, two_stream_bound
+from efaa._theory.recursions import llr_variances, tabulated
+
+
+@dataclass(frozen=True)
+class _DrawSums:
+    """Sums over some matrices, at each iteration."""
+
+    ami: Floats
+    ber: Floats
+    ber_norm: Floats  # the root of the sum of the squared BERs, which tells how evenly the matrices contribute
+    stream_ber: Floats  # of each stream, at the last iteration alone
+
+    def __add__(self, other: "_DrawSums") -> "_DrawSums":
+        norm = np.hypot(self.ber_norm, other.ber_norm)
+        return _DrawSums(self.ami + other.ami, self.ber + other.ber, norm, self.stream_ber + other.stream_ber)
+
+
+class Prediction:
+    """What one method predicts for one link, as means over the matrices ``h``. No SNR is computed twice."""
+
+    def __init__(
+        self,
+        link: Link,
+        method: str = "efaa",
+        iterations: int = 20,
+        j: str = "exact",
+        draws: int | None = None,
+        spot_check: bool = True,
+    ) -> None:
+        self.link, self.method = link, check.spelling("method", method, METHODS)
+        self.symbols = checked_symbols(self.method, link.symbols.name)
+        self.detector = "ep" if self.method == "ep" else "bp"  # the one that this method is meant to predict
+        self.iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
+        self.j, self.spot_check = check.spelling("j", j, ("exact", "fit")), check.flag("spot_check", spot_check)
+        if self.j == "fit" and (self.method == "ep" or self.symbols.depth > 1):
+            raise ValueError(
+                f"j='fit' is for BPSK and QPSK with method 'efaa' or 'mmse'; "
+                f"use j='exact' for {self.symbols.name} with {self.method!r}"
+            )
+        self.h = _matrices(link, draws)
+        self._sums: dict[float, _DrawSums] = {}
+        self._bounds: dict[float, tuple[float, float]] = {}
+
+    @property
+    def attrs(self) -> Attrs:
+        """What a stored result says about all this. netCDF cannot hold True or False."""
+        recursion = {"method": self.method, "iterations": self.iterations, "j": self.j}
+        return stamped(self.link.attrs | recursion | {"draws": len(self.h), "spot_check": int(self.spot_check)})
+
+    # ---- The means ----
+
+    def ami(self, snr_db: float) -> Floats:
+        """The AMI at each iteration, equation (42)."""
+        return self._sums_at(snr_db).ami / len(self.h)
+
+    def ber(self, snr_db: float) -> Floats:
+        """The BER at each iteration. A mean over draws can fall below a bound by luck, and is raised to it."""
+        mean = self._sums_at(snr_db).ber / len(self.h)
+        if not self.link.is_rayleigh:
+            return mean
+        return np.full_like(mean, self._floor(snr_db)) if self.is_exact else np.maximum(mean, self._floor(snr_db))
+
+    def stream_ber(self, snr_db: float) -> Floats:
+        """The last BER of each stream. Its mean over the streams is the last ``ber``."""
+        channel, sampled = self.link.channel, self._sums_at(snr_db).stream_ber / len(self.h)
+        if not isinstance(channel, Rayleigh):
+            return sampled
+        # Every stream has the same bound. Without correlation, they also share equally what lies above it.
+        floor = self._floor(snr_db)
+        shares = np.maximum(sampled - floor, 0) * (channel.correlation > 0) + np.finfo(float).tiny
+        return floor + (self.ber(snr_db)[-1] - floor) * (shares / shares.mean())
+
+    def compute(self, snr_db: Iterable[float], advance: Advance | None = None) -> None:
+        """Work out several SNRs at once, which keeps every core busy even if there is only one matrix."""
+        self._sums |= self.sum_over_draws(self._sums_of, set(snr_db) - set(self._sums), advance)
+
+    def _sums_at(self, snr_db: float) -> _DrawSums:
+        if snr_db not in self._sums:
+            self.compute([snr_db])
+        return self._sums[snr_db]
+
+    def _sums_of(self, h: Matrices, snr_db: float) -> _DrawSums:
+        """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
+        variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j)
+        ami = self.information(variance).mean(axis=2)
+        by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
+        if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
+            row_variance = self.link.noise_variance(snr_db) / 2
+            bound = two_stream_bound(pattern_lengths(h, self.symbols), row_variance, self.symbols)
+            by_stream = np.maximum(by_stream, bound[:, None])
+        ber = by_stream.mean(axis=2)
+        return _DrawSums(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0), by_stream[:, -1].sum(axis=0))
+
+    def information(self, llr_variance: Floats) -> Floats:
+        """The mutual information in a bit whose symbol has this LLR variance."""
+        if self.j == "fit":
+            return paper.llr_information(llr_variance, "fit")
+        return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
+
+    def sum_over_draws(
+        self, term: Callable[[Matrices, float], Any], cases: Iterable[float], advance: Advance | None = None
+    ) -> dict[float, Any]:
+        """For each case, add up ``term(part, case)`` over the parts of ``h``, on every core. A case advances by 1."""
+        parts = in_parts(self.h, self.link.n_tx * max(self.link.n_rx, self.link.n_tx, self.iterations))
+        tasks, sums = product(parts, cases), dict[float, Any]()
+        with serial_blas(), thread_pool(core_count()) as pool:
+            while some := list(islice(tasks, 1024)):  # there can be millions
+                for (_, case), found in zip(some, pool.map(term, *zip(*some))):
+                    sums[case] = sums[case] + found if case in sums else found
+                    if advance:
+                        advance(1 / len(parts))
+        return sums
+
+    # ---- What is known about those means without running a detector ----
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing interferes, so that the BER is the bound. The edges of I and Q do, even in one stream."""
+        undisturbed = self.symbols.dimensions == 1 or self.method == "ep"
+        return self.link.n_tx == 1 and undisturbed and self.j == "exact"
+
+    def bounds(self, snr_db: float) -> tuple[float, float]:
+        """The matched-filter bound and the two-stream bound."""
+        if snr_db not in self._bounds:
+            row_variance = self.link.noise_variance(snr_db) / 2
+            if isinstance(self.link.channel, Rayleigh):
+                alone, paired = rayleigh_bounds(self.link.channel, row_variance, self.symbols)
+            else:
+                alone = matched_filter_bound(self._pattern_lengths[0], row_variance, self.symbols)
+                paired = two_stream_bound(self._pattern_lengths, row_variance, self.symbols)
+            self._bounds[snr_db] = float(alone.mean()), float(paired.mean())
+        return self._bounds[snr_db]
+
+    def _floor(self, snr_db: float) -> float:
+        """The bound that this method's BER respects on any one matrix."""
+        alone, paired = self.bounds(snr_db)
+        return paired if self.method == "ep" else alone
+
+    @cached_property
+    def _pattern_lengths(self) -> Floats:
+        with serial_blas():
+            return pattern_lengths(self.h, self.symbols)
+
+    @cached_property
+    def trust_limit(self) -> float:
+        """The lowest BER that the rule of thumb believes."""
+        with serial_blas():
+            return rule_of_thumb.trust_limit(self.h, self.symbols, self.method)
+
+    def has_too_few_draws(self, snr_db: float, iteration: int) -> bool:
+        """Whether the mean BER of the draws may be off by a factor of two from that of all Rayleigh matrices."""
+        if not self.link.is_rayleigh:
+            return False
+        sums, draws = self._sums_at(snr_db), len(self.h)
+        ber, norm = sums.ber[iteration - 1] / draws, sums.ber_norm[iteration - 1]
+        # The draws' own bound, beside the exact one, shows the fades that they lack or exaggerate.
+        lengths, (exact, _) = np.linalg.norm(self.h, axis=1), self.bounds(snr_db)
+        sampled = matched_filter_bound(lengths, self.link.noise_variance(snr_db) / 2, self.symbols).mean()
+        if draws == 1 or abs(sampled - exact) >= ber / 2:
+            return True
+        relative_error = np.sqrt(max((norm / ber) ** 2 / draws - 1, 0) / (draws - 1))
+        return bool(stdtrit(draws - 1, 0.975) * relative_error >= np.log(2))
+
+
+def _matrices(link: Link, draws: int | None) -> Matrices:
+    """The matrices that a prediction averages over."""
+    if isinstance(link.channel, Rayleigh):
+        default = min(max(2**19 // (link.n_rx * link.n_tx), 4), 2000)
+        return link.channel.draw(default if draws is None else check.integer("draws", draws), link.seed)
+    if draws is not None:
+        raise ValueError(f"draws applies to a Rayleigh, as every given matrix is used; got draws={draws}")
+    return link.channel

@@ -1,0 +1,91 @@
+"""Searching a prediction for the least SNR, and the fewest iterations, that meet a target."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from efaa._base import checks as check
+from efaa._base.checks import MAX_SNR_DB
+from efaa._base.progress import Advance
+from efaa._prediction.averages import Prediction
+
+
+class UnreachableTarget(ValueError):
+    """No SNR is enough for the target."""
+
+
+def find_snr(
+    margin: Callable[[float], float], start: float, ladder: Sequence[float], tolerance: float, safety: float = 0.0
+) -> float | None:
+    """The SNR at which a rising ``margin`` reaches 0, plus ``safety``. None if it never does.
+
+    We go up or down the ascending SNRs of the ``ladder`` from ``start``, until the sign changes, and then close in.
+    """
+    is_met = margin(start) >= 0
+    onwards = [rung for rung in ladder[::-1] if rung < start] if is_met else [rung for rung in ladder if rung > start]
+    for before, after in pairwise([start, *onwards]):
+        if (margin(after) >= 0) != is_met:
+            return float(min(brentq(margin, before, after, xtol=tolerance) + safety, max(before, after)))
+    return float(ladder[0]) if is_met else None
+
+
+def _snr_for(ber: Callable[[float], float], target: float) -> float | None:
+    """The least SNR, to within 0.001 dB above, at which a falling BER is at most the target."""
+
+    def margin(snr_db: float) -> float:
+        return -np.log(max(ber(snr_db), 1e-305) / target)
+
+    return find_snr(margin, 0, (-MAX_SNR_DB, 0, 10, 20, 40, MAX_SNR_DB), tolerance=4e-4, safety=5e-4)
+
+
+def checked_target(ber: float) -> float:
+    """Check the argument ``ber``."""
+    return check.real("ber", ber, 1e-300, 0.5)
+
+
+def least_snr(prediction: Prediction, target: float, advance: Advance) -> float:
+    """The search behind :func:`required_snr`. It advances by 1 for each SNR that it tries."""
+
+    def last_ber(snr_db: float) -> float:
+        prediction.compute([snr_db], advance)
+        return float(prediction.ber(snr_db)[-1])
+
+    if (answer := _snr_for(last_ber, target)) is None:
+        raise UnreachableTarget(
+            f"ber={target:g} is unreachable: the predicted BER is still {last_ber(MAX_SNR_DB):.3g} at "
+            f"{MAX_SNR_DB} dB. {_why_unreachable(prediction, target)}"
+        )
+    return answer
+
+
+def rounded_up(snr_db: float) -> float:
+    """An SNR to a hundredth of a decibel, which still meets the target."""
+    return math.ceil(100 * snr_db) / 100
+
+
+def bound_snr(prediction: Prediction, target: float) -> float | None:
+    """The SNR below which the two-stream bound keeps every detector from the target. None if it does at all SNRs."""
+    return _snr_for(lambda snr_db: prediction.bounds(snr_db)[1], target)
+
+
+def _why_unreachable(prediction: Prediction, target: float) -> str:
+    dead = 1 - prediction.h.any(axis=1).mean()
+    if dead / 2 >= target:
+        return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
+    if (bound := prediction.bounds(MAX_SNR_DB)[1]) > target:
+        return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
+    return "Allow more iterations, or use more receive antennas or fewer streams"
+
+
+def fewest_iterations(prediction: Prediction, snr_db: float, target: float) -> int:
+    """The search behind :func:`required_iterations`."""
+    curve = prediction.ber(snr_db)
+    if curve.min() > target:
+        raise ValueError(
+            f"ber={target:g} is unreachable at {snr_db:g} dB: "
+            f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
+        )
+    return int(np.argmax(curve <= target)) + 1

@@ -1,0 +1,1 @@
+"""``simulate_rare``: multilevel splitting, for a BER that is too low to count."""

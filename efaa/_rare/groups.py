@@ -1,0 +1,100 @@
+"""Dividing given matrices into groups. Each gets searches of its own, so a few bad cases are not lost among many.
+
+A *combination* is one matrix of the stack with one vector of symbols. A detector can fail on a single combination and
+on none near it, so that no score leads there. If there are not too many, we therefore try them all, and the suspect
+ones form groups of their own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efaa._base.checks import Floats
+from efaa._base.threads import serial_blas
+from efaa._link.link import Link, Vectors
+from efaa._link.rayleigh import Rayleigh
+from efaa._rare.scores import scored, scores_for
+from efaa._simulation.simulator import Simulator
+
+MOST_ENUMERATED = 2**21  # combinations
+NEAR_FAILURES = 256  # the most combinations that are suspect though they did not fail
+MIRRORS = 4  # if the symbols x fail, so do -x, jx and -jx
+
+Places = NDArray[np.int64]
+
+
+class Groups(NamedTuple):
+    """Groups of matrices, and then groups of suspect combinations. The errors of a suspect count only in its own."""
+
+    matrices: list[Places]
+    suspects: list[Places]
+
+    @property
+    def total(self) -> int:
+        """How many groups there are."""
+        return len(self.matrices) + len(self.suspects)
+
+
+def matrix_groups(link: Link) -> list[Places]:
+    """Divide a stack into groups of growing size, from its worst matrices to its best."""
+    if isinstance(stack := link.channel, Rayleigh):
+        return [np.arange(1)]
+    lengths = np.linalg.norm(stack, axis=1, keepdims=True)
+    gains, overlaps = np.linalg.svdvals(stack), np.linalg.svdvals(stack / np.where(lengths > 0, lengths, 1))
+    faults = np.array([gains[:, -1], overlaps[:, -1], -overlaps[:, 0]], np.float32)  # fades, and crowded columns
+    worst_rank = faults.argsort(kind="stable").argsort().min(axis=0)
+    ends = [16**k for k in range(1, 7) if 2 * 16**k < len(stack)]
+    return np.split(worst_rank.argsort(kind="stable"), ends)
+
+
+def combinations(link: Link) -> float:
+    """How many there are. For a Rayleigh channel they are infinitely many."""
+    return math.inf if isinstance(link.channel, Rayleigh) else len(link.channel) * 2.0 ** min(link.n_bits, 500)
+
+
+def lone_failure_ber(simulator: Simulator) -> float:
+    """The most that one combination and its mirror images can add to the BER, if no score need lead to them."""
+    return 0.0 if simulator.detector.linear else MIRRORS / combinations(simulator.link)
+
+
+def to_enumerate(simulator: Simulator) -> int:
+    """The number of combinations, if trying them all is both useful and affordable, and else 0."""
+    count = combinations(simulator.link)
+    return int(count) if lone_failure_ber(simulator) and count <= MOST_ENUMERATED else 0
+
+
+def combination_at(simulator: Simulator, numbers: Places) -> tuple[Places, Places]:
+    """The place in the stack, and the level of each real symbol, for the combinations with these numbers."""
+    places, *levels = np.unravel_index(numbers, _counts(simulator))
+    return places, np.column_stack(levels)
+
+
+def combination_numbers(simulator: Simulator, vectors: Vectors) -> Places:
+    """The inverse of :func:`combination_at`."""
+    return np.ravel_multi_index((vectors.channel, *vectors.sent.T), _counts(simulator))
+
+
+def _counts(simulator: Simulator) -> list[int]:
+    link = simulator.link
+    return [to_enumerate(simulator) >> link.n_bits] + [2**link.symbols.depth] * link.n_columns
+
+
+def try_combinations(simulator: Simulator, noise_variance: float, starts: range) -> list[Floats]:
+    """Detect, with no noise added, the pieces that begin at ``starts``. Return their scores, infinite for a failure."""
+    pieces = []
+    for start in starts:
+        places, sent = combination_at(simulator, np.arange(start, min(start + starts.step, starts.stop)))
+        vectors = Vectors(places, sent, np.zeros((len(sent), 2 * simulator.link.n_rx)))
+        with serial_blas():
+            scores, errors = scored(simulator, noise_variance, vectors, scores_for(simulator.detector)[-1])
+        pieces.append(np.where(errors.any(axis=1), np.inf, scores))
+    return pieces
+
+
+def suspects_among(scores: Floats) -> list[list[int]]:
+    """The combinations that failed, and as a second group those that came nearest, which noise may tip over."""
+    worst_first, failed = np.argsort(-scores, kind="stable"), np.isinf(scores).sum()
+    near = min(NEAR_FAILURES, len(scores) // 16)
+    return [group.tolist() for group in (worst_first[:failed], worst_first[failed : failed + near]) if len(group)]

@@ -1,0 +1,69 @@
+"""Reading the runs of splitting in a checkpoint of format 2, which does not say which search each run belongs to.
+
+efaa 0.2.0 chose each search from the findings before it. So we make its choices again, by its own rules. A test checks
+them against the choices that it made for some checkpoints.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from efaa._base.results import Interval
+from efaa._rare import estimate
+from efaa._rare.estimate import BOTH_KINDS, Batch, Findings, Kinds, Part, bers, next_batch
+from efaa._rare.groups import combinations
+from efaa._rare.splitting import Run, Search, population_size
+from efaa._simulation.simulator import Simulator
+
+Rerun = Callable[[Search, int, float], Run]  # makes the run of this number again, given the BER known before it
+
+
+def in_batches(runs: Sequence[Run], simulator: Simulator, groups: int, lowest: float, rerun: Rerun) -> list[Batch]:
+    """Sort the runs into batches, the last of which may be unfinished."""
+    first = estimate.first_batch(simulator, groups)
+    batches, known = [first._replace(runs=tuple(runs[: first.size]))], lowest
+    while (done := sum(batch.size for batch in batches)) < len(runs):
+        findings = estimate.findings_of(batches)
+        parts = _parts(findings, simulator, groups, known)
+        known = max(sum(part.interval.ber for part in parts), lowest)
+        batch = next_batch(simulator, findings, estimate.least_certain(parts))
+
+        # Once its interval was narrow enough, that release turned to any large part with few runs. The checkpoint
+        # does not say how narrow that was, so only the run itself can tell. Another processor can break a tie between
+        # scores differently, so we take the search that comes nearest to repeating it.
+        few = [part for part in parts if part.interval.ber > known / 5 and len(findings[part.search]) < 8]
+        if few and (other := next_batch(simulator, findings, few[0])) != batch:
+            distances = [_distance(rerun(each.searches[0], done, known), runs[done], known) for each in (batch, other)]
+            batch = other if distances[1] < distances[0] else batch
+        batches.append(batch._replace(runs=tuple(runs[done : done + batch.size])))
+    return batches
+
+
+def _distance(first: Run, second: Run, known_ber: float) -> float:
+    """How unlike two runs of one search each are, in their cost and in their two kinds of error."""
+    one, other = first.findings[0], second.findings[0]
+    errors = abs(one.slight - other.slight) + abs(one.gross - other.gross)
+    return abs(math.log(first.detections / second.detections)) + errors / known_ber
+
+
+def _parts(findings: Findings, simulator: Simulator, groups: int, known: float) -> list[Part]:
+    typical = max(float(np.median(bers(runs, BOTH_KINDS))) for runs in findings.values())
+    floor = 0.01 * max(known, typical) / groups
+
+    def part(search: Search, kinds: Kinds) -> Part:
+        runs, size = findings[search], population_size(simulator, search.effort)
+        values = bers(runs, kinds)
+        mean, count, scatter = float(values.mean()), len(runs), estimate.spread(values, floor)
+        unexplored = float(np.mean([run.narrowed for run in runs])) / (size * count)
+        if search.score == "margin" or unexplored <= 1 / combinations(simulator.link):
+            unexplored = 0
+        ideal = np.mean([run.rounds for run in runs]) / size
+        variance = max(values.var(ddof=1) / (mean + floor) ** 2, math.expm1(min(scatter, 3) ** 2), ideal)
+        reach = min(stdtrit(count - 1, 0.975) * math.sqrt(variance / count), 7)
+        high = (mean + floor) * math.exp(reach + reach**2) + unexplored
+        return Part(search, Interval(mean, mean * math.exp(-reach), high), scatter, unexplored)
+
+    chosen = estimate.kinds_by_search(findings, floor, lambda search, kinds: part(search, kinds).interval.high)
+    return [part(search, kinds) for search, kinds in chosen.items()]

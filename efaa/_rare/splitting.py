@@ -1,0 +1,231 @@
+"""One run of multilevel splitting (Au and Beck, 2001). The chapter "Error floors" teaches it.
+
+A population of vectors is scored by how near each is to failing. The better half is dropped, the rest are copied,
+and all move at random without falling back below the cut. Each round so halves the probability that they stand for.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efaa._base.checks import Floats
+from efaa._base.threads import serial_blas
+from efaa._link.link import Vectors
+from efaa._link.rayleigh import Rayleigh, generator
+from efaa._rare.groups import Groups, combination_at, combination_numbers, combinations
+from efaa._rare.scores import Score, scored, vectors_at_once
+from efaa._simulation.simulator import Simulator
+
+PARTICLES, MOVES = 100, 4  # the vectors in a population, and their moves in a round, at the least effort
+POPULATION_ENTRIES = 2**23  # more effort stops adding vectors at this many channel entries, 64 MB
+ACCEPTANCE = 0.4  # the share of moves that the step sizes aim to have accepted
+NEGLIGIBLE = 0.01  # a population stops once its probability is this share of the BER
+ADAPTATION = 1.5  # how strongly a step size answers a miss of that aim
+NARROW = 1 / 4  # a population has narrowed once its distinct combinations of matrix and symbols are this share of it
+
+
+class Search(NamedTuple):
+    """What one population looks for, and where."""
+
+    score: Score
+    group: int  # its place among the Groups
+    effort: int = 0  # each step costs four times as much
+
+
+class Finding(NamedTuple):
+    """What one population found."""
+
+    slight: float  # its share of the BER in errors that the noise explains
+    gross: float  # and in the others
+    rounds: int
+    stuck: bool  # its scores were all equal, with no failure in sight
+    narrowed: float  # its probability when it had narrowed to a few matrices and symbols, or 0 if it never did
+
+
+class Run(NamedTuple):
+    """The findings of some searches. There are none if the budget ended first."""
+
+    detections: int
+    findings: list[Finding]
+
+    @classmethod
+    def from_lists(cls, stored: Sequence[Any]) -> "Run":
+        """Read one back from JSON, which has turned every tuple into a list."""
+        detections, findings = stored
+        return cls(detections, [Finding(*finding) for finding in findings])
+
+
+def population_size(simulator: Simulator, effort: int) -> int:
+    """Effort buys vectors and moves in equal parts, until the vectors would take too much memory."""
+    fitting = POPULATION_ENTRIES // (simulator.link.n_rx * simulator.link.n_tx)
+    return min(PARTICLES * 2**effort, max(fitting, PARTICLES))
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """All that a worker needs for a run. Its draws depend on the seed and its number alone."""
+
+    simulator: Simulator
+    noise_variance: float
+    groups: Groups
+    searches: Sequence[Search]
+    known_ber: float  # the run need not look far below this
+    budget: int  # detections
+
+    def run(self, numbers: range) -> list[Run]:
+        """Make the runs with these numbers."""
+        with serial_blas():
+            return [self._run(generator(self.simulator.link.seed, number, 3)) for number in numbers]
+
+    def _run(self, rng: np.random.Generator) -> Run:
+        """Always advance the likeliest population, so that none digs far below what another has found."""
+        spent = sum(population_size(self.simulator, search.effort) for search in self.searches)
+        if spent > self.budget:
+            return Run(0, [])
+        populations = [_Population(self, search, rng) for search in self.searches]
+        while unfinished := [population for population in populations if not population.finished]:
+            likeliest = max(unfinished, key=lambda population: population.probability)
+            found = sum(population.found.sum() for population in populations)
+            if likeliest.probability < NEGLIGIBLE * max(found, self.known_ber):
+                likeliest.finish()
+            elif spent + likeliest.size * likeliest.moves > self.budget:
+                return Run(spent, [])
+            else:
+                spent += likeliest.advance()
+        return Run(spent, [population.finding() for population in populations])
+
+
+@dataclass
+class _Population:
+    """Vectors drawn on condition that their score is above a cut. That condition has ``probability``."""
+
+    task: Splitting
+    search: Search
+    rng: np.random.Generator
+    found: Floats = field(default_factory=lambda: np.zeros(2))  # the slight and the gross BER of those dropped
+    rounds: int = 0
+    finished: bool = False
+    stuck: bool = False
+    narrowed: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.simulator, self.link = self.task.simulator, self.task.simulator.link
+        matrices, suspects = self.task.groups
+        self.group = [*matrices, *suspects][self.search.group]
+        self.of_suspects = self.search.group >= len(matrices)
+        self.probability = len(self.group) / (combinations(self.link) if self.of_suspects else sum(map(len, matrices)))
+        self.size = population_size(self.simulator, self.search.effort)
+        self.moves = PARTICLES * MOVES * 4**self.search.effort // self.size
+
+        kinds = self._kinds_of_move()
+        self.steps, self.turns = dict.fromkeys(kinds, 0.5), cycle(kinds)
+        self.vectors = Vectors(*self._fresh_combinations(self.size), self._fresh("noise", self.size))
+        self.scores, self.errors = np.empty(self.size), np.empty((self.size, 2))
+        for part in self._parts():
+            self.scores[part], self.errors[part] = self._detect(self.vectors.part(part))
+
+    def _kinds_of_move(self) -> list[tuple[str, ...]]:
+        """What moves in turn. A deep fade allows the channel only tiny steps, so there the noise moves apart."""
+        channel = self.link.channel
+        if self.of_suspects:
+            return [("noise",), ("combination",)]
+        if not isinstance(channel, Rayleigh):
+            kinds = ["noise", "sent", "noise" if self.search.score == "margin" else "sent"]
+            return [(kind,) for kind in kinds + ["channel"] * (len(self.group) > 1)]
+        smooth: list[tuple[str, ...]] = [("channel",), ("noise",)]
+        if self.search.score != "margin":
+            smooth = [("channel", "noise")] * 2
+        symbols_are_alike = self.link.symbols.depth == 1 and not channel.correlation
+        return smooth if symbols_are_alike else [*smooth, *smooth, ("sent",)]
+
+    def advance(self) -> int:
+        """Make one round, or finish if half the vectors fail. Return the detections spent."""
+        cut = np.sort(self.scores)[self.size // 2 - 1]
+        kept = self.scores > cut
+        if cut >= 0 or not kept.any():
+            self.stuck = bool(cut < 0)
+            self.finish()
+            return 0
+        self.found += self.probability * self.errors[~kept].sum(axis=0) / self.size
+        self.probability *= kept.mean()
+        self.rounds += 1
+
+        dropped = np.flatnonzero(~kept)
+        parents = np.resize(self.rng.permutation(np.flatnonzero(kept)), len(dropped))
+        for array in *self.vectors, self.scores, self.errors:
+            array[dropped] = array[parents]
+        for _ in range(self.moves):
+            kind = next(self.turns)
+            accepted = sum(self._move(part, kind, cut) for part in self._parts()) / self.size
+            self.steps[kind] = min(self.steps[kind] * math.exp(ADAPTATION * (accepted - ACCEPTANCE)), 2)
+        if not self.link.is_rayleigh and not self.narrowed:
+            cases = np.unique(np.column_stack([self.vectors.channel, self.vectors.sent]), axis=0)
+            self.narrowed = float(self.probability) if len(cases) < NARROW * self.size else 0.0
+        return self.size * self.moves
+
+    def finish(self) -> None:
+        """Count the errors of the vectors that are left."""
+        self.found += self.probability * self.errors.mean(axis=0)
+        self.finished = True
+
+    def finding(self) -> Finding:
+        slight, gross = self.found.tolist()
+        return Finding(slight, gross, self.rounds, self.stuck, self.narrowed)
+
+    def _parts(self) -> Iterator[slice]:
+        """Slices of the population whose channels and LLRs take little memory."""
+        step = vectors_at_once(self.simulator)
+        return (slice(start, start + step) for start in range(0, self.size, step))
+
+    def _fresh_combinations(self, count: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """Draw channels and symbols from the group."""
+        if self.of_suspects:
+            return combination_at(self.simulator, self.rng.choice(self.group, count))
+        return self._fresh("channel", count), self._fresh("sent", count)
+
+    def _fresh(self, name: str, count: int) -> NDArray[Any]:
+        """Draw one field of ``Vectors``."""
+        if name == "channel" and not self.link.is_rayleigh:
+            return self.rng.choice(self.group, count)
+        return self.link.draw(name, count, self.rng)
+
+    def _move(self, part: slice, kind: tuple[str, ...], cut: float) -> int:
+        """Propose a step for each vector, and take those that stay above the cut. Return how many did."""
+        old = self.vectors.part(part)
+        new = self._proposal(old, kind)
+        scores, errors = self._detect(new)
+        accepted = scores > cut
+        for array, proposed in zip((*old, self.scores[part], self.errors[part]), (*new, scores, errors)):
+            array[accepted] = proposed[accepted]
+        return int(accepted.sum())
+
+    def _proposal(self, old: Vectors, kind: tuple[str, ...]) -> Vectors:
+        count = len(old.sent)
+        if kind == ("combination",):
+            return Vectors(*self._fresh_combinations(count), old.noise)
+        steps = np.minimum(self.steps[kind] * 2 ** self.rng.uniform(-1, 1, count), 1)
+        moved = {name: self._towards(getattr(old, name), self._fresh(name, count), steps) for name in kind}
+        return old._replace(**moved)
+
+    def _towards(self, old: NDArray[Any], fresh: NDArray[Any], steps: Floats) -> NDArray[Any]:
+        """Mix in a fresh draw, in a way that leaves the distribution as it is."""
+        steps = steps.reshape(-1, *[1] * (old.ndim - 1))
+        if old.dtype.kind == "i":  # a matrix is always drawn afresh, and at least one symbol
+            lots = self.rng.random((len(old), old[0].size))
+            chosen = (lots < steps.reshape(-1, 1)) | (lots == lots.min(axis=1, keepdims=True))
+            return np.where(chosen.reshape(old.shape), fresh, old)
+        steps = steps.astype(old.real.dtype)
+        return np.sqrt(1 - steps**2) * old + steps * fresh
+
+    def _detect(self, vectors: Vectors) -> tuple[Floats, Floats]:
+        """The scores, and the errors that count in this group."""
+        scores, errors = scored(self.simulator, self.task.noise_variance, vectors, self.search.score)
+        if self.task.groups.suspects and not self.of_suspects:
+            suspects = np.concatenate(self.task.groups.suspects)
+            errors[np.isin(combination_numbers(self.simulator, vectors), suspects)] = 0
+        return scores, errors

@@ -1,0 +1,71 @@
+"""One batch of a simulation: draw, transmit, detect, count."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from efaa._base.threads import serial_blas
+from efaa._detectors.interface import Detector
+from efaa._link.link import Link
+from efaa._link.rayleigh import Rayleigh
+from efaa._simulation.tally import Tally
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A link and a detector, which is all that a worker needs to run any batch.
+
+    A batch's channels, bits and unit noise depend on the link and the batch's number alone. So all SNRs and
+    detectors see the same draws, and batches can run anywhere in any order.
+    """
+
+    link: Link
+    detector: Detector
+
+    @property
+    def batch_size(self) -> int:
+        """Vectors in a batch."""
+        return _batch_size(self.link.n_rx * self.link.n_tx)
+
+    @property
+    def piece_size(self) -> int:
+        """Vectors that run as one. Many iterations cut a batch into pieces, so that each is soon done."""
+        pieces = 2 ** (self.detector.iterations // 64).bit_length()
+        return max(self.batch_size // pieces, 1)
+
+    def run(self, noise_variance: float, starts: range) -> list[Tally]:
+        """Tally the pieces that begin at ``starts``. The last one ends at ``starts.stop``."""
+        with serial_blas():
+            return [self._piece(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
+
+    def _piece(self, noise_variance: float, start: int, count: int) -> Tally:
+        batch, skipped = divmod(start, self.batch_size)
+        vectors = self.link.draw_batch(batch, skipped + count)
+        tally = Tally.empty(self.detector.iterations, self.link.n_bits)
+        fitting = 2**21 // (self.detector.iterations * self.link.n_bits)  # bounds the LLRs held
+        step = max(fitting // 64 * 16, min(fitting, 16), 1)
+        for first in range(skipped, skipped + count, step):
+            received, bits = self.link.transmit(vectors.part(slice(first, first + step)), noise_variance)
+            tally.count(self.detector.llr(received), bits)
+        return tally
+
+
+def _batch_size(entries: int) -> int:
+    """A power of two, for about 130,000 channel entries."""
+    return 2 ** min(max(17 - math.ceil(math.log2(entries)), 0), 12)
+
+
+def fingerprint() -> str:
+    """A digest of some draws of every kind, and of the batch sizes. Two installations that share it count alike.
+
+    NumPy promises a random stream only for one build, so equal versions of efaa are not enough.
+    """
+    digest = hashlib.sha256(str([_batch_size(entries**2) for entries in range(1, 400, 3)]).encode())
+    for channel, modulation in (Rayleigh(3, 2, 0.5), "16qam"), (np.reshape([1, -1, 1j], (3, 1, 1)), "bpsk"):
+        link = Link(channel, modulation, seed=1)
+        received, bits = link.transmit(link.draw_batch(batch=2, count=2000), noise_variance=1.0)
+        for drawn in received.h.real, received.h.imag, bits, received.y:
+            digest.update(drawn.astype("<f4").tobytes())  # single precision hides the last bit of a logarithm
+    return digest.hexdigest()[:16]

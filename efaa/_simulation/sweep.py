@@ -1,0 +1,104 @@
+"""A simulation over some SNRs: at each, batch after batch until there are enough."""
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from efaa._base import checks as check
+from efaa._base.progress import ProgressBar
+from efaa._base.results import Attrs, stamped
+from efaa._detectors.detect import choose_detector
+from efaa._detectors.interface import Detector
+from efaa._link.link import Link
+from efaa._simulation.checkpoint import Checkpoint
+from efaa._simulation.own_detector import DetectorFunction, refuse_if_reversed, try_own_detector
+from efaa._simulation.simulator import Simulator
+from efaa._simulation.tally import Tally
+from efaa._simulation.workers import Workers
+
+MAX_TALLIES = 10**6  # SNRs times iterations; the tally of each takes 2 kB
+
+
+class StoppingRule(NamedTuple):
+    """An SNR ends once some measure of its tally, such as the number of errors, has reached a goal."""
+
+    measure: Callable[[Tally], float]
+    goal: float
+    max_vectors: int  # or else it ends here
+    attrs: Attrs  # the argument that set the goal
+
+
+class SnrSweep:
+    """The checked arguments that ``simulate`` and ``simulate_rare`` share, and how far each SNR has come.
+
+    ``settings`` are any further ones that a checkpoint must agree with. The caller warns of the ``remarks``.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        snr_db: ArrayLike,
+        detector: str | DetectorFunction,
+        iterations: int,
+        damping: float | None,
+        rule: StoppingRule,
+        checkpoint: str | os.PathLike[str] | None,
+        settings: Attrs,
+    ) -> None:
+        self.snr_db, self.rule = check.snr_points(snr_db), rule
+        self.noise_variances = link.noise_variance(self.snr_db)
+        self.most_vectors = len(self.snr_db) * rule.max_vectors
+        chosen: Detector
+        if callable(detector):
+            chosen, remarks = try_own_detector(detector, link, self.noise_variances, iterations, damping)
+        else:
+            chosen, remarks = choose_detector(detector, link, iterations, damping), []
+        check.sweep_size(len(self.snr_db), chosen.iterations, MAX_TALLIES)
+        self.simulator = Simulator(link, chosen)
+
+        parameters, limits = link.attrs | chosen.attrs | settings, rule.attrs | {"max_vectors": rule.max_vectors}
+        self.attrs = stamped(parameters | limits)
+        self.checkpoint = Checkpoint(checkpoint, self.simulator, parameters | {"snr_db": self.snr_db.tolist()})
+        self.remarks = remarks + self.checkpoint.remarks
+        if any(at.tally.vectors > rule.max_vectors or at.earlier >= rule.goal for at in self.checkpoint.points):
+            asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.items()))
+            raise ValueError(  # an unbroken run with these limits would never have come so far
+                f"checkpoint {self.checkpoint.path} has gone past {asked}. "
+                "It is left as it is; ask for as much as before, or give another path"
+            )
+
+    def count(
+        self, point: int, workers: Workers, bar: ProgressBar, give_up: Callable[[Tally], bool] = lambda _: False
+    ) -> Tally:
+        """Count errors at SNR number ``point``, from its checkpoint on, until the rule or ``give_up`` ends that."""
+
+        def is_done(tally: Tally) -> bool:
+            return self.rule.measure(tally) >= self.rule.goal or give_up(tally)
+
+        def after_piece(tally: Tally) -> bool:
+            self.show(bar, point, tally.vectors)
+            if tally.vectors % self.simulator.batch_size:
+                return False  # a run stops, and a longer one continues, only at the end of a batch
+            saved = self.checkpoint.points[point]
+            self.checkpoint.update(point, tally=tally, earlier=max(saved.earlier, self.rule.measure(saved.tally)))
+            return is_done(tally)
+
+        bar.set_description(f"{self.snr_db[point]:g} dB", refresh=False)
+        tally = self.checkpoint.points[point].tally
+        if not is_done(tally):
+            noise_variance = self.noise_variances[point]
+            tally = workers.count(self.simulator, noise_variance, self.rule.max_vectors, after_piece, tally)
+        refuse_if_reversed(self.simulator.detector, tally)
+        return tally
+
+    def count_again(self, point: int, workers: Workers, bar: ProgressBar) -> None:
+        """Replace the saved tally of an SNR by a fresh one of the same vectors. Nothing is lost meanwhile."""
+        noise_variance, vectors = self.noise_variances[point], self.checkpoint.points[point].tally.vectors
+        tally = workers.count(self.simulator, noise_variance, vectors, lambda done: self.show(bar, point, done.vectors))
+        self.checkpoint.update(point, tally=tally)
+
+    def show(self, bar: ProgressBar, point: int, vectors: int) -> None:
+        """Move the bar to this many vectors at SNR number ``point``."""
+        bar.update(point * self.rule.max_vectors + min(vectors, self.rule.max_vectors) - bar.n)

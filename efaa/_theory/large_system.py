@@ -1,0 +1,92 @@
+"""The limit of many antennas at a fixed load β = N_T/N_R, where one number describes all edges.
+
+That number is τ = βV + 1/ρ, the interference and noise on each stream, with ρ the paper's SNR. The LLR
+variance is 4/τ for QAM and 8/τ for BPSK.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from efaa._base import checks as check
+from efaa._base.checks import Floats
+from efaa._base.results import stamped
+from efaa._link.constellations import Constellation
+from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate, mmse
+from efaa._theory.recursions import VARIANCES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_GRID = np.geomspace(1e-3, 1e2, 2000)  # covers every turn of the curves, for all modulations
+
+
+def _spacing(tau: Floats, symbols: Constellation) -> Floats:
+    return np.sqrt(8 / (symbols.dimensions * tau)) * symbols.half_distance
+
+
+def _variance_curve(method: str, symbols: Constellation) -> Callable[[Floats], Floats]:
+    curve = VARIANCES.get(method, mmse)  # on i.i.d. channels, "ep" has the fixed points of "mmse"
+    return lambda tau: curve(_spacing(tau, symbols), symbols)
+
+
+def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]:
+    """The two loads N_T/N_R at which a large i.i.d. system changes its behaviour.
+
+    Below the lower, there is one fixed point at every SNR. Above the upper, the detector gets stuck even
+    without noise. They are the minima of 1/V'(τ) and τ/V(τ); see Jeon, Ghods, Maleki and Studer (2018).
+
+    >>> import efaa
+    >>> print("%.3f %.3f" % efaa.critical_loads("qpsk"))
+    1.475 2.085
+    """
+    return _critical_loads(checked_symbols(method, modulation), method)
+
+
+@cache
+def _critical_loads(symbols: Constellation, method: str) -> tuple[float, float]:
+    variance = _variance_curve(method, symbols)
+
+    def inverse_peak(curve: Callable[[Floats], Floats]) -> float:
+        k = np.argmax(curve(_GRID))
+        return 1 / float(curve(np.linspace(_GRID[k - 1], _GRID[k + 1], 200)).max())
+
+    lower = inverse_peak(lambda tau: (variance(tau * 1.0001) - variance(tau * 0.9999)) / (tau * 0.0002))
+    return lower, inverse_peak(lambda tau: variance(tau) / tau)
+
+
+def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method: str = "mmse") -> "xr.Dataset":
+    """All solutions of τ = βV(τ) + 1/ρ, for ``load`` β = N_T/N_R and the paper's SNR ρ.
+
+    The result has ``interference`` (τ), ``ami``, ``ber`` and ``stable`` along ``point``, worst first.
+    The iteration ends at the first. Two points within 0.6% of each other in τ may be missed.
+
+    >>> import efaa
+    >>> print(efaa.fixed_points(2, 12).stable.values)
+    [ True False  True]
+    """
+    import xarray as xr  # both are slow to import, and the command line needs this module
+    from scipy.optimize import brentq
+
+    symbols, load = checked_symbols(method, modulation), check.real("load", load, 0, np.inf)
+    noise = 10 ** (-check.real("snr_db", snr_db, -check.MAX_SNR_DB - 1, check.MAX_SNR_DB + 1) / 10)
+    variance = _variance_curve(method, symbols)
+
+    def excess(log_tau: Floats) -> Floats:
+        return np.log(load * variance(np.exp(log_tau)) + noise) - log_tau
+
+    grid = np.sort(np.log([noise / 2, 2 * (load + noise), *_GRID]))[::-1]
+    above = excess(grid) > 0
+    crossings = np.flatnonzero(above[:-1] != above[1:])
+    tau = np.exp([brentq(excess, grid[k + 1], grid[k], xtol=1e-14) for k in crossings])
+    spacing = _spacing(tau, symbols)
+    data = {
+        "interference": tau,
+        "ami": 1 - equivocation(spacing, symbols),
+        "ber": error_rate(spacing, symbols),
+        "stable": above[crossings + 1],
+    }
+    attrs = {"load": load, "snr_db": snr_db, "modulation": symbols.name, "method": method}
+    return xr.Dataset({name: ("point", values) for name, values in data.items()}, attrs=stamped(attrs))

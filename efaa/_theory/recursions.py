@@ -1,0 +1,168 @@
+"""The recursions that predict a detector. Every prediction is a mean over what :func:`llr_variances` returns."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from efaa import paper
+from efaa._base.checks import Floats
+from efaa._base.compilation import jit
+from efaa._base.threads import serial_blas
+from efaa._link.constellations import Constellation
+from efaa._link.link import NOISE_FLOOR, Link
+from efaa._link.matrices import Matrices, edge_gains
+from efaa._link.scalar_channel import mmse
+
+
+def llr_variances(
+    link: Link,
+    h: Matrices,
+    snr_db: float,
+    method: str,
+    iterations: int,
+    j: str = "exact",
+    prior: float = 0.0,
+    tolerance: float = 0.0,
+) -> Floats:
+    """var_L of equation (41) for each of the matrices ``h``, shaped (draw, iteration, stream).
+
+    It is the variance of a bit's LLR for two levels, and four times the SNR of a real symbol in general. The real and
+    the imaginary part of a stream have the same. With the exact J, a decoder may add an LLR of variance ``prior`` to
+    what each symbol knows, and the result leaves that out. The costly method "ep" stops once the variances change by
+    less than the share ``tolerance``, on average, and its later iterations then repeat the last.
+    """
+    symbols, row_variance = link.symbols, link.noise_variance(snr_db) / 2
+    if method == "ep":
+        with serial_blas():
+            return _expectation_propagation(h, row_variance, symbols, iterations, prior, tolerance)
+    if j == "fit":
+        history = [edges.llr for edges in on_edges(h, row_variance, symbols, method, iterations, j)]
+        return np.stack(history, axis=1)[..., : link.n_tx]
+
+    # With two dimensions, the lower half of the squared real form is the upper half with its two blocks swapped, and
+    # so are the messages. Only the upper half is computed.
+    mirror = link.n_tx if symbols.dimensions == 2 else 0
+    powers = np.concatenate([h.real, h.imag], axis=2 if mirror else 1) ** 2 / symbols.dimensions
+    out = np.empty((len(h), iterations, link.n_columns))
+    _algorithm(powers, mirror, row_variance, prior, _table_of(VARIANCES[method], symbols), symbols.half_distance, out)
+    return out[..., : link.n_tx]
+
+
+def on_edges(
+    h: Matrices, row_variance: float, symbols: Constellation, method: str, iterations: int, j: str
+) -> Iterator[paper.Edges]:
+    """The paper's own loop, with the variance of either method taken from a table."""
+    a, variance_left = edge_gains(h, symbols), partial(tabulated, VARIANCES[method], symbols=symbols)
+    return paper.edge_variances(a, row_variance, iterations=iterations, j=j, variance_left=variance_left)
+
+
+@jit()
+def _algorithm(
+    powers: Floats, mirror: int, row_variance: float, prior: float, table: Floats, half_distance: float, out: Floats
+) -> None:
+    """:func:`efaa.paper.edge_variances`, compiled. It fills ``out`` from the squared gains, in O(N_R N_T) an iteration.
+
+    Columns l and ``mirror`` + l, if that is not 0, share one sum.
+    """
+    rows, columns = powers.shape[1:]
+    omega, terms = np.empty((rows, columns)), np.empty(columns)
+    for draw in range(len(powers)):
+        omega.fill(0)
+        before = np.zeros(columns)
+        for t in range(out.shape[1]):
+            after = np.zeros(columns)
+            for i in range(rows):
+                power, message = powers[draw, i], omega[i]
+                for l in range(columns):
+                    terms[l] = before[l] - message[l] + prior  # var_ψ, (13)
+                _look_up(table, half_distance, terms)  # (36)
+                for l in range(columns):
+                    terms[l] *= power[l]
+                total = _sum(terms)  # (18)
+                for l in range(columns):
+                    message[l] = 4 * power[l] / (max(total - terms[l], 0.0) + row_variance)  # (35)
+                    after[l] += message[l]
+            for l in range(mirror):
+                after[l] = after[mirror + l] = after[l] + after[mirror + l]
+            if t and np.all(np.abs(after - before) <= 1e-11 * after):  # a fixed point
+                out[draw, t:] = after
+                break
+            out[draw, t] = before = after
+
+
+@jit(fastmath={"reassoc", "contract"})
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
+def _expectation_propagation(
+    h: Matrices, row_variance: float, symbols: Constellation, iterations: int, prior: float, tolerance: float
+) -> Floats:
+    """Expectation propagation, with each symbol's posterior variance replaced by its mean.
+
+    An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
+    """
+    gram = h.conj().transpose(0, 2, 1) @ h / symbols.dimensions
+    floor = NOISE_FLOOR * (np.abs(h) ** 2).sum(axis=2).max(axis=1)[:, None, None] / 2
+    gram = (gram if symbols.dimensions == 2 else gram.real) / np.maximum(row_variance, floor)
+    snr, out = np.zeros(gram.shape[:2]), np.empty((len(h), iterations, h.shape[2]))
+    for t in range(iterations):
+        left = np.maximum(tabulated(mmse, 4 * snr + prior, symbols), 1e-9 / (1 + snr))
+        precision = np.maximum(1 / left - snr, 1)  # of the Gaussian that stands for each symbol: Λ
+
+        # The diagonal of (G + Λ)⁻¹G over that of (G + Λ)⁻¹ is the extrinsic precision, free of cancellation.
+        covariance = np.linalg.inv(gram + precision[..., None] * np.eye(h.shape[2]))
+        own = np.einsum("dll->dl", covariance).real
+        direct = 1 / own - precision
+        stable = np.einsum("dlk,dkl->dl", covariance, gram).real / own
+        before, snr = snr, np.maximum(np.where(direct > precision, direct, stable), 0)
+        out[:, t] = 4 * snr
+        if tolerance and np.mean(np.abs(snr - before) / (snr + 1e-300)) < tolerance:
+            out[:, t:] = out[:, t, None]
+            break
+    return out
+
+
+# ---- Curves of the scalar channel as tables, which compiled code can look up on every edge ----
+
+Curve = Callable[[Floats, Constellation], Floats]
+
+_STEPS, _REACH = 64, 40  # table rows per unit of spacing, and the spacing past which a curve counts as 0
+
+
+def hard_variance(spacing: Floats, symbols: Constellation) -> Floats:
+    """The paper's symbol variance (36), as a curve of the scalar channel."""
+    return paper.symbol_variance(spacing**2, modulation=symbols.name)
+
+
+VARIANCES: dict[str, Curve] = {"efaa": hard_variance, "mmse": mmse}
+
+
+@cache
+def _table_of(curve: Curve, symbols: Constellation) -> Floats:
+    """The coefficients of one cubic per row."""
+    nodes = np.array([0, 0.25, 0.75, 1])
+    values = curve((np.arange(_STEPS * _REACH)[:, None] + nodes) / _STEPS, symbols)
+    return np.vstack([values @ np.linalg.inv(np.vander(nodes)).T, np.zeros(4)])
+
+
+@jit()
+def _look_up(table: Floats, half_distance: float, values: Floats) -> None:
+    """Replace each LLR variance by the curve's value there."""
+    for k in range(len(values)):
+        values[k] = min(np.sqrt(max(values[k], 0.0)) * (half_distance * _STEPS), _STEPS * _REACH)
+    for k in range(len(values)):
+        row = np.uint32(values[k])
+        x = values[k] - row
+        values[k] = ((table[row, 0] * x + table[row, 1]) * x + table[row, 2]) * x + table[row, 3]
+
+
+def tabulated(curve: Curve, llr_variance: Floats, symbols: Constellation) -> Floats:
+    """Evaluate a curve of the scalar channel quickly, to about 1e-9."""
+    values = np.array(llr_variance, order="C")
+    _look_up(_table_of(curve, symbols), symbols.half_distance, values.reshape(-1))
+    return values
