@@ -15,8 +15,8 @@ import efaa
 from efaa import Rayleigh
 from efaa._detectors.detect import choose_detector
 from efaa._link.link import Link
-from efaa._rare.groups import Groups, matrix_groups
-from efaa._rare.splitting import Search, Splitting
+from efaa._rare.groups import StackGroups, matrix_groups
+from efaa._rare.splitting import FailureSearch, SplittingTask
 from efaa._simulation.simulator import Simulator
 
 SEEDS = 10
@@ -122,8 +122,8 @@ def _long_runs(floor: Floor, effort: int) -> np.ndarray:
     """The BER by each of a fixed number of runs. At 30 dB, only the settling time finds any errors."""
     link = Link(floor.channel, seed=1000 + effort)
     simulator = Simulator(link, choose_detector("bp", link, 20, floor.damping))
-    groups, searches = Groups(matrix_groups(link), []), [Search("settling", 0, effort)]
-    task = Splitting(simulator, link.noise_variance(30), groups, searches, floor.rough_ber / 3, 10**9)
+    groups, searches = StackGroups(matrix_groups(link), []), [FailureSearch("settling", 0, effort)]
+    task = SplittingTask(simulator, link.noise_variance(30), groups, searches, floor.rough_ber / 3, 10**9)
     runs = task.run(range(floor.reference_runs[effort - 1]))
     return np.array([run.findings[0].slight + run.findings[0].gross for run in runs])
 

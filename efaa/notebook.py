@@ -16,7 +16,7 @@ import xarray as xr
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from efaa._base import checks as check
+from efaa._base import check
 from efaa._base.parsing import number, numbers, sizes
 from efaa._book.chapters import chapters
 from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots
@@ -25,28 +25,10 @@ from efaa._book.widgets import Slider, explore, show_explorer, show_picture
 from efaa._files.load import read_channel
 
 __all__ = [
-    "COLOURS",
-    "Chapter",
-    "Slider",
-    "budget",
-    "draw",
-    "explore",
-    "legend",
-    "listing",
-    "literal",
-    "number",
-    "numbers",
-    "overview",
-    "panels",
-    "read_channel",
-    "records",
-    "say",
-    "sizes",
-    "subplots",
-    "table",
-    "verdict",
-    "verdicts",
-]
+    "budget", "number", "numbers", "sizes", "read_channel",
+    "say", "literal", "table", "records", "listing", "verdict", "verdicts",
+    "COLOURS", "subplots", "draw", "legend", "panels", "overview", "Chapter", "Slider", "explore",
+]  # fmt: skip
 
 
 def budget(profile: str, effort: float | str = 1) -> float:

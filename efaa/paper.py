@@ -19,8 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, erfc, rel_entr
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Floats, check
 from efaa._link.constellations import CONSTELLATIONS
 from efaa._link.matrices import as_matrix
 from efaa._link.scalar_channel import LARGEST_SPACING, checked_symbols, log_equivocation, mmse

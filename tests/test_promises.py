@@ -26,7 +26,7 @@ from efaa._book import figures
 from efaa._book.chapters import chapters
 from efaa._cli import main
 from efaa._cli.arguments import _parser
-from efaa._rare.splitting import Splitting
+from efaa._rare.splitting import SplittingTask
 from efaa._simulation.simulator import Simulator
 
 RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
@@ -282,7 +282,7 @@ def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_
     call, _, more = (LATER_SWEEPS | FORMAT_3_SWEEPS)[name]
     path = shutil.copy(stored / f"{name}-checkpoint.npz", tmp_path)
     starts = []
-    for kind in Simulator, Splitting:
+    for kind in Simulator, SplittingTask:
         monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
     with pytest.warns(UserWarning, match="cannot be proved") if "function" in name else contextlib.nullcontext():
         found = call(**more, checkpoint=path)

@@ -7,7 +7,7 @@ file of ours that it could draw on.
 
 import ast
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -54,14 +54,10 @@ def _source(module: str) -> bytes:
 @cache
 def _imports(module: str) -> list[str]:
     """What a module imports from this package as it loads. The linter ensures that imports are absolute."""
-    names = _imported_names(ast.parse(_source(module)))
-    return [name for name in names if name.split(".")[0] == "efaa"]
-
-
-def _imported_names(tree: ast.Module) -> Iterator[str]:
-    for statement in tree.body:
+    names = []
+    for statement in ast.parse(_source(module)).body:
         if isinstance(statement, ast.Import):
-            yield from (alias.name for alias in statement.names)
+            names += [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom):
-            yield str(statement.module)
-            yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
+            names += [str(statement.module), *(f"{statement.module}.{alias.name}" for alias in statement.names)]
+    return [name for name in names if name.split(".")[0] == "efaa"]

@@ -149,10 +149,6 @@ def _bound_key(figure: Figure, colour: str) -> list[Line2D]:
     return []
 
 
-def _in_words(result: xr.Dataset) -> str:
-    return _WORDS[result.method] if "method" in result.attrs else f"{_DETECTORS[result.detector]}, simulated"
-
-
 def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: float = 1e-7) -> Figure:
     """Compare predictions with a simulation, in one titled panel for each case.
 
@@ -197,7 +193,7 @@ def overview(*results: xr.Dataset) -> Figure:
         sweep = result.sizes["snr_db"] > 1
         curve = result.isel(iteration=-1).sortby("snr_db") if sweep else result.isel(snr_db=0)
         curves.append(curve)
-        label = _in_words(result)
+        label = _WORDS[result.method] if "method" in result.attrs else f"{_DETECTORS[result.detector]}, simulated"
         if "ber_high" in curve and not _was_seen(curve).all():
             label += " (▼ upper bound)"
         for axes, quantity in zip(grid, quantities):

@@ -7,12 +7,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from efaa._base.checks import require
-from efaa._base.progress import progress_bar
+from efaa._base import check, progress_bar
 from efaa._book.chapters import FEWER_COLLECTIONS, chapters, execute, for_each, source
 
 
@@ -22,7 +20,7 @@ def build_book(out: Path, executed: Mapping[str, Any] | None = None, repository:
     ``executed`` maps the file names of chapters that have just been run to their notebooks. The rest run here.
     With the address of a ``repository``, pages link to it and to Binder.
     """
-    require("book", "jupyter_book", "papermill", "ipywidgets", "sympy")
+    check.require("book", "jupyter_book", "papermill", "ipywidgets", "sympy")
     import nbformat
 
     def complete(stored: Path) -> None:
@@ -121,22 +119,16 @@ def _is_folded(cell: Any) -> bool:
 # ---- A Sphinx extension that links the equation numbers in docstrings to the chapters that display them ----
 
 
-@cache
-def _pages() -> dict[str, str]:
-    tags = {path.stem: re.findall(r"\\tag\{(\d+)\}", path.read_text(encoding="utf-8")) for path in chapters()}
-    return {number: page for page, numbers in tags.items() for number in numbers}
-
-
-def _link(citation: re.Match[str]) -> str:
-    number = citation[1]
-    return f"`({number}) <{_pages()[number]}.html#eq-{number}>`__"
-
-
-def _link_all(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    lines[:] = [line if ">>>" in line else re.sub(r"(?<!\S)\((\d\d?)\)", _link, line) for line in lines]
-
-
 def setup(app: Any) -> dict[str, bool]:
     """Register with Sphinx."""
-    app.connect("autodoc-process-docstring", _link_all)
+    texts = {path.stem: path.read_text(encoding="utf-8") for path in chapters()}
+    pages = {number: page for page, text in texts.items() for number in re.findall(r"\\tag\{(\d+)\}", text)}
+
+    def link(citation: re.Match[str]) -> str:
+        return f"`{citation[0]} <{pages[citation[1]]}.html#eq-{citation[1]}>`__"
+
+    def link_all(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+        lines[:] = [line if ">>>" in line else re.sub(r"(?<!\S)\((\d\d?)\)", link, line) for line in lines]
+
+    app.connect("autodoc-process-docstring", link_all)
     return {"parallel_read_safe": True}

@@ -26,7 +26,7 @@ def parse(words: Sequence[str]) -> dict[str, Any]:
     return vars(_parser().parse_args(words))
 
 
-class _Parser(argparse.ArgumentParser):
+class _RaisingParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
 
@@ -94,7 +94,7 @@ def _add_rare(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _RaisingParser(
         prog="efaa",
         description="Predict and simulate iterative MIMO detection.",
         epilog=_EXAMPLES,

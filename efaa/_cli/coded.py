@@ -7,7 +7,7 @@ import sys
 from fractions import Fraction
 from typing import Any
 
-from efaa._base.results import warn
+from efaa._base import warn
 from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_channel, take_link
 from efaa._coded.exit_curve import coded_prediction
 from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold

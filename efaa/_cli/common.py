@@ -8,12 +8,11 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import efaa
-from efaa._base.checks import require
+from efaa._base import check, progress_bar, warn
 from efaa._base.parsing import sizes
-from efaa._base.progress import progress_bar
-from efaa._base.results import warn
 from efaa._link.link import Link
 from efaa._link.matrices import Matrices, remark_on_powers
+from efaa._prediction.averages import Prediction
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -55,49 +54,39 @@ def take_link(channel: efaa.Rayleigh | Matrices, options: dict[str, Any]) -> Lin
     return Link(channel, **take(options, "modulation", "snr_definition", "seed"))
 
 
-def choose_method(link: Link, options: dict[str, Any]) -> None:
-    """The default method is the paper's, which knows no QAM. There, turn to the nearest that does."""
+def take_prediction(link: Link, options: dict[str, Any]) -> Prediction:
+    """Likewise for a prediction. The default method is the paper's, which knows no QAM, so there we use the nearest."""
     if link.symbols.depth > 1 and "method" not in options:
         options["method"] = "mmse"
         print(f"efaa: using --method mmse, as the paper's method does not cover {link.symbols.name}", file=sys.stderr)
+    return Prediction(link, **take(options, "method", "iterations", "j", "draws", "spot_check"))
 
 
 @contextmanager
 def cluster_options(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The options of a simulation, with an executor in place of the address of any ``scheduler``."""
+    """The options of a simulation, with an executor in place of the address of any Dask ``scheduler``."""
     options = dict(options)
     if (scheduler := options.pop("scheduler", None)) is None:
         yield options
         return
-    require("dask", "distributed")
-    from distributed import KilledWorker
+    check.require("dask", "distributed")
+    from distributed import Client, KilledWorker
 
+    logging.disable(logging.CRITICAL)  # the client would print its own tracebacks
     try:
-        with _connected(scheduler, options.get("progress")) as client:
-            threads = sum(client.nthreads().values())
-            if not threads:
+        with progress_bar(options.get("progress"), "connecting"):
+            client = Client(scheduler, timeout=10, set_as_default=False)
+        try:
+            if not (threads := sum(client.nthreads().values())):
                 warn([f"the cluster at {scheduler} has no workers yet; waiting for one"])
             yield {"workers": max(threads, 1), "executor": client.get_executor(pure=False)} | options
+        finally:
+            with suppress(Exception):
+                client.close(timeout=2)  # a dead scheduler would keep us waiting
     except (KilledWorker, ConnectionError, RuntimeError, ImportError, AttributeError) as error:
         cause = str(error) if isinstance(error, ConnectionError) else f"{error!r}; is this efaa on every machine?"
         saved = "the same command resumes" if options.get("checkpoint") else "nothing was saved"
         raise OSError(f"the cluster at {scheduler} failed: {cause} ({saved})") from None
-
-
-@contextmanager
-def _connected(scheduler: str, progress: bool | None) -> Iterator[Any]:
-    """A client that keeps its tracebacks to itself, and does not wait long for a dead scheduler to say goodbye."""
-    from distributed import Client
-
-    logging.disable(logging.CRITICAL)
-    try:
-        with progress_bar(progress, "connecting"):
-            client = Client(scheduler, timeout=10, set_as_default=False)
-        try:
-            yield client
-        finally:
-            with suppress(Exception):
-                client.close(timeout=2)
     finally:
         logging.disable(logging.NOTSET)
 

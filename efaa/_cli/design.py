@@ -7,23 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import efaa
-from efaa._base.progress import progress_bar
-from efaa._base.results import Attrs, Interval, warn
-from efaa._cli.common import (
-    Row,
-    choose_method,
-    cluster_options,
-    print_csv,
-    print_table,
-    refuse,
-    take,
-    take_channel,
-    take_link,
-)
+from efaa._base import Attrs, Interval, progress_bar, warn
+from efaa._cli import common
+from efaa._cli.common import Row, print_csv, print_table, refuse, take
 from efaa._link.link import Link
 from efaa._prediction import search
 from efaa._prediction.averages import Prediction
-from efaa._prediction.confirm import ROUGH, BerTester, DesignOutcome, Measurement, confirm_design, setting_in_words
+from efaa._prediction.confirm import ROUGH, BerMeasurement, BerTester, DesignOutcome, confirm_design, setting_in_words
 from efaa._prediction.judgement import judge_design
 
 MARGINS_DB = (0, 0.5, 1, 2)
@@ -37,13 +27,11 @@ def design(options: dict[str, Any]) -> None:
     simulation_options = take(options, *_SIMULATION_ONLY)
     if not confirm:
         refuse(simulation_options, "--confirm")
-    channel = take_channel(options)
-    link, showing = take_link(channel, options), take(options, "progress")
-    choose_method(link, options)
-    prediction = Prediction(link, **options)
+    channel = common.take_channel(options)
+    prediction = common.take_prediction(common.take_link(channel, options), options)
 
     try:
-        choices = _predicted_choices(prediction, target, showing.get("progress"))
+        choices = _predicted_choices(prediction, target, options.get("progress"))
     except search.UnreachableTarget:
         if not confirm:
             raise
@@ -52,12 +40,12 @@ def design(options: dict[str, Any]) -> None:
         bound = math.floor(100 * (bound - 0.001)) / 100  # it was found up to 0.001 too high
     attrs, outcome = prediction.attrs | {"ber": target}, None
     if confirm:
-        with cluster_options(simulation_options | showing) as given:
+        with common.cluster_options(simulation_options | take(options, "progress")) as given:
             counting = take(given, "min_errors")
             tester = BerTester(channel, prediction, target, show=given.get("progress") is not False, **given)
             resumes_counting = "checkpoint" in given and Path(given["checkpoint"]).expanduser().exists()
             if choices and (counting or resumes_counting):
-                attrs |= _count_choices(choices, tester, link, counting | take(given, "checkpoint"))
+                attrs |= _count_choices(choices, tester, prediction.link, counting | take(given, "checkpoint"))
             _measure_choices(choices, tester)
             outcome = confirm_design(prediction, tester)
             if outcome.kind == "floor":
@@ -111,7 +99,7 @@ def _columns(found: Interval, target: float) -> Row:
 
 
 def _as_json(target: float, choices: list[Row], bound: float | None, outcome: DesignOutcome | None) -> Row:
-    def fields(found: Measurement) -> Row:
+    def fields(found: BerMeasurement) -> Row:
         named = found._asdict()
         return named | dict(zip(("ber", "ber_low", "ber_high"), named.pop("interval")))
 

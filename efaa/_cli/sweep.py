@@ -8,20 +8,11 @@ from typing import Any
 import numpy as np
 
 import efaa
+from efaa._base import Arrays, Attrs, as_dataset, warn
 from efaa._base.parsing import numbers
-from efaa._base.results import AXES, Arrays, Attrs, as_dataset, warn
-from efaa._cli.common import (
-    Row,
-    choose_method,
-    cluster_options,
-    print_csv,
-    print_table,
-    refuse,
-    take,
-    take_channel,
-    take_link,
-)
-from efaa._prediction.averages import Prediction
+from efaa._base.results import AXES
+from efaa._cli import common
+from efaa._cli.common import Row, print_csv, print_table, refuse, take
 from efaa._prediction.predict import predict_sweep
 
 
@@ -37,17 +28,15 @@ def sweep(command: str, options: dict[str, Any]) -> None:
         raise ValueError("--min-errors does not apply with --rare, which stops at --relative-error")
     elif "by_stream" in options:
         raise ValueError("--by-stream does not apply with --rare, which measures all streams together")
-    channel = take_channel(options)
+    channel = common.take_channel(options)
 
     if command == "predict":
-        link, sweeping = take_link(channel, options), take(options, "by_stream", "progress")
-        choose_method(link, options)
-        prediction = Prediction(link, **options)
-        (arrays, doubts), attrs = predict_sweep(prediction, points, **sweeping), prediction.attrs
+        prediction = common.take_prediction(common.take_link(channel, options), options)
+        (arrays, doubts), attrs = predict_sweep(prediction, points, **options), prediction.attrs
         warn(doubts, efaa.ValidityWarning)
     else:
         simulate = efaa.simulate_rare if options.pop("rare", False) else efaa.simulate
-        with cluster_options(options) as arguments:
+        with common.cluster_options(options) as arguments:
             result = simulate(channel, points, **arguments)
         arrays, attrs = {str(name): array.values for name, array in result.variables.items()}, result.attrs
 

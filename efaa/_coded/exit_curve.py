@@ -1,6 +1,6 @@
 """A detector's EXIT curve: the information that it returns, against the information in a decoder's priors."""
 
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,15 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from efaa import paper
-from efaa._base import checks as check
-from efaa._base.checks import Floats
-from efaa._base.progress import Advance, progress_bar
-from efaa._base.results import listed, warn
-from efaa._base.threads import core_count, serial_blas, thread_pool
+from efaa._base import Advance, Floats, check, core_count, listed, progress_bar, serial_blas, thread_pool, warn
 from efaa._detectors.detect import choose_detector
-from efaa._link.link import Link
+from efaa._link.link import Channel, Link
 from efaa._link.matrices import Matrices
-from efaa._link.rayleigh import Rayleigh, generator
+from efaa._link.rayleigh import generator
 from efaa._link.scalar_channel import log_equivocation
 from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning
@@ -30,11 +26,11 @@ if TYPE_CHECKING:
 PRIORS = np.linspace(0, 1, 11)  # in bits. A curve is smooth enough to be interpolated between these.
 ENTRIES = 2**15  # in the Rayleigh draws together. Information averages out far sooner than a low BER does.
 SETTLED = 1e-4  # the EP recursion stops once the variances change by this share, on average
-_CERTAIN = 1e4  # the variance that stands for a prior of one whole bit
+_VARIANCES = np.minimum(paper.J_inverse(PRIORS) ** 2, 1e4)  # of LLRs that carry the priors; 1e4 stands for a whole bit
 
 
 def exit_curve(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     snr_db: ArrayLike,
     *,
     modulation: str = "qpsk",
@@ -108,7 +104,7 @@ def coded_prediction(
 
 def extrinsic_information(prediction: Prediction, snr_db: float, count: int, advance: Advance | None = None) -> Floats:
     """The mean information in the detector's last LLRs, for the first ``count`` of the ``PRIORS``."""
-    link, priors = prediction.link, _prior_variances()[:count]
+    link, priors = prediction.link, _VARIANCES[:count]
 
     def information(h: Matrices, prior: float) -> float:
         variance = llr_variances(link, h, snr_db, prediction.method, prediction.iterations, "exact", prior, SETTLED)
@@ -117,12 +113,6 @@ def extrinsic_information(prediction: Prediction, snr_db: float, count: int, adv
 
     sums = prediction.sum_over_draws(information, priors, advance)
     return np.array([sums[prior] for prior in priors]) / len(prediction.h)
-
-
-@cache
-def _prior_variances() -> Floats:
-    """The variances of Gaussian LLRs that carry the ``PRIORS``."""
-    return np.minimum(paper.J_inverse(PRIORS) ** 2, _CERTAIN)
 
 
 def area(curve: Floats) -> float:
@@ -175,7 +165,7 @@ def measure_offsets(prediction: Prediction, snr_db: float, predicted: Floats) ->
     offsets, echoes, errors = [], [], []
     with thread_pool(core_count()) as pool:
         for place in places:
-            run = partial(_run, simulator, link.noise_variance(snr_db), _prior_variances()[place])
+            run = partial(_run, simulator, link.noise_variance(snr_db), _VARIANCES[place])
             each, echo = np.hstack(list(pool.map(run, range(len(sizes)), sizes)))
             echoes.append(float(echo.mean()))
             offsets.append(max(each.mean(), 0) - predicted[place])

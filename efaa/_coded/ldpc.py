@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from efaa import paper
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Floats, check
 from efaa._link.constellations import constellation
 from efaa._link.scalar_channel import log_equivocation
 

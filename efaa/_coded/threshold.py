@@ -8,15 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from efaa._base import checks as check
-from efaa._base.checks import MAX_SNR_DB, Floats
-from efaa._base.progress import progress_bar
-from efaa._base.results import warn
+from efaa._base import Floats, check, progress_bar, warn
 from efaa._coded import exit_curve as curves
 from efaa._coded.exit_curve import PRIORS
 from efaa._coded.ldpc import LdpcCode
-from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning
 from efaa._prediction.search import UnreachableTarget, find_snr
@@ -28,7 +24,7 @@ STRIDES_DB = (4, 12, 28, 60, 124, 252, 508, 1020)  # how far the search goes fro
 
 
 def coded_threshold(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     code: ArrayLike,
     *,
     receiver: str = "separate",
@@ -127,12 +123,13 @@ def find_threshold(prediction: Prediction, receiver: CodedReceiver, progress: bo
             return curves.extrinsic_information(prediction, snr_db, receiver.priors_needed)
 
         guess = _first_guess(prediction.link, receiver.rate)
-        ladder = np.unique(np.clip(guess + np.outer([-1, 1], STRIDES_DB), -MAX_SNR_DB, MAX_SNR_DB)).tolist()
+        ladder = np.unique(np.clip(guess + np.outer([-1, 1], STRIDES_DB), -check.MAX_SNR_DB, check.MAX_SNR_DB)).tolist()
         found = find_snr(lambda snr_db: receiver.margin(curve(snr_db)), guess, ladder, tolerance=0.002)
         if found is None:
+            lacking = -receiver.margin(curve(check.MAX_SNR_DB))
             raise UnreachableTarget(
-                f"rate {receiver.rate:.4g} is unreachable for the {receiver.name} receiver: even at {MAX_SNR_DB} dB "
-                f"the detector gives {-receiver.margin(curve(MAX_SNR_DB)):.2g} bit too little information. "
+                f"rate {receiver.rate:.4g} is unreachable for the {receiver.name} receiver: even at "
+                f"{check.MAX_SNR_DB} dB the detector gives {lacking:.2g} bit too little information. "
                 "Use a lower rate, more receive antennas or fewer streams"
             )
         doubt = _doubt(prediction, receiver, found, curve(found), gain=receiver.margin(curve(found + PROMISED_DB)))
@@ -145,7 +142,7 @@ def find_threshold(prediction: Prediction, receiver: CodedReceiver, progress: bo
 def _first_guess(link: Link, rate: float) -> float:
     """The SNR at which Shannon's log2(1 + SNR) carries this rate, for a stream that nothing else disturbs."""
     needed = math.expm1(2 * link.symbols.depth * rate * math.log(2)) * link.symbols.dimensions / 2
-    return max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -MAX_SNR_DB)
+    return max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -check.MAX_SNR_DB)
 
 
 def _doubt(prediction: Prediction, receiver: CodedReceiver, snr_db: float, curve: Floats, gain: float) -> str | None:
@@ -155,9 +152,8 @@ def _doubt(prediction: Prediction, receiver: CodedReceiver, snr_db: float, curve
     if prediction.spot_check:
         offsets, echo, noise = curves.measure_offsets(prediction, snr_db, curve)
         if echo > max(gain, noise):  # a decoder that hears itself grows too confident, round after round
-            return (
-                f"the LLRs of detector {prediction.detector!r} repeat {echo:.2g} bit of their own priors, and {gained}"
-            )
+            repeated = f"repeat {echo:.2g} bit of their own priors"
+            return f"the LLRs of detector {prediction.detector!r} {repeated}, and {gained}"
         surplus = receiver.margin(curve + offsets) - receiver.margin(curve)
         surplus = surplus if abs(surplus) > noise else 0.0
     if surplus and not code_error - gain <= surplus <= gain:

@@ -10,23 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
+from efaa._base import Floats, simd
 from efaa._base.compilation import jit
-from efaa._base.simd import (
-    LANES,
-    LOG2_E,
-    erf_of_root,
-    exp2,
-    filled,
-    larger,
-    load,
-    multiply_add,
-    smaller,
-    store,
-    tanh,
-    total,
-    with_sign_of,
-)
+from efaa._base.simd import LANES, exp2, filled, larger, load, multiply_add, smaller, store, tanh, total
 from efaa._detectors.interface import Detector, bit_llrs
 from efaa._link.link import Received
 from efaa._link.matrices import Matrices
@@ -244,9 +230,9 @@ def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floa
     """
     packs, pairs = len(means) // LANES, len(levels) // 2
     inner = levels[pairs]  # the least positive level; the others are 3, 5, ... times this
-    per_slope, per_precision = -2 * inner * LOG2_E, -4 * inner * inner * LOG2_E
+    per_slope, per_precision = -2 * inner * simd.LOG2_E, -4 * inner * inner * simd.LOG2_E
     for c in range(packs):
-        across_zero = with_sign_of(load(means, c) * per_slope, -1)
+        across_zero = simd.with_sign_of(load(means, c) * per_slope, -1)
         bend = load(variances, c) * per_precision
         store(ratios, c, exp2(across_zero))
         outwards = bend - across_zero
@@ -267,7 +253,7 @@ def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floa
             first, second = multiply_add(weight - far, x, first), multiply_add(weight + far, x * x, second)
         scale = inner / mass
         mean = first * scale
-        store(means, c, with_sign_of(mean, load(means, c)))
+        store(means, c, simd.with_sign_of(mean, load(means, c)))
         store(variances, c, larger(second * scale * inner - mean * mean, 0))
 
 
@@ -275,6 +261,6 @@ def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floa
 def _hard_beliefs(means: Floats, variances: Floats) -> None:
     """The best-scaled hard decision, and its mean squared error (36)."""
     for c in range(len(means) // LANES):
-        mean = with_sign_of(erf_of_root(larger(load(variances, c) * 0.5, 0)), load(means, c))
+        mean = simd.with_sign_of(simd.erf_of_root(larger(load(variances, c) * 0.5, 0)), load(means, c))
         store(means, c, mean)
         store(variances, c, 1 - mean * mean)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Floats, check
 from efaa._detectors.bp import BeliefPropagation, HardBeliefPropagation
 from efaa._detectors.ep import ExpectationPropagation, LinearMMSE
 from efaa._detectors.interface import CERTAIN, Detector

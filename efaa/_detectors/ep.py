@@ -14,21 +14,9 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from efaa._base.checks import Floats
+from efaa._base import Floats, simd
 from efaa._base.compilation import jit
-from efaa._base.simd import (
-    LANES,
-    LOG2_E,
-    exceeds,
-    exp2,
-    filled,
-    larger,
-    load,
-    multiply_add,
-    smaller,
-    square_root,
-    store,
-)
+from efaa._base.simd import LANES, LOG2_E, exp2, filled, larger, load, multiply_add, smaller, store
 from efaa._detectors.interface import Detector, bit_llrs
 from efaa._link.link import Received
 
@@ -186,7 +174,7 @@ def _fit_priors(
         certainty = smaller(mass / doubt, _GREATEST_RATIO * larger(own_precision, 1))
 
         new_slope, new_precision = belief * certainty - own_slope, certainty - own_precision
-        step = (1 - damping) * exceeds(new_precision, _LEAST_PRECISION)
+        step = (1 - damping) * simd.exceeds(new_precision, _LEAST_PRECISION)
         store(prior_slope, c, load(prior_slope, c) + step * (new_slope - load(prior_slope, c)))
         store(prior_precision, c, load(prior_precision, c) + step * (new_precision - load(prior_precision, c)))
 
@@ -211,7 +199,7 @@ def posteriors_in_lanes(
     n, zero = len(gram), filled(work, 0)
     for j in range(n):  # column j of L. Its diagonal entry is kept as a reciprocal, which is that of W.
         pivot = load(gram, j * n + j) + load(prior_precision, j) - _dot(work, j * n, j * n, j)
-        reciprocal = 1 / square_root(pivot)
+        reciprocal = 1 / simd.square_root(pivot)
         store(work, j * n + j, reciprocal)
         for i in range(j + 1, n):
             store(work, i * n + j, (load(gram, i * n + j) - _dot(work, i * n, j * n, j)) * reciprocal)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._base.compilation import jit
 from efaa._link.constellations import Constellation
 from efaa._link.link import Received

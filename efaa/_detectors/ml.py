@@ -6,7 +6,7 @@ A candidate is a pair of half-vectors, so one matrix product gives the distances
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._detectors.interface import Detector
 from efaa._link.link import Received
 from efaa._link.matrices import edge_gains

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._detectors.interface import Detector, bit_llrs
 from efaa._link.link import Received
 

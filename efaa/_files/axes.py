@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from efaa._base.checks import channel_size
-from efaa._files.reader import Found, Item, Reader, Shape, listing, size_text
+from efaa._base import check
+from efaa._files.reader import FileItem, FileReader, FoundItem, Shape, listing, size_text
 
 Order = tuple[str, ...]
 
@@ -25,7 +25,7 @@ _ROLES = {
 }
 
 
-class Misfit(ValueError):
+class AxesMisfit(ValueError):
     """An order of axes gives no channel that can be read, though another order might."""
 
 
@@ -40,18 +40,16 @@ def parse_axes(axes: str | None) -> Order:
     return order
 
 
-def stated_roles(item: Item) -> Order:
+def stated_roles(item: FileItem) -> Order:
     """What the file's own name for each axis says that it is, or "" where the name does not tell."""
-    roles = [_role(name) for name in item.dimensions]
+    roles = []
+    for dimension in item.dimensions:
+        meant = (role for role, name in _ROLES.items() if re.fullmatch(rf"(n|num)?_?({name})s?", dimension, re.I))
+        roles.append(next(meant, ""))
     return tuple(role if role == "draw" or roles.count(role) == 1 else "" for role in roles)
 
 
-def _role(dimension: str) -> str:
-    meant = (role for role, name in _ROLES.items() if re.fullmatch(rf"(n|num)?_?({name})s?", dimension, re.I))
-    return next(meant, "")
-
-
-def usual_order(item: Item, matlab: bool) -> Order:
+def usual_order(item: FileItem, matlab: bool) -> Order:
     """The order that the file states. Axes of which it says nothing take the remaining roles, as is usual."""
     if matlab:
         return ("rx", "tx", *["draw"] * (len(trimmed(item.shape, 2)) - 2))
@@ -68,7 +66,7 @@ def trimmed(shape: Shape, count: int) -> Shape:
     return shape + (1,) * (count - len(shape))
 
 
-class Layout(NamedTuple):
+class AxesLayout(NamedTuple):
     """The length and the role of each axis of a stored array."""
 
     shape: Shape
@@ -90,26 +88,26 @@ class Layout(NamedTuple):
         return parts[0] + 1j * parts[1] if "complex" in self.order else parts[0]
 
 
-def layout_of(found: Found, given: Order, matlab: bool) -> Layout:
+def layout_of(found: FoundItem, given: Order, matlab: bool) -> AxesLayout:
     """Match an array's axes with the order that was given, or else with the usual one."""
     order = given or usual_order(found.item, matlab)
     shape = trimmed(found.item.shape, len(order)) if matlab else found.item.shape
     if len(shape) < 2 and not given:
-        raise Misfit(f"{found.subject} has shape {shape}, but a channel is a matrix or a stack of them")
+        raise AxesMisfit(f"{found.subject} has shape {shape}, but a channel is a matrix or a stack of them")
     if len(shape) > 3 and not given and not all(stated_roles(found.item) or [""]):
-        raise Misfit(f"{found.subject} is {size_text(shape)}, so its axes need names: rx, tx, draw or complex")
+        raise AxesMisfit(f"{found.subject} is {size_text(shape)}, so its axes need names: rx, tx, draw or complex")
     if len(shape) != len(order):
-        raise Misfit(f"{found.subject} is {size_text(shape)}, which axes {','.join(order)!r} does not fit")
-    layout, kind = Layout(shape, order), found.item.kind
+        raise AxesMisfit(f"{found.subject} is {size_text(shape)}, which axes {','.join(order)!r} does not fit")
+    layout, kind = AxesLayout(shape, order), found.item.kind
     if "complex" in order and not (kind == "real" and layout.length("complex") == 2):
-        raise Misfit(f"{found.subject} is {size_text(shape)} {kind}, but axis 'complex' needs two real numbers")
+        raise AxesMisfit(f"{found.subject} is {size_text(shape)} {kind}, but axis 'complex' needs two real numbers")
     return layout
 
 
-def joined_size(arrays: list[Found], given: Order, matlab: bool) -> Shape:
+def joined_size(arrays: list[FoundItem], given: Order, matlab: bool) -> Shape:
     """The shape of the channel that these arrays make together, if they agree and are not too large."""
     counts = Counter((found.item.kind, found.item.shape) for found in arrays)
-    examples: dict[Shape, Found] = {}  # of each size of matrix
+    examples: dict[Shape, FoundItem] = {}  # of each size of matrix
     draws = 0
     for found in arrays:
         if alike := counts.pop((found.item.kind, found.item.shape), 0):  # each form is judged once
@@ -117,9 +115,9 @@ def joined_size(arrays: list[Found], given: Order, matlab: bool) -> Shape:
             examples.setdefault((n_rx, n_tx), found)
             draws += alike * count
             try:
-                channel_size(draws, n_rx, n_tx)
+                check.channel_size(draws, n_rx, n_tx)
             except ValueError as error:
-                raise Misfit(error) from None
+                raise AxesMisfit(error) from None
     if len(examples) > 1:
         shapes = listing([f"{found.path!r} is {size_text(found.item.shape)}" for found in examples.values()])
         one = f"choose one cell, as in variable={arrays[0].path!r} (--variable)"
@@ -137,7 +135,7 @@ _SIONNA = [
 ]
 
 
-def doubts_on_axes(reader: Reader, arrays: list[Found]) -> list[str]:
+def doubts_on_axes(reader: FileReader, arrays: list[FoundItem]) -> list[str]:
     """A warning, if the usual order of axes looks like a misreading of these arrays."""
     item, layout = arrays[0].item, layout_of(arrays[0], (), reader.matlab)
     size, roles = joined_size(arrays, (), reader.matlab), stated_roles(item) or ("",) * len(layout.shape)
@@ -163,7 +161,7 @@ def _oddity(size: Shape, draws_last: bool) -> str:
     return "the receiver is usually the end with more antennas" if n_tx >= 1.5 * n_rx else ""
 
 
-def advice_on_axes(reader: Reader, arrays: list[Found], doubted: Shape = ()) -> str:
+def advice_on_axes(reader: FileReader, arrays: list[FoundItem], doubted: Shape = ()) -> str:
     """The end of a message: the likeliest orders of axes, each with the shape that it leads to."""
     item = max((found.item for found in arrays), key=lambda item: len(item.shape))
     readings: dict[Shape, tuple[Order, Shape]] = {}
@@ -173,32 +171,32 @@ def advice_on_axes(reader: Reader, arrays: list[Found], doubted: Shape = ()) -> 
             if size != doubted and _is_plausible(order, size, item, reader.matlab):
                 readings.setdefault((draws, n_rx * n_tx), (order, size))  # and not its transpose as well
     likely = [(order, size) for order, size in readings.values() if size[1] <= _MANY_ANTENNAS] or [*readings.values()]
-    likely.sort(key=lambda reading: _faults(*reading, item, reader))
+    likely.sort(key=lambda reading: _faults(reading, item, reader))
     offers = [f"axes={','.join(order)!r} for {size_text(size)}" for order, size in likely[:_MOST_OFFERED]]
     return f"; as (draw, rx, tx), try {', or '.join(offers)} (--axes)" if offers else ""
 
 
-def _is_plausible(order: Order, size: Shape, item: Item, matlab: bool) -> bool:
+def _is_plausible(order: Order, size: Shape, item: FileItem, matlab: bool) -> bool:
     """Whether a reading agrees with the file's own names, and would draw no warning if it were assumed."""
     as_stated = all(role in ("", name) for role, name in zip(stated_roles(item), order))
     as_matlab = matlab and order[:2] == ("rx", "tx")
     return as_stated and not _oddity(size, draws_last=False) and not _oddity(size, as_matlab)
 
 
-def _faults(order: Order, size: Shape, item: Item, reader: Reader) -> tuple[bool, bool]:
+def _faults(reading: tuple[Order, Shape], item: FileItem, reader: FileReader) -> tuple[bool, bool]:
     """What speaks against an order that is not the customary one: a lone antenna, or fewer draws than antennas."""
+    order, (draws, n_rx, n_tx) = reading
     if order in (*_SIONNA, usual_order(item, reader.matlab)):
         return False, False
-    draws, n_rx, n_tx = size
     return 1 in (n_rx, n_tx), 1 < draws < n_rx and not reader.from_python  # there, few draws often come first
 
 
-def _possible_parts(item: Item, shape: Shape) -> list[int]:
+def _possible_parts(item: FileItem, shape: Shape) -> list[int]:
     """Which of the last and the first axis could hold real and imaginary parts."""
     return [end for end in (-1, 0) if item.kind == "real" and len(shape) > 2 and shape[end] == 2]
 
 
-def _orders(item: Item, reader: Reader) -> Iterator[Order]:
+def _orders(item: FileItem, reader: FileReader) -> Iterator[Order]:
     """The orders in which people store an array of this shape, the commonest first."""
     shape = trimmed(item.shape, 2) if reader.matlab else item.shape
     draws_last = reader.matlab and not reader.from_python

@@ -9,8 +9,8 @@ import reprlib
 from collections import Counter
 from typing import IO, NamedTuple
 
-from efaa._base.checks import MAX_ANTENNAS
-from efaa._files.reader import Refusal
+from efaa._base import check
+from efaa._files.reader import FileRefusal
 
 MAX_TEXT_BYTES = 2**26
 
@@ -28,30 +28,34 @@ _NUMBER = re.compile(rf"{_BOTH}|([+-]?{_REAL})({_UNIT})?|([+-])[ij]", re.I)
 _SPACED_FIELD = re.compile(rf'{_BOTH}(?!\S)|"[^"]*+"|\([^()]*+\)|\S+', re.I)
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     """The fields of one line."""
 
     line: int
     fields: list[str]
 
 
-def read_rows(stream: IO[bytes]) -> tuple[list[Row], dict[int, str], str]:
+def read_rows(stream: IO[bytes]) -> tuple[list[TextRow], dict[int, str], str]:
     """Return the rows with content, the comments by line number, and the delimiter."""
     lines, comments = _lines(as_text(read_all(stream)))
     delimiter = _delimiter(lines)
     spaced = not delimiter and any(re.search(r"\d [+-] ", line) for line in lines.values())
-    return [Row(number, _split(number, line, delimiter, spaced)) for number, line in lines.items()], comments, delimiter
+    return (
+        [TextRow(number, _split(number, line, delimiter, spaced)) for number, line in lines.items()],
+        comments,
+        delimiter,
+    )
 
 
-def fault(line: int, column: int, cause: str) -> Refusal:
+def fault(line: int, column: int, cause: str) -> FileRefusal:
     """An error that names its place. Column 0 stands for the whole row."""
-    return Refusal(f"row {line}{f', column {column}' if column else ''}: {cause}")
+    return FileRefusal(f"row {line}{f', column {column}' if column else ''}: {cause}")
 
 
 def read_all(stream: IO[bytes]) -> bytes:
     """The bytes of a text file that is not too large."""
     if stream.seek(0, io.SEEK_END) > MAX_TEXT_BYTES:
-        raise Refusal(f"too large for text; the limit is {MAX_TEXT_BYTES >> 20} MiB, so use .npy or .mat")
+        raise FileRefusal(f"too large for text; the limit is {MAX_TEXT_BYTES >> 20} MiB, so use .npy or .mat")
     stream.seek(0)
     return stream.read()
 
@@ -59,7 +63,7 @@ def read_all(stream: IO[bytes]) -> bytes:
 def as_text(data: bytes) -> str:
     """:func:`decode`, for bytes that must be text."""
     if is_binary(text := decode(data)):
-        raise Refusal("the text holds bytes that are no characters; save or copy it again")
+        raise FileRefusal("the text holds bytes that are no characters; save or copy it again")
     return text
 
 
@@ -95,8 +99,8 @@ def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
     lines: dict[int, str] = {}
     comments: dict[int, str] = {}
     for number, line in enumerate(io.StringIO(text), 1):
-        if len(lines) > MAX_ANTENNAS + _MARGIN or number > 100 * MAX_ANTENNAS:
-            raise Refusal(f"channel is too large: the limit is {MAX_ANTENNAS} rows, one for each antenna")
+        if len(lines) > check.MAX_ANTENNAS + _MARGIN or number > 100 * check.MAX_ANTENNAS:
+            raise FileRefusal(f"channel is too large: the limit is {check.MAX_ANTENNAS} rows, one for each antenna")
         if _COMMENT.match(line):
             comments[number] = line.strip().lstrip("#% ")
         elif line.strip():
@@ -122,9 +126,9 @@ def _delimiter(lines: dict[int, str]) -> str:
 
 def _split(number: int, line: str, delimiter: str, spaced: bool) -> list[str]:
     """Return the fields of a line, up to the last one that is filled."""
-    limit = MAX_ANTENNAS + _MARGIN
+    limit = check.MAX_ANTENNAS + _MARGIN
     if (line.count(delimiter) if delimiter else len(line.split(maxsplit=3 * limit)) // 3) >= limit:
-        raise fault(number, 0, f"channel is too large: the limit is {MAX_ANTENNAS} columns")
+        raise fault(number, 0, f"channel is too large: the limit is {check.MAX_ANTENNAS} columns")
     if delimiter:
         try:
             fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -142,7 +146,7 @@ def _split(number: int, line: str, delimiter: str, spaced: bool) -> list[str]:
     return fields
 
 
-def entry(row: Row, column: int) -> complex:
+def entry(row: TextRow, column: int) -> complex:
     """The number in a field."""
     field = row.fields[column]
     # Only complex entries may have brackets: to a spreadsheet, (1.25) is -1.25.

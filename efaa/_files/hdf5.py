@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._files.netcdf import decoded
-from efaa._files.reader import Item, Members, Reader, Refusal, kind_of, plain_numbers
+from efaa._files.reader import FileItem, FileReader, FileRefusal, Members, kind_of, plain_numbers
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_MARKS = (b"\0\2IM", b"\2\0MI")
 
 
-class Hdf5(Reader):
+class Hdf5(FileReader):
     """A group is a struct. MATLAB reverses the axes of every array, and stores a cell as a reference."""
 
     @staticmethod
@@ -35,9 +35,9 @@ class Hdf5(Reader):
         # An object takes up far more than 16 bytes, so further visits can only meet the same ones again.
         self.most_visits = min(self.most_visits, 30_000 + stream.seek(0, io.SEEK_END) // 16)
         self._file = cleanup.enter_context(h5py.File(stream, "r"))
-        self.root = Item("struct", place=self._file)
+        self.root = FileItem("struct", place=self._file)
 
-    def look_into(self, item: Item) -> Members:
+    def look_into(self, item: FileItem) -> Members:
         node = item.place
         if isinstance(node, h5py.Dataset):
             for reference in read_dataset(node).flat:
@@ -47,7 +47,7 @@ class Hdf5(Reader):
             for references in fields.values():
                 check_storage(references)
             for index in np.ndindex(item.shape[::-1]):
-                yield "", Item("struct", place=(fields, index))
+                yield "", FileItem("struct", place=(fields, index))
         elif isinstance(node, h5py.Group):
             yield from self._fields(node)
         else:  # one struct of such an array
@@ -55,7 +55,7 @@ class Hdf5(Reader):
             for name, references in fields.items():
                 yield name, self._describe(self._file[references[index]])
 
-    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         cache = self._file.id.get_mdc_config()
         cache.max_size = cache.initial_size = cache.min_size  # or HDF5 keeps the index of every chunk that it reads
         self._file.id.set_mdc_config(cache)
@@ -67,40 +67,40 @@ class Hdf5(Reader):
     def _fields(self, group: h5py.Group) -> Members:
         for name in group.id:
             if not (self.matlab and name.startswith(b"#")):  # MATLAB's own bookkeeping
-                yield _text(name), self._describe(group[name]) if _is_stored(group, name) else Item("link")
+                yield _text(name), self._describe(group[name]) if _is_stored(group, name) else FileItem("link")
 
-    def _describe(self, node: Any) -> Item:
+    def _describe(self, node: Any) -> FileItem:
         if isinstance(node, h5py.Group):
             return self._describe_group(node)
         if not isinstance(node, h5py.Dataset) or node.shape is None:
-            return Item("no data")
+            return FileItem("no data")
         if node.external or node.is_virtual:
-            return Item("external data")
+            return FileItem("external data")
         if not self.matlab:
-            return Item(_kind(node), node.shape, node, _dimensions(node))
+            return FileItem(_kind(node), node.shape, node, _dimensions(node))
         kind = _text(node.attrs.get("MATLAB_class", "double"))
         if node.attrs.get("MATLAB_empty", 0):
-            return Item("char" if kind == "char" else "real", (0, 0))
+            return FileItem("char" if kind == "char" else "real", (0, 0))
         if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
             kind = "cell"
         elif re.match(r"double$|single$|u?int", kind):
             kind = _kind(node)
         elif kind not in ("char", "logical"):
             kind = "MATLAB object"
-        return Item(kind, node.shape[::-1], node)
+        return FileItem(kind, node.shape[::-1], node)
 
-    def _describe_group(self, group: h5py.Group) -> Item:
+    def _describe_group(self, group: h5py.Group) -> FileItem:
         if "OCTAVE_NEW_FORMAT" in group.attrs:
-            raise Refusal("Octave's own kind of HDF5 is not read; use save -v7")
+            raise FileRefusal("Octave's own kind of HDF5 is not read; use save -v7")
         if "MATLAB_sparse" in group.attrs:
-            return Item("sparse")
+            return FileItem("sparse")
         if _text(group.attrs.get("MATLAB_class")) == "function_handle":
-            return Item("function")
+            return FileItem("function")
         name = next(iter(group.id), None)
         first = group[name] if self.matlab and name and _is_stored(group, name) else None
         if isinstance(first, h5py.Dataset) and first.dtype == object and "MATLAB_class" not in first.attrs:
-            return Item("cell", first.shape[::-1], group)
-        return Item("struct", place=group)
+            return FileItem("cell", first.shape[::-1], group)
+        return FileItem("struct", place=group)
 
 
 def _text(name: Any) -> str:
@@ -163,18 +163,18 @@ def read_dataset(dataset: h5py.Dataset) -> NDArray[Any]:
 def check_storage(dataset: h5py.Dataset) -> None:
     """Refuse a dataset that would take far more memory or time than its data call for."""
     if dataset.size > _MAX_UNWRITTEN and not dataset.id.get_storage_size():
-        raise Refusal("the array was declared, but never written; save it again")
+        raise FileRefusal("the array was declared, but never written; save it again")
     if not dataset.chunks:
         return
     if math.prod(_grid(dataset)) - dataset.id.get_num_chunks() > _MAX_UNWRITTEN:
-        raise Refusal("most of the array was never written; save only the part that was")
+        raise FileRefusal("most of the array was never written; save only the part that was")
     chunk_bytes = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
     if chunk_bytes > max(_MAX_CHUNK_BYTES, dataset.nbytes):
-        raise Refusal(f"the array is stored in oversized chunks of {chunk_bytes} bytes; save it with smaller ones")
+        raise FileRefusal(f"the array is stored in oversized chunks of {chunk_bytes} bytes; save it with smaller ones")
     settings = dataset.id.get_create_plist()
     filters = [settings.get_filter(index)[0] for index in range(settings.get_nfilters())]
     if not all(map(h5py.h5z.filter_avail, filters)):
-        raise Refusal("the array is under a compression that h5py lacks; save it with gzip, or none")
+        raise FileRefusal("the array is under a compression that h5py lacks; save it with gzip, or none")
     if filters:
         limit, layers = 2 * chunk_bytes + 1024, filters.count(h5py.h5z.FILTER_DEFLATE)  # filters may add a little
         dataset.id.chunk_iter(lambda chunk: _check_chunk(dataset, chunk, limit, layers))

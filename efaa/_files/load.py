@@ -9,8 +9,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base import checks as check
-from efaa._base.results import warn
+from efaa._base import check, warn
 from efaa._files.axes import Order, layout_of, parse_axes
 from efaa._files.hdf5 import Hdf5
 from efaa._files.matlab4 import Matlab4
@@ -18,13 +17,13 @@ from efaa._files.matlab5 import Matlab5
 from efaa._files.netcdf import Netcdf
 from efaa._files.npy import Npy, Npz
 from efaa._files.octave import Octave
-from efaa._files.reader import Reader, damage_reported, size_text
-from efaa._files.text import Text
-from efaa._files.variables import Choice, choose
+from efaa._files.reader import FileReader, damage_reported, size_text
+from efaa._files.text import TextTable
+from efaa._files.variables import ChosenVariable, choose
 from efaa._link.matrices import POWER_CONTROLS, normalised
 
 # The first that recognises a file reads it.
-READERS: tuple[type[Reader], ...] = (Npy, Npz, Netcdf, Matlab5, Hdf5, Matlab4, Octave, Text)
+READERS: tuple[type[FileReader], ...] = (Npy, Npz, Netcdf, Matlab5, Hdf5, Matlab4, Octave, TextTable)
 _GIVE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
 _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
@@ -96,7 +95,7 @@ def load_channel(
     return reading.channel
 
 
-class Reading(NamedTuple):
+class ChannelReading(NamedTuple):
     """A channel, and what was understood of its file."""
 
     channel: NDArray[np.complex128]
@@ -110,7 +109,7 @@ class Reading(NamedTuple):
 
 def read_channel(
     path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None, normalise: str | None = None
-) -> Reading:
+) -> ChannelReading:
     """As :func:`efaa.load_channel`, but return the ``channel``, the ``variable`` that was read, and any ``doubts``.
 
     >>> import efaa.notebook as nb, numpy as np, tempfile
@@ -136,7 +135,7 @@ def read_channel(
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
     doubts = choice.doubts + _doubts_on_draws(channel)
-    return Reading(normalised(channel, kind) if kind else channel, choice.variable, doubts)
+    return ChannelReading(normalised(channel, kind) if kind else channel, choice.variable, doubts)
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -148,7 +147,7 @@ def _open(file: Path) -> IO[bytes]:
         raise type(error)(f"{file}: {error.strerror or error}; {_GIVE}") from None
 
 
-def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader:
+def _reader(stream: IO[bytes], cleanup: ExitStack) -> FileReader:
     """Return the reader that the file's first bytes call for."""
     start = stream.read(8192)
     stream.seek(0)
@@ -165,7 +164,7 @@ def _reader(stream: IO[bytes], cleanup: ExitStack) -> Reader:
     raise ValueError(f"the file is {form}")
 
 
-def _stacks(reader: Reader, choice: Choice, order: Order) -> list[NDArray[Any]]:
+def _stacks(reader: FileReader, choice: ChosenVariable, order: Order) -> list[NDArray[Any]]:
     """Load each array of the variable as (draw, rx, tx)."""
     layouts = [layout_of(found, order, reader.matlab) for found in choice.arrays]
     with damage_reported():

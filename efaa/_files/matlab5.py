@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.reader import Item, Members, Reader
+from efaa._files.reader import FileItem, FileReader, Members
 
 # Codes from the MAT-File Format manual: array classes, and bytes per entry of each data type.
 _CLASSES = {1: "cell", 2: "struct", 4: "char", 5: "sparse", 16: "function"} | dict.fromkeys(range(6, 16), "real")
@@ -27,27 +27,16 @@ _LOGICAL, _COMPLEX = 0x200, 0x800
 _BLOCK = 2**20
 
 
-class _Fields(NamedTuple):
-    """The names in a struct, each padded to one width."""
-
-    text: bytes
-    width: int
-
-    def names(self) -> Iterator[str]:
-        for start in range(0, len(self.text), self.width or 1):
-            yield self.text[start : start + self.width].partition(b"\0")[0].decode("latin-1")
-
-
-class _Place(NamedTuple):
+class _MatPlace(NamedTuple):
     stream: IO[bytes]  # the file, or one of its variables unpacked
     start: int
     contents: int  # where its numbers, cells or fields begin
     end: int  # as its tag declares it
     inside: int = 0  # how many arrays it holds directly
-    fields: _Fields | None = None  # in a struct or an array of structs
+    fields: tuple[bytes, int] | None = None  # in structs: their names, and the width to which each is padded
 
 
-class Matlab5(Reader):
+class Matlab5(FileReader):
     """Version 5 of the MAT-file format."""
 
     matlab = True
@@ -60,23 +49,23 @@ class Matlab5(Reader):
         self._file, self._header = stream, stream.read(128)
         self._order = "<" if self._header.endswith(b"IM") else ">"
         self.from_python = bool(re.search(rb"Platform: (posix|nt),", self._header))  # as SciPy signs it
-        self.root = Item("struct")
+        self.root = FileItem("struct")
 
-    def look_into(self, item: Item) -> Members:
+    def look_into(self, item: FileItem) -> Members:
         if item is self.root:
             yield from self._variables()
             return
         place, position, count = item.place, item.place.contents, math.prod(item.shape)
-        for name in place.fields.names() if item.kind == "struct" else repeat("", count):
+        for name in _field_names(*place.fields) if item.kind == "struct" else repeat("", count):
             if item.kind == "cell" and place.fields:  # the structs of an array share its names
-                yield name, Item("struct", place=place._replace(contents=position))
+                yield name, FileItem("struct", place=place._replace(contents=position))
                 position = self._skip(place.stream, position, place.inside // count)
             else:
                 member = self._describe(place.stream, position)[1]
                 yield name, member
                 position = self._skip(place.stream, *self._next(member.place))
 
-    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         """Copy the arrays into the cells of a new variable, for SciPy to read."""
         from scipy.io import loadmat
 
@@ -97,7 +86,7 @@ class Matlab5(Reader):
             code, size, _ = self._tag(self._file)
             if code == _COMPRESSED:
                 end = start + 8 + size
-                name, item = self._describe(io.BufferedReader(Inflated(self._file, range(start + 8, end))), 0)
+                name, item = self._describe(io.BufferedReader(InflatedStream(self._file, range(start + 8, end))), 0)
             else:
                 name, item = self._describe(self._file, start)
                 end = self._skip(self._file, *self._next(item.place))
@@ -107,7 +96,7 @@ class Matlab5(Reader):
                 yield name, item
             start = end
 
-    def _next(self, place: _Place) -> tuple[int, int]:
+    def _next(self, place: _MatPlace) -> tuple[int, int]:
         """Where to go on from an array, and how many arrays within it must then be skipped.
 
         MATLAB and SciPy, which name their platform, declare the size of a struct or a cell rightly. Octave does not.
@@ -123,7 +112,7 @@ class Matlab5(Reader):
             count += inside - 1
         return position
 
-    def _describe(self, stream: IO[bytes], start: int) -> tuple[str, Item]:
+    def _describe(self, stream: IO[bytes], start: int) -> tuple[str, FileItem]:
         """Return the name of the array at ``start``, and what it is."""
         stream.seek(start)
         code, size, _ = self._tag(stream)
@@ -131,7 +120,7 @@ class Matlab5(Reader):
             raise ValueError("no array where one should start")
         end = start + 8 + size - size % 8  # Octave counts four bytes too many for a small matrix of text
         if size == 0:
-            return "", Item("real", (0, 0), _Place(stream, start, end, end))
+            return "", FileItem("real", (0, 0), _MatPlace(stream, start, end, end))
         (flags,) = struct.unpack(self._order + "8xI4x", stream.read(16))
         shape = () if flags & 0xFF == _OPAQUE else self._numbers(stream)
         name = self._element(stream).decode("latin-1")
@@ -141,12 +130,12 @@ class Matlab5(Reader):
             kind = "complex"
         if kind == "struct":
             (width,) = self._numbers(stream)
-            fields = _Fields(self._element(stream), width)
-            inside = math.prod(shape) * (len(fields.text) // (width or 1))
+            fields = (names := self._element(stream)), width
+            inside = math.prod(shape) * (len(names) // (width or 1))
             kind = "struct" if math.prod(shape) == 1 else "cell"
-        return name, Item(kind, shape, _Place(stream, start, stream.tell(), end, inside, fields))
+        return name, FileItem(kind, shape, _MatPlace(stream, start, stream.tell(), end, inside, fields))
 
-    def _copy(self, item: Item, copy: IO[bytes]) -> None:
+    def _copy(self, item: FileItem, copy: IO[bytes]) -> None:
         """Copy a numeric array, if it has as much data as its shape says."""
         stream = item.place.stream
         stream.seek(item.place.start)
@@ -187,7 +176,12 @@ class Matlab5(Reader):
         return tuple(np.frombuffer(self._element(stream, 256), self._order + "u4").tolist())
 
 
-class Inflated(io.RawIOBase):
+def _field_names(text: bytes, width: int) -> Iterator[str]:
+    for start in range(0, len(text), width or 1):
+        yield text[start : start + width].partition(b"\0")[0].decode("latin-1")
+
+
+class InflatedStream(io.RawIOBase):
     """The bytes that zlib packed into ``span`` of a file. It holds one block at a time, however far it seeks."""
 
     def __init__(self, file: IO[bytes], span: range) -> None:
@@ -211,18 +205,16 @@ class Inflated(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         data = b""
         while not (data or self._inflater.eof):
-            packed = self._inflater.unconsumed_tail or self._more()
+            if not (packed := self._inflater.unconsumed_tail):
+                block, self._unread = self._unread[:4096], self._unread[4096:]
+                self._file.seek(block.start)
+                packed = self._file.read(len(block))
             data = self._inflater.decompress(packed, len(buffer))
             if not packed:
                 break
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)
-
-    def _more(self) -> bytes:
-        block, self._unread = self._unread[:4096], self._unread[4096:]
-        self._file.seek(block.start)
-        return self._file.read(len(block))
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         target = offset + self._position if whence == io.SEEK_CUR else offset

@@ -10,26 +10,24 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.reader import Item, Reader, Refusal, kind_of
+from efaa._files.reader import FileItem, FileReader, FileRefusal, kind_of
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _UNWRITTEN = 9.969209968386869e36  # netCDF's mark in floating-point entries that were never written
 
 
-class Netcdf(Reader):
+class Netcdf(FileReader):
     """xarray maps the file into memory, and so reads only the variable that is wanted."""
 
-    @staticmethod
-    def recognises(start: bytes) -> bool:
-        return start.startswith((b"CDF\1", b"CDF\2"))
+    magic = (b"CDF\1", b"CDF\2")
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         file = _opened(stream.name)
         cleanup.callback(_close, file)
-        fields = [(name, Item(kind_of(v.dtype), v.shape, v, v.dims)) for name, v in file.variables.items()]
-        self.root = Item("struct", place=fields)
+        fields = [(name, FileItem(kind_of(v.dtype), v.shape, v, v.dims)) for name, v in file.variables.items()]
+        self.root = FileItem("struct", place=fields)
 
-    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         return [decoded(item.place.values, item.place.attrs) for item in items]
 
 
@@ -44,7 +42,7 @@ def _opened(path: str) -> Any:
         if isinstance(error, MemoryError):
             raise ValueError("its header declares more than it holds") from None
         if isinstance(error, OSError) and error.errno == errno.ENOMEM:
-            raise Refusal("the file is too large for the memory allowed; save the channel by itself") from None
+            raise FileRefusal("the file is too large for the memory allowed; save the channel by itself") from None
         raise
 
 
@@ -64,5 +62,7 @@ def decoded(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]
     missing = np.isnan(values) | (stored.real == _UNWRITTEN)
     if missing.any():
         where = tuple(map(int, np.unravel_index(missing.argmax(), stored.shape)))
-        raise Refusal(f"the entry at {where}, from 0, is missing: it holds a fill value or NaN; every entry is needed")
+        raise FileRefusal(
+            f"the entry at {where}, from 0, is missing: it holds a fill value or NaN; every entry is needed"
+        )
     return values

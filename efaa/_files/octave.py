@@ -8,13 +8,13 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from efaa._files.fields import as_text, decode, read_all
-from efaa._files.reader import Item, Members, Reader, Refusal
+from efaa._files.reader import FileItem, FileReader, FileRefusal, Members
 
 # A table may also have comments with a name and a type. Octave's come with its signature, or with a size.
 _SIGNED = re.compile(r"\A# Created by Octave.*\s+# name: \S+\s+# type: ")
@@ -29,12 +29,7 @@ _KINDS = {"scalar struct": "struct", "string": "char", "sq_string": "char", "boo
 _MAX_BLOCKS = 500_000
 
 
-class _Numbers(NamedTuple):
-    text: str
-    layout: str  # "C" for row by row, "F" for column by column, or "diagonal"
-
-
-class Octave(Reader):
+class Octave(FileReader):
     """No library reads this format, so it is parsed here."""
 
     matlab = True
@@ -47,8 +42,8 @@ class Octave(Reader):
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         blocks = _BLOCK.split(as_text(_without_strings(read_all(stream))), _MAX_BLOCKS)[1:]
         if len(blocks) == _MAX_BLOCKS:
-            raise Refusal("too large for Octave's text format; use save -v7")
-        self.root = Item("struct", place=[])
+            raise FileRefusal("too large for Octave's text format; use save -v7")
+        self.root = FileItem("struct", place=[])
         unfinished = [(self.root.place, math.inf)]  # the members so far, and how many there will be
         for block in blocks:
             name, item, count = _describe(block)
@@ -60,16 +55,16 @@ class Octave(Reader):
         if len(unfinished) > 1:
             raise EOFError("a struct or cell is cut short")
 
-    def look_into(self, item: Item) -> Members:
+    def look_into(self, item: FileItem) -> Members:
         if item.kind == "cell" and item.place and item.place[0][0] != "<cell-element>":
             if any(cells.kind != "cell" for _, cells in item.place):
                 raise ValueError("an array of structs lacks a cell array for each field")
             for index in range(math.prod(item.shape)):
-                yield "", Item("struct", place=[(name, cells.place[index][1]) for name, cells in item.place])
+                yield "", FileItem("struct", place=[(name, cells.place[index][1]) for name, cells in item.place])
         else:
             yield from item.place
 
-    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         return [_load(item) for item in items]
 
 
@@ -87,7 +82,7 @@ def _without_strings(data: bytes) -> bytes:
     return b"".join([*kept, data[position:]])
 
 
-def _describe(block: str) -> tuple[str, Item, int]:
+def _describe(block: str) -> tuple[str, FileItem, int]:
     """Return a block's name, what it is, and how many members follow it."""
     name, _, rest = block.partition("\n")
     facts = {key: value.strip() for key, value in reversed(re.findall(r"^# (\w+): (.*)", rest, re.M))}
@@ -98,20 +93,21 @@ def _describe(block: str) -> tuple[str, Item, int]:
     else:
         shape, layout = (int(facts.get("rows", 1)), int(facts.get("columns", 1))), "C"
     if numeric := _NUMERIC.fullmatch(kind):
-        numbers = _Numbers(text, "diagonal" if numeric[3] else layout)
-        return name.strip(), Item("complex" if numeric[2] else "real", shape, numbers), 0
+        numbers = text, "diagonal" if numeric[3] else layout
+        return name.strip(), FileItem("complex" if numeric[2] else "real", shape, numbers), 0
 
     count = math.prod(shape) if kind == "cell" else 0 if "string" in kind else int(facts.get("length", 0))
     if kind == "struct":
         kind = "cell"
-    return name.strip(), Item("sparse" if "sparse" in kind else _KINDS.get(kind, kind), shape, []), count
+    return name.strip(), FileItem("sparse" if "sparse" in kind else _KINDS.get(kind, kind), shape, []), count
 
 
-def _load(item: Item) -> NDArray[Any]:
-    words = re.finditer(r"[^\s(),]+", item.place.text.replace("NA", "NaN"))
+def _load(item: FileItem) -> NDArray[Any]:
+    text, layout = item.place  # "C" for row by row, "F" for column by column, or "diagonal"
+    words = re.finditer(r"[^\s(),]+", text.replace("NA", "NaN"))
     values = np.fromiter((float(word[0]) for word in words), float).view(complex if item.kind == "complex" else float)
-    if item.place.layout != "diagonal":
-        return values.reshape(item.shape, order=item.place.layout)
+    if layout != "diagonal":
+        return values.reshape(item.shape, order=layout)
     matrix = np.zeros(item.shape, values.dtype)
     np.fill_diagonal(matrix, values.reshape(min(item.shape)))
     return matrix

@@ -5,13 +5,13 @@ import reprlib
 from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import groupby, pairwise, zip_longest
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.fields import Row, decode, entry, fault, is_binary, read_rows
-from efaa._files.reader import Item, Reader, Refusal
+from efaa._files.fields import TextRow, decode, entry, fault, is_binary, read_rows
+from efaa._files.reader import FileItem, FileReader, FileRefusal
 
 _DEFAULT_NAME = re.compile(r"(?:var|col|column|[cvx])?[ _]?\d+|[a-z]", re.I)
 _PART_WORDS = [
@@ -21,7 +21,7 @@ _PART_WORDS = [
 _PART_LETTERS = [("re", "im"), ("r", "i"), ("i", "q"), ("x", "y")]
 
 
-class Text(Reader):
+class TextTable(FileReader):
     """A table with a row for each receive antenna."""
 
     @staticmethod
@@ -30,15 +30,20 @@ class Text(Reader):
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         matrix = _read_matrix(stream)
-        self.root = Item("complex", matrix.shape, matrix)
+        self.root = FileItem("complex", matrix.shape, matrix)
 
-    def arrays(self, items: Sequence[Item]) -> list[NDArray[Any]]:
+    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         return [self.root.place]
 
 
 def _read_matrix(stream: IO[bytes]) -> NDArray[np.complex128]:
     rows, comments, delimiter = read_rows(stream)
-    header, body, skip, notes = find_table(rows, comments, delimiter)
+    rows, remarks = _without_remarks(rows)
+    titles, body = _body(rows)
+    header = _header(titles, body, delimiter) or _commented_header(comments, body, delimiter)
+    skip = _index_columns(header, body)  # 1 if the first column is an index, and else 0
+    labels = [TextRow(row.line, row.fields[:skip]) for row in body]
+    notes = [*(TextRow(line, [text]) for line, text in comments.items()), *titles, *remarks, *labels]
     pairs = paired_columns(header.fields[skip:]) if header else {}
     if header is None:
         body = _without_column_numbers(body, skip)
@@ -69,7 +74,7 @@ def _check_names(line: int, names: list[str], skip: int) -> None:
         raise fault(line, skip + 1, f"each row seems to hold a whole matrix; {AS_MATRIX}")
 
 
-def _check_columns(header: Row, body: list[Row], skip: int) -> None:
+def _check_columns(header: TextRow, body: list[TextRow], skip: int) -> None:
     """Refuse a column whose name or entries show it to be something other than a transmit antenna."""
     names = header.fields[skip:]
     if len(names) == 1 or is_series(names):
@@ -89,7 +94,7 @@ def _is_numbering(fields: list[str], others: list[list[str]]) -> bool:
     return 2 * sum(whole) < len(whole) or fields[:3] == ["0", "1", "2"]
 
 
-def _without_column_numbers(body: list[Row], skip: int) -> list[Row]:
+def _without_column_numbers(body: list[TextRow], skip: int) -> list[TextRow]:
     """Drop a first row that numbers the columns beyond doubt, and refuse one that might."""
     others = [row.fields[skip:] for row in body[1:]]
     if not _is_numbering(body[0].fields[skip:], others):
@@ -99,7 +104,7 @@ def _without_column_numbers(body: list[Row], skip: int) -> list[Row]:
     raise fault(body[0].line, 0, "may be column numbers; delete the row, or write 1 as 1.0 if it is data")
 
 
-def _check_row_numbers(body: list[Row]) -> None:
+def _check_row_numbers(body: list[TextRow]) -> None:
     """Refuse unnamed first columns that might be an index, or the rx and tx of a list of entries."""
     if _is_numbering(fields_in(body), [row.fields[1:] for row in body]):
         raise fault(body[0].line, 1, "may be row numbers; delete the column, or write 1 as 1.0 if it is data")
@@ -110,7 +115,7 @@ def _check_row_numbers(body: list[Row]) -> None:
         raise fault(body[0].line, 1, f"the first two columns look like rx and tx numbers; {AS_MATRIX}")
 
 
-def _check_commas(body: list[Row], skip: int, delimiter: str) -> None:
+def _check_commas(body: list[TextRow], skip: int, delimiter: str) -> None:
     """Refuse commas within entries, unless they can only be decimal marks."""
     commas = [(row, n) for row in body for n, field in enumerate(row.fields) if n >= skip and "," in field]
     if not commas:
@@ -124,7 +129,7 @@ def _check_commas(body: list[Row], skip: int, delimiter: str) -> None:
         raise fault(row.line, n + 1, f"{cause}; write entries as 1234.5 or 0.1+2.1i throughout")
 
 
-def _check_blocks(body: list[Row]) -> None:
+def _check_blocks(body: list[TextRow]) -> None:
     """Refuse rows that fall into blocks, which could be draws, or real and imaginary parts."""
     gaps = [(below.line - row.line, row.line) for row, below in pairwise(body)]
     usual = min(gaps, default=(1, 0))[0]
@@ -134,7 +139,7 @@ def _check_blocks(body: list[Row]) -> None:
         raise fault(blocks[1][0][1], 0, f"a second block of rows starts here; {fix}")
 
 
-def _check_parts(notes: list[Row], header: Row | None) -> None:
+def _check_parts(notes: list[TextRow], header: TextRow | None) -> None:
     """Refuse a table of real numbers whose words say that they are halves of complex ones."""
     names = [name.lower() for name in header.fields] if header else []
     twins = {name.replace(a, b) for name in names for a, b in _PART_LETTERS if a in name}
@@ -166,27 +171,6 @@ _PART = re.compile(r"(?<![a-z])(?:(?P<real>real|re)|imaginary|imag|im)(?![a-z])"
 AS_MATRIX = "give a matrix with one row for each rx and one column for each tx"
 
 
-class Table(NamedTuple):
-    """The rows of data, and the words around them."""
-
-    header: Row | None
-    body: list[Row]
-    skip: int  # 1 if the first column is an index, and else 0
-    notes: list[Row]  # comments, titles, remarks and the labels of rows
-
-
-def find_table(rows: list[Row], comments: dict[int, str], delimiter: str) -> Table:
-    """Tell the parts of a table apart."""
-    rows, remarks = _without_remarks(rows)
-    above, body = _body(rows)
-    header = _header(above, body, delimiter) or _commented_header(comments, body, delimiter)
-    skip = _index_columns(header, body)
-    labels = [Row(row.line, row.fields[:skip]) for row in body]
-    return Table(
-        header, body, skip, [*(Row(line, [text]) for line, text in comments.items()), *above, *remarks, *labels]
-    )
-
-
 def paired_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     """The columns of each antenna's real and imaginary part, if all names pair up as "Tx1 Real" and "Tx1 Imag" do."""
     reals: dict[str, int] = {}
@@ -202,7 +186,7 @@ def paired_columns(names: list[str]) -> dict[str, tuple[int, int]]:
     return {antenna: (column, imaginaries[antenna]) for antenna, column in reals.items()}
 
 
-def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+def _without_remarks(rows: list[TextRow]) -> tuple[list[TextRow], list[TextRow]]:
     """Take the columns of notes out of a table. Return the rest, and the notes."""
     numeric = [row for row in rows if any(map(_VALUE.fullmatch, row.fields[1:] or row.fields))]
     data = [row for row in numeric if _is_data(row.fields, numeric[-1].fields)]
@@ -211,13 +195,13 @@ def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         return rows, []
     header = next((row for row in reversed(rows) if row.line < data[0].line and row.fields), None)
     if header is None or len(header.fields) < len(columns):
-        header = Row(data[0].line, [])
+        header = TextRow(data[0].line, [])
     spare = {k for k, name in enumerate(header.fields) if _REMARK.fullmatch(name)}
     first = next(k for k, column in enumerate(columns) if any(map(_VALUE.fullmatch, column)))
     spare |= {k for k in range(first + 1, len(columns)) if _is_words(columns[k], header.fields[k - 1 : k + 1])}
 
-    def keep(row: Row, wanted: bool) -> Row:
-        return Row(row.line, [field for k, field in enumerate(row.fields) if (k not in spare) == wanted])
+    def keep(row: TextRow, wanted: bool) -> TextRow:
+        return TextRow(row.line, [field for k, field in enumerate(row.fields) if (k not in spare) == wanted])
 
     return [keep(row, True) if row.line >= header.line else row for row in rows], [keep(row, False) for row in data]
 
@@ -230,13 +214,13 @@ def _is_words(column: Sequence[str], names: list[str]) -> bool:
     return not (is_series(names) or NOT_ANTENNA.fullmatch(names[1])) if names else len(words) > 1
 
 
-def _body(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+def _body(rows: list[TextRow]) -> tuple[list[TextRow], list[TextRow]]:
     """Return the titles and header, and the rows of data, which are all of one length."""
     filled = [row for row in rows if row.fields]
     last = next((row.fields for row in reversed(filled) if any(map(_VALUE.fullmatch, row.fields))), [])
     start = next((index for index, row in enumerate(filled) if _is_data(row.fields, last)), None)
     if start is None:
-        raise Refusal("no numbers found; expected one row of entries such as 0.1+2.1i for each antenna")
+        raise FileRefusal("no numbers found; expected one row of entries such as 0.1+2.1i for each antenna")
     start += _heads_index(filled[start].fields, filled[start + 1 :])
     body = filled[start:]
     width = len(body[0].fields)
@@ -259,7 +243,7 @@ def _is_data(fields: list[str], last: list[str]) -> bool:
     return values[0] or not fields[0] or len(fields) == len(last) or labelled
 
 
-def _heads_index(fields: list[str], rest: list[Row]) -> bool:
+def _heads_index(fields: list[str], rest: list[TextRow]) -> bool:
     """Tell whether a row numbers the columns of a table that has an index, as pandas writes it."""
     if not (rest and _is_index(fields_in(rest))):
         return False
@@ -268,20 +252,20 @@ def _heads_index(fields: list[str], rest: list[Row]) -> bool:
     return len(fields) == len(rest[0].fields) and bool(_INDEX_NAME.fullmatch(fields[0])) and counts(fields[1:])
 
 
-def _header(above: list[Row], body: list[Row], delimiter: str) -> Row | None:
+def _header(above: list[TextRow], body: list[TextRow], delimiter: str) -> TextRow | None:
     """Return the row above the data if it has a name for each column."""
     line, names = above[-1] if above else (0, [])
     width = len(body[0].fields)
     if len(names) == width:
-        return Row(line, names)
+        return TextRow(line, names)
     if len(names) == width - 1 and is_series(names) and _is_index(fields_in(body)):
-        return Row(line, ["", *names])  # R and printed pandas tables have no corner
+        return TextRow(line, ["", *names])  # R and printed pandas tables have no corner
     if delimiter and (is_series(names) or is_series(names[1:])):
         raise fault(line, 0, f"{len(names)} names head {width} filled columns; give each one name and its entries")
     return None
 
 
-def _commented_header(comments: dict[int, str], body: list[Row], delimiter: str) -> Row | None:
+def _commented_header(comments: dict[int, str], body: list[TextRow], delimiter: str) -> TextRow | None:
     """Return the comment above the data if it names the columns, as numpy.savetxt has it."""
     line, width = body[0].line - 1, len(body[0].fields)
     names = [name.strip() for name in comments.get(line, "").split(delimiter or None, width)]
@@ -289,10 +273,10 @@ def _commented_header(comments: dict[int, str], body: list[Row], delimiter: str)
         return None
     long_format = width > 2 and all(map(NOT_ANTENNA.fullmatch, names[:2]))
     named = any(is_series(some) or paired_columns(some) for some in (names, names[1:]))
-    return Row(line, names) if long_format or named else None
+    return TextRow(line, names) if long_format or named else None
 
 
-def _index_columns(header: Row | None, body: list[Row]) -> int:
+def _index_columns(header: TextRow | None, body: list[TextRow]) -> int:
     """Return 1 if the first column names the rows, and 0 if it holds entries."""
     first = fields_in(body)
     labelled = all(map(_is_label, first))
@@ -317,7 +301,7 @@ def _is_index(fields: list[str]) -> bool:
     return counts(fields) or all(map(_is_label, fields))
 
 
-def fields_in(rows: list[Row], column: int = 0) -> list[str]:
+def fields_in(rows: list[TextRow], column: int = 0) -> list[str]:
     """The fields of one column."""
     return [row.fields[column] for row in rows]
 

@@ -2,25 +2,16 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, permutations
 from typing import NamedTuple
 
-from efaa._files.axes import Misfit, Order, advice_on_axes, doubts_on_axes, joined_size
-from efaa._files.reader import (
-    MAX_CELLS,
-    MAX_DEPTH,
-    MOST_SHOWN,
-    Found,
-    Item,
-    NotFound,
-    Reader,
-    field_path,
-    follow,
-    listing,
-    size_text,
-)
+import numpy as np
+
+from efaa._files.axes import AxesMisfit, Order, advice_on_axes, doubts_on_axes, joined_size
+from efaa._files.reader import MOST_SHOWN, FileItem, FileReader, FileRefusal, FoundItem, listing, size_text
 
 _REMEDIES = {
     "sparse": "; save full(H) instead",
@@ -30,41 +21,41 @@ _REMEDIES = {
 }
 
 
-class Choice(NamedTuple):
+class ChosenVariable(NamedTuple):
     """A variable that can be read."""
 
     variable: str  # empty if the format has no names
-    parts: list[list[Found]]  # its arrays; or those of its real part, and those of its imaginary part
+    parts: list[list[FoundItem]]  # its arrays; or those of its real part, and those of its imaginary part
     doubts: list[str]
 
     @property
-    def arrays(self) -> list[Found]:
+    def arrays(self) -> list[FoundItem]:
         """What its arrays are, once any parts are put together."""
         if len(self.parts) == 1:
             return self.parts[0]
         return [found._replace(item=found.item._replace(kind="complex")) for found in self.parts[0]]
 
 
-def choose(reader: Reader, variable: str | None, order: Order) -> Choice:
+def choose(reader: FileReader, variable: str | None, order: Order) -> ChosenVariable:
     """Check the variable that was asked for, or else the only one that is likely to be a channel."""
     try:
         choice = _likeliest(reader) if variable is None else _named(reader, variable)
         _check_types(reader, choice.arrays)
         joined_size(choice.arrays, order, reader.matlab)
-    except NotFound as error:
+    except NotInFile as error:
         raise ValueError(f"{error}; {_what_to_try(reader, order)}") from None
-    except Misfit as error:
+    except AxesMisfit as error:
         raise ValueError(f"{error}{advice_on_axes(reader, choice.arrays)}") from None
     return choice if order else choice._replace(doubts=choice.doubts + doubts_on_axes(reader, choice.arrays))
 
 
-def _likeliest(reader: Reader) -> Choice:
+def _likeliest(reader: FileReader) -> ChosenVariable:
     if reader.root.kind != "struct":
-        return Choice("", [[Found("", reader.root)]], [])
+        return ChosenVariable("", [[FoundItem("", reader.root)]], [])
     entries = survey(reader)
     likely = candidates(entries)
     if len(likely) != 1:
-        raise NotFound("several arrays could be the channel" if likely else "no numeric matrix or stack of matrices")
+        raise NotInFile("several arrays could be the channel" if likely else "no numeric matrix or stack of matrices")
     (chosen,) = likely
     choice = _named(reader, chosen.variable)
     rivals = [e for e in entries if e is not chosen and e.item.kind == "complex" and math.prod(e.item.shape) > 1]
@@ -74,24 +65,24 @@ def _likeliest(reader: Reader) -> Choice:
     return choice._replace(doubts=[doubt])
 
 
-def _named(reader: Reader, variable: str) -> Choice:
+def _named(reader: FileReader, variable: str) -> ChosenVariable:
     """Follow one path, or the two paths of a real and an imaginary part."""
     if reader.root.kind != "struct":
         raise ValueError(f"the file holds one array without a name; leave out variable {variable!r}")
     paths = [path.strip() for path in re.split(r",(?![^{(]*[})])", variable[:10_000])]
     try:
-        return Choice(variable, [follow(reader, variable)], [])  # a name may itself hold a comma
-    except NotFound:
+        return ChosenVariable(variable, [follow(reader, variable)], [])  # a name may itself hold a comma
+    except NotInFile:
         if len(paths) > 2 or paths == [variable]:
             raise
     parts = [follow(reader, path) for path in paths]
     forms = [[found.item._replace(place=None) for found in part] for part in parts]
     if len(parts) == 2 and (forms[0] != forms[1] or any(form.kind != "real" for form in forms[0])):
-        raise NotFound(f"as real and imaginary parts, {paths[0]!r} and {paths[1]!r} must be real and of one shape")
-    return Choice(variable, parts, [])
+        raise NotInFile(f"as real and imaginary parts, {paths[0]!r} and {paths[1]!r} must be real and of one shape")
+    return ChosenVariable(variable, parts, [])
 
 
-def _check_types(reader: Reader, arrays: list[Found]) -> None:
+def _check_types(reader: FileReader, arrays: list[FoundItem]) -> None:
     """Refuse arrays that are empty, or hold no numbers."""
     for index, found in enumerate(arrays):
         kind, shape = found.item.kind, found.item.shape
@@ -99,11 +90,11 @@ def _check_types(reader: Reader, arrays: list[Found]) -> None:
         if min(shape, default=1) <= 0:
             raise ValueError(f"{found.subject} is empty ({size_text(shape)}), so it is no channel{others}")
         if not found.item.numeric:
-            error = NotFound if reader.root.kind == "struct" and not index else ValueError
+            error = NotInFile if reader.root.kind == "struct" and not index else ValueError
             raise error(f"{found.subject} is of type {kind}, not a numeric array{_REMEDIES.get(kind, others)}")
 
 
-def _what_to_try(reader: Reader, order: Order) -> str:
+def _what_to_try(reader: FileReader, order: Order) -> str:
     """The contents of the file, the variable to try first, and the axes that it needs."""
     entries = sorted(survey(reader), key=lambda entry: not entry.is_matrix)
     holds = f"the file holds {listing(entries) or 'no arrays'}"
@@ -115,9 +106,84 @@ def _what_to_try(reader: Reader, order: Order) -> str:
         _check_types(reader, arrays)
         try:
             joined_size(arrays, order, reader.matlab)
-        except Misfit:
+        except AxesMisfit:
             advice = advice_on_axes(reader, arrays)
     return f"{holds}; try variable={variable!r} (--variable){advice}"
+
+
+# ---- Following a ``variable`` such as ``user{:}.channel`` to the arrays that it names ----
+
+MAX_CELLS = 100_000
+MAX_DEPTH = 16
+
+_SUBSCRIPTS = re.compile(r"[{(]([^{}()]*)[})]")
+
+
+class NotInFile(ValueError):
+    """A path leads nowhere."""
+
+
+def field_path(reader: FileReader, path: str, name: str) -> str:
+    """The path to a field, as the format's users write it."""
+    return f"{path}{'.' if reader.matlab else '/'}{name}" if path else name
+
+
+def follow(reader: FileReader, path: str) -> list[FoundItem]:
+    """The items at the end of a path. It goes level by level, so that each level is one pass through the file."""
+    level = [FoundItem("", reader.root, path)]
+    for _ in range(MAX_DEPTH):
+        level = list(islice((deeper for found in level for deeper in _step(reader, found)), MAX_CELLS + 1))
+        if len(level) > MAX_CELLS:
+            raise FileRefusal(f"variable {path!r} is too large: the limit is {MAX_CELLS} cells, so use cat(3, ...)")
+        if all(found.arrived for found in level):
+            return level
+    raise FileRefusal(f"variable {path!r} is nested too deeply; the limit is {MAX_DEPTH} levels")
+
+
+def _step(reader: FileReader, found: FoundItem) -> Iterator[FoundItem]:
+    if found.arrived:
+        yield found
+    elif found.item.kind == "struct":
+        yield _field(reader, found)
+    elif found.item.kind == "cell":
+        yield from _cells(reader, found)
+    else:
+        raise NotInFile(f"{found.subject} is of type {found.item.kind}, so it has no {reprlib.repr(found.rest)}")
+
+
+def _field(reader: FileReader, found: FoundItem) -> FoundItem:
+    """The field with which the rest of the path begins. Outside MATLAB, a name may itself hold a dot or a slash."""
+    wanted, nearest = found.rest.lstrip("./"), None
+    for name, item in reader.members(found.item):
+        rest = wanted.removeprefix(name.lstrip("./"))
+        if rest != wanted and re.match(r"$|[./{(]", rest):
+            nearest = FoundItem(field_path(reader, found.path, name), item, rest)
+            if reader.matlab or not rest:
+                break
+    if nearest is None:
+        raise NotInFile(f"no variable {field_path(reader, found.path, wanted[:100])!r}")
+    return nearest
+
+
+def _cells(reader: FileReader, found: FoundItem) -> Iterator[FoundItem]:
+    """The cells that the next subscripts choose, or all of them."""
+    shape, count = found.item.shape, math.prod(found.item.shape)
+    if count > MAX_CELLS:
+        raise FileRefusal(f"{found.subject} is too large: {count} cells; the limit is {MAX_CELLS}, so use cat(3, ...)")
+    match = _SUBSCRIPTS.match(found.rest)
+    words = [word.strip() for word in match[1].split(",")] if match else [":"]
+    sides = shape if len(words) > 1 else (count,)
+    if not count or len(words) != len(sides) or not all(map(_is_subscript, words, sides)):
+        raise NotInFile(f"{found.subject} has {size_text(shape)} cells, counted from 1; got {reprlib.repr(found.rest)}")
+    subscripts = tuple(slice(None) if word == ":" else int(word) - 1 for word in words)
+    wanted = set(np.arange(count).reshape(sides, order="F")[subscripts].ravel().tolist())
+    for index, (_, item) in enumerate(islice(reader.members(found.item), max(wanted) + 1)):
+        if index in wanted:
+            yield FoundItem(f"{found.path}{{{index + 1}}}", item, found.rest[match.end() if match else 0 :])
+
+
+def _is_subscript(word: str, side: int) -> bool:
+    return word == ":" or (word.isdecimal() and 1 <= int(word[:20]) <= side)
 
 
 # ---- What a file holds, and which of it is likely to be the channel ----
@@ -126,11 +192,11 @@ _MOST_SURVEYED = 10_000
 _NEVER_A_CHANNEL = ("real", "char", "logical", "bool", "range", "double_range", "function", "function handle")
 
 
-class Entry(NamedTuple):
+class ContentsEntry(NamedTuple):
     """One line of a file's table of contents. Of cells, the first speaks for all."""
 
     path: str
-    item: Item
+    item: FileItem
     cells: int = 0  # how many the path names, if it goes through any
     nested: bool = False  # in a struct, or among text in a cell array
 
@@ -161,13 +227,13 @@ class Entry(NamedTuple):
         return f"{self.variable!r} ({f'{self.cells} cells, the first ' if self.cells > 1 else ''}{what})"
 
 
-def survey(reader: Reader) -> list[Entry]:
+def survey(reader: FileReader) -> list[ContentsEntry]:
     """List the file, level by level. What lies beyond the limits is listed unopened."""
-    entries: list[Entry] = []
-    level = list(_inside(reader, Entry("", reader.root)))
+    entries: list[ContentsEntry] = []
+    level = list(_inside(reader, ContentsEntry("", reader.root)))
     room = _MOST_SURVEYED
     for _ in range(MAX_DEPTH - 1):
-        deeper: list[Entry] = []
+        deeper: list[ContentsEntry] = []
         for entry in level:
             inside = list(islice(_inside(reader, entry), room))
             room -= len(inside)
@@ -178,14 +244,14 @@ def survey(reader: Reader) -> list[Entry]:
     return entries + level
 
 
-def _inside(reader: Reader, entry: Entry) -> Iterator[Entry]:
+def _inside(reader: FileReader, entry: ContentsEntry) -> Iterator[ContentsEntry]:
     count = math.prod(entry.item.shape)
     if entry.item.kind == "struct":
         for name, item in reader.members(entry.item):
-            yield Entry(field_path(reader, entry.path, name), item, entry.cells, nested=bool(entry.path))
+            yield ContentsEntry(field_path(reader, entry.path, name), item, entry.cells, nested=bool(entry.path))
     elif entry.item.kind == "cell" and 0 < count <= MAX_CELLS:
         cells = (item for _, item in reader.members(entry.item))
-        first = next(cells, Item("no data"))
+        first = next(cells, FileItem("no data"))
         yield entry._replace(path=entry.path + "{:}", item=first, cells=max(entry.cells, 1) * count)
         if first.kind == "char":  # names may alternate with data
             for number, item in enumerate(islice(cells, MOST_SHOWN), 2):
@@ -193,7 +259,7 @@ def _inside(reader: Reader, entry: Entry) -> Iterator[Entry]:
                     yield entry._replace(path=f"{entry.path}{{{number}}}", item=item, nested=True)
 
 
-def candidates(entries: Sequence[Entry]) -> list[Entry]:
+def candidates(entries: Sequence[ContentsEntry]) -> list[ContentsEntry]:
     """The entries that could be the channel, less those for which another is clearly likelier."""
     if len(entries) == 1:
         return list(entries)
@@ -211,7 +277,7 @@ def candidates(entries: Sequence[Entry]) -> list[Entry]:
     return vectors + [entry for entry in entries if entry.item.kind not in _NEVER_A_CHANNEL]
 
 
-def suggestion(entries: Sequence[Entry]) -> str | None:
+def suggestion(entries: Sequence[ContentsEntry]) -> str | None:
     """The variable to try first, which may be a real and an imaginary part together."""
     arrays = [entry for entry in entries if entry.item.numeric and (entry.is_matrix or entry.is_vector)]
     for real, imaginary in permutations(arrays[:100], 2):
@@ -220,7 +286,7 @@ def suggestion(entries: Sequence[Entry]) -> str | None:
     return max(arrays, key=lambda entry: (entry.is_matrix, entry.item.kind == "complex")).variable if arrays else None
 
 
-def _are_parts(real: Entry, imaginary: Entry) -> bool:
+def _are_parts(real: ContentsEntry, imaginary: ContentsEntry) -> bool:
     """Whether two real arrays of one shape are named as H_r and H_i are."""
     name, twin = real.variable[:500].lower(), imaginary.variable[:500].lower()
     if not (real.item.kind == imaginary.item.kind == "real" and real.item.shape == imaginary.item.shape):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats, spelling
+from efaa._base import Floats, check
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,12 @@ class Constellation:
         return ((index ^ (index >> 1))[:, None] >> np.arange(self.depth)[::-1]) & 1 == 1
 
 
-CONSTELLATIONS = {
-    "bpsk": Constellation("bpsk", 1, 1),
-    "qpsk": Constellation("qpsk", 2, 1),
-    "16qam": Constellation("16qam", 2, 2),
-    "64qam": Constellation("64qam", 2, 3),
-    "256qam": Constellation("256qam", 2, 4),
-}
-_ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "4psk": "qpsk", "2psk": "bpsk"} | {
-    f"qam{m}": f"{m}qam" for m in (16, 64, 256)
-}
+_SIZES = {"bpsk": (1, 1), "qpsk": (2, 1), "16qam": (2, 2), "64qam": (2, 3), "256qam": (2, 4)}  # dimensions and depth
+CONSTELLATIONS: dict[str, Constellation] = {name: Constellation(name, *size) for name, size in _SIZES.items()}
+_ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "4psk": "qpsk", "2psk": "bpsk"}
+_ALIASES |= {f"qam{m}": f"{m}qam" for m in (16, 64, 256)}
 
 
 def constellation(modulation: str) -> Constellation:
-    """Look a modulation up by any usual spelling of its name."""
-    return CONSTELLATIONS[spelling("modulation", modulation, CONSTELLATIONS, _ALIASES)]
+    """Look a modulation up by any usual check.spelling of its name."""
+    return CONSTELLATIONS[check.spelling("modulation", modulation, CONSTELLATIONS, _ALIASES)]

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Attrs, Floats, check
 from efaa._base.compilation import jit
-from efaa._base.results import Attrs
 from efaa._link.constellations import constellation
 from efaa._link.matrices import Matrices, as_stack
 from efaa._link.rayleigh import Rayleigh, gaussian_matrices, generator
 
 # A detector assumes noise of at least this share of a row's power. Below it, rounding would be the noise.
 NOISE_FLOOR = 1e-11
+
+Channel = Rayleigh | ArrayLike  # random matrices, one matrix (rx, tx), or a stack (draw, rx, tx)
 
 
 class Vectors(NamedTuple):
@@ -53,7 +53,7 @@ class Link:
     """
 
     def __init__(
-        self, channel: Rayleigh | ArrayLike, modulation: str = "qpsk", snr_definition: str = "paper", seed: int = 0
+        self, channel: Channel, modulation: str = "qpsk", snr_definition: str = "paper", seed: int = 0
     ) -> None:
         self.channel: Rayleigh | Matrices
         if isinstance(channel, Rayleigh):
@@ -105,7 +105,7 @@ class Link:
         """Send the vectors. Return what the receiver knows, and the bits that were sent, shaped (bit, vector)."""
         h = vectors.channel if isinstance(self.channel, Rayleigh) else self.channel[vectors.channel]
         y = vectors.noise * np.sqrt(noise_variance / 2)
-        add_signal(h, (self.symbols.amplitude * self.symbols.levels).take(vectors.sent), y)
+        _add_signal(h, (self.symbols.amplitude * self.symbols.levels).take(vectors.sent), y)
         bits = self.symbols.labels.take(vectors.sent, axis=0).reshape(len(y), -1).T
         return Received(h, y, noise_variance, self.peak_row_power), bits
 
@@ -122,7 +122,7 @@ def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
 
 
 @jit()
-def add_signal(h: Matrices, x: Floats, y: Floats) -> None:
+def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
     """Add Hx to y, both in real form. The sums run in a fixed order, which BLAS does not promise."""
     vectors, n_rx, n_tx = h.shape
     for v in range(vectors):
@@ -135,7 +135,7 @@ def add_signal(h: Matrices, x: Floats, y: Floats) -> None:
 
 
 def noise_variance(
-    channel: Rayleigh | ArrayLike, snr_db: ArrayLike, *, modulation: str = "qpsk", snr_definition: str = "paper"
+    channel: Channel, snr_db: ArrayLike, *, modulation: str = "qpsk", snr_definition: str = "paper"
 ) -> Floats:
     r"""The variance :math:`\sigma^2` of the complex noise at an SNR. A real row has half of it.
 

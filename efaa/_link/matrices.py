@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Floats, check
 from efaa._link.constellations import Constellation, constellation
 
 Matrices = NDArray[np.complexfloating[Any, Any]]

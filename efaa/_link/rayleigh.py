@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from efaa._base import checks as check
+from efaa._base import check
 from efaa._base.compilation import jit
 from efaa._link.matrices import Matrices
 

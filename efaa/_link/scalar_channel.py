@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import erfc
 
-from efaa._base.checks import Floats, choice
+from efaa._base import Floats, check
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
@@ -41,10 +41,6 @@ def _integrals(spacing: float, symbols: Constellation) -> tuple[float, float]:
     return weight * spread.sum(), weight * doubt.sum() / (symbols.depth * np.log(2))
 
 
-def _squeeze(spacing: Floats) -> Floats:
-    return spacing / (spacing + 2)
-
-
 @cache
 def _interpolants(symbols: Constellation) -> list[Chebyshev]:
     top = LARGEST_SPACING / (LARGEST_SPACING + 2)
@@ -56,7 +52,7 @@ def _interpolants(symbols: Constellation) -> list[Chebyshev]:
 
 def _log_curve(which: int, spacing: Floats, symbols: Constellation) -> Floats:
     spacing = np.minimum(spacing, LARGEST_SPACING)
-    squeezed = _squeeze(spacing)
+    squeezed = spacing / (spacing + 2)
     return squeezed**2 * _interpolants(symbols)[which](squeezed) - spacing**2 / 8
 
 
@@ -88,6 +84,6 @@ def error_rate(spacing: Floats, symbols: Constellation, tail: Callable[[Floats],
 def checked_symbols(method: str, modulation: str) -> Constellation:
     """The constellation, if the method applies to it."""
     symbols = constellation(modulation)
-    if choice("method", method, METHODS) == "efaa" and symbols.depth > 1:
+    if check.choice("method", method, METHODS) == "efaa" and symbols.depth > 1:
         raise ValueError(f"method 'efaa' is for BPSK and QPSK; use method 'mmse' for {modulation!r}")
     return symbols

@@ -7,20 +7,16 @@ from itertools import islice, product
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import erfc, stdtrit
 
 from efaa import paper
-from efaa._base import checks as check
-from efaa._base.checks import Floats
-from efaa._base.progress import Advance
-from efaa._base.results import Attrs, stamped
-from efaa._base.threads import core_count, serial_blas, thread_pool
+from efaa._base import Advance, Attrs, Floats, check, core_count, serial_blas, stamped, thread_pool
 from efaa._link.link import Link
 from efaa._link.matrices import Matrices, in_parts
 from efaa._link.rayleigh import Rayleigh
 from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
 from efaa._theory import rule_of_thumb
-from efaa._theory.bounds import matched_filter_bound, pattern_lengths, rayleigh_bounds, two_stream_bound
+from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
 from efaa._theory.recursions import llr_variances, tabulated
 
 
@@ -104,7 +100,7 @@ class Prediction:
 
     def _sums_of(self, h: Matrices, snr_db: float) -> _DrawSums:
         """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
-        variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j)
+        variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j, prior=0.0, tolerance=0.0)
         ami = self.information(variance).mean(axis=2)
         by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
         if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
@@ -145,12 +141,9 @@ class Prediction:
     def bounds(self, snr_db: float) -> tuple[float, float]:
         """The matched-filter bound and the two-stream bound."""
         if snr_db not in self._bounds:
-            row_variance = self.link.noise_variance(snr_db) / 2
-            if isinstance(self.link.channel, Rayleigh):
-                alone, paired = rayleigh_bounds(self.link.channel, row_variance, self.symbols)
-            else:
-                alone = matched_filter_bound(self._pattern_lengths[0], row_variance, self.symbols)
-                paired = two_stream_bound(self._pattern_lengths, row_variance, self.symbols)
+            row_variance, (lengths, tail) = self.link.noise_variance(snr_db) / 2, self._error_patterns
+            alone = matched_filter_bound(lengths[0], row_variance, self.symbols, tail)
+            paired = two_stream_bound(lengths, row_variance, self.symbols, tail)
             self._bounds[snr_db] = float(alone.mean()), float(paired.mean())
         return self._bounds[snr_db]
 
@@ -160,9 +153,11 @@ class Prediction:
         return paired if self.method == "ep" else alone
 
     @cached_property
-    def _pattern_lengths(self) -> Floats:
+    def _error_patterns(self) -> tuple[Floats, Tail]:
+        if isinstance(self.link.channel, Rayleigh):
+            return fading_patterns(self.link.channel, self.symbols)
         with serial_blas():
-            return pattern_lengths(self.h, self.symbols)
+            return pattern_lengths(self.h, self.symbols), erfc
 
     @cached_property
     def trust_limit(self) -> float:

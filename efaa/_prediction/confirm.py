@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from efaa._base.checks import MAX_ITERATIONS, MAX_SNR_DB
-from efaa._base.progress import progress_bar
-from efaa._base.results import Attrs, Interval
+from efaa._base import Attrs, Interval, check, progress_bar
 from efaa._prediction.averages import Prediction
 from efaa._prediction.search import UnreachableTarget, bound_snr, fewest_iterations, least_snr, rounded_up
 
@@ -27,7 +25,7 @@ def setting_in_words(snr_db: float, iterations: int) -> str:
     return f"{snr_db:g} dB and {iterations} iteration{'s' * (iterations > 1)}"
 
 
-class Measurement(NamedTuple):
+class BerMeasurement(NamedTuple):
     """The last BER of one receiver at one SNR."""
 
     snr_db: float
@@ -62,9 +60,9 @@ class BerTester:
         self.fine = FINE_IF_COMMON if target >= COMMON else FINE
         self.lowest = max(target / DEPTH, LOWEST_BER)
         self.attrs: Attrs = {}  # of the first result
-        self._made: dict[str, Measurement] = {}
+        self._made: dict[str, BerMeasurement] = {}
 
-    def measure(self, snr_db: float, relative_error: float, **changes: Any) -> Measurement:
+    def measure(self, snr_db: float, relative_error: float, **changes: Any) -> BerMeasurement:
         """The BER at an SNR, with some ``changes`` to the receiver. A coarse one looks no lower than the target."""
         snr_db = round(snr_db, 2)
         name = "_".join([str(snr_db), str(relative_error), *(f"{key}={value}" for key, value in changes.items())])
@@ -76,7 +74,7 @@ class BerTester:
                 print(f"efaa: {finding}", file=sys.stderr, flush=True)
         return self._made[name]
 
-    def find_side(self, snr_db: float, finest: float, **changes: Any) -> Measurement:
+    def find_side(self, snr_db: float, finest: float, **changes: Any) -> BerMeasurement:
         """Measure ever more finely, until the BER is clearly on one side of the target, or the budget ends."""
         for relative_error in sorted({COARSE, ROUGH, finest}, reverse=True):
             found = self.measure(snr_db, relative_error, **changes)
@@ -84,18 +82,18 @@ class BerTester:
                 break
         return found
 
-    def try_remedies(self, floor: Measurement) -> list[Measurement]:
+    def try_remedies(self, floor: BerMeasurement) -> list[BerMeasurement]:
         """At the SNR of a floor, try more damping, more iterations, both, and expectation propagation."""
         changes: list[dict[str, Any]] = []
         if floor.iterations > 1:
             damping = {"damping": round((1 + floor.damping) / 2, 4)}
-            longer = {"iterations": min(5 * floor.iterations, MAX_ITERATIONS)}
+            longer = {"iterations": min(5 * floor.iterations, check.MAX_ITERATIONS)}
             changes = [damping, longer, damping | longer]
         if floor.detector != "ep":
             changes.append({"detector": "ep", "damping": None, "iterations": max(floor.iterations, 20)})
         return [self.find_side(floor.snr_db, ROUGH, **change) for change in changes]
 
-    def _simulate(self, snr_db: float, relative_error: float, options: dict[str, Any], name: str) -> Measurement:
+    def _simulate(self, snr_db: float, relative_error: float, options: dict[str, Any], name: str) -> BerMeasurement:
         from efaa._rare.simulate_rare import simulate_rare  # a design that is only predicted need not load it
 
         if callable(options["detector"]):
@@ -106,16 +104,16 @@ class BerTester:
         lowest = max(self.target, self.lowest) if relative_error == COARSE else self.lowest
         result = simulate_rare(self.channel, snr_db, relative_error=relative_error, lowest_ber=lowest, **options)
         self.attrs = self.attrs or result.attrs
-        interval = Interval(result.ber.item(), result.ber_low.item(), result.ber_high.item())
-        return Measurement(snr_db, result.detector, result.damping, result.iterations, interval, result.doubtful.item())
+        interval, doubtful = Interval(result.ber.item(), result.ber_low.item(), result.ber_high.item()), result.doubtful
+        return BerMeasurement(snr_db, result.detector, result.damping, result.iterations, interval, bool(doubtful))
 
 
 class DesignOutcome(NamedTuple):
     """What the measurements say, and the one that says it."""
 
     kind: Literal["confirmed", "corrected", "floor", "undecided"]
-    measured: Measurement
-    remedies: Sequence[Measurement] = ()  # other receivers that were tried at a floor
+    measured: BerMeasurement
+    remedies: Sequence[BerMeasurement] = ()  # other receivers that were tried at a floor
 
     def in_words(self, target: float) -> str:
         """One or two sentences."""
@@ -160,7 +158,7 @@ def _search(tester: BerTester, start: float) -> DesignOutcome:
     was_met = tried[0].interval.against(tester.target) == "met"
     for step in STEPS_DB:
         before = tried[-1]
-        snr_db = max(before.snr_db - step, -MAX_SNR_DB) if was_met else min(before.snr_db + step, MAX_SNR_DB)
+        snr_db = min(max(before.snr_db + (-step if was_met else step), -check.MAX_SNR_DB), check.MAX_SNR_DB)
         tried.append(here := tester.find_side(snr_db, tester.fine))
         side = here.interval.against(tester.target)
         if (side == "met") != was_met:
@@ -174,13 +172,13 @@ def _search(tester: BerTester, start: float) -> DesignOutcome:
     return DesignOutcome("undecided", tried[-1])
 
 
-def _has_stopped_falling(before: Measurement, after: Measurement) -> bool:
+def _has_stopped_falling(before: BerMeasurement, after: BerMeasurement) -> bool:
     """Even with no diversity, 8 dB cuts a BER of a few per cent by far more than half. A higher BER needs longer."""
     step = round(after.snr_db - before.snr_db)
     return after.interval.ber > before.interval.ber / 2 and step >= (8 if after.interval.ber < 0.03 else 32)
 
 
-def _refine(tester: BerTester, missing: Measurement, meeting: Measurement) -> Measurement:
+def _refine(tester: BerTester, missing: BerMeasurement, meeting: BerMeasurement) -> BerMeasurement:
     """Close in on the least SNR whose whole interval meets the target. The logarithm of the BER guides us."""
     target = tester.target
     aim = target / (1 + 1.5 * tester.fine)  # an interval is wider above than below

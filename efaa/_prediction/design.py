@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.progress import progress_bar
-from efaa._base.results import warn
-from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._base import check, progress_bar, warn
+from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.confirm import BerTester, confirm_design
 from efaa._prediction.judgement import ValidityWarning, judge_design
@@ -21,7 +18,7 @@ from efaa._prediction.search import checked_target, fewest_iterations, least_snr
 
 
 def required_snr(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     ber: float,
     *,
     iterations: int = 20,
@@ -83,7 +80,7 @@ def required_snr(
 
 
 def required_iterations(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     snr_db: float,
     ber: float,
     *,

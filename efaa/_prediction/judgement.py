@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from efaa._base.progress import Advance
-from efaa._base.results import listed
+from efaa._base import Advance, listed
 from efaa._prediction.averages import Prediction
 
 if TYPE_CHECKING:
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
 
 MARGIN_DB = 1  # a design is doubted if the detector misses its target even with this much more SNR
 
+Verdict = Literal["confirmed", "doubted", "undecided"]
 Reason = Literal["run", "bound", "rule", "draws"]
 
 
@@ -27,7 +27,7 @@ class ValidityWarning(UserWarning):
     """
 
 
-class _Evidence(NamedTuple):
+class _BerEvidence(NamedTuple):
     """What is known about the BER at one SNR."""
 
     snr_db: float
@@ -78,9 +78,9 @@ def judge_design(prediction: Prediction, snr_db: float, iterations: int, target:
     return []
 
 
-def _gather(prediction: Prediction, snr_db: float, iterations: int) -> _Evidence:
+def _gather(prediction: Prediction, snr_db: float, iterations: int) -> _BerEvidence:
     predicted, (_, bound) = prediction.ber(snr_db).item(iterations - 1), prediction.bounds(snr_db)
-    return _Evidence(snr_db, predicted, bound, _spot_check(prediction, snr_db, iterations))
+    return _BerEvidence(snr_db, predicted, bound, _spot_check(prediction, snr_db, iterations))
 
 
 def _spot_check(prediction: Prediction, snr_db: float, iterations: int) -> "Tally | None":
@@ -91,9 +91,7 @@ def _spot_check(prediction: Prediction, snr_db: float, iterations: int) -> "Tall
     return run_briefly(prediction, snr_db, iterations)
 
 
-def verdict_of_run(
-    predicted: float, ber: float, low: float, high: float
-) -> Literal["confirmed", "doubted", "undecided"]:
+def verdict_of_run(predicted: float, ber: float, low: float, high: float) -> Verdict:
     """What a measured BER and its 95% limits say of a prediction. The band from half of it to twice it is allowed."""
     if predicted / 2 <= low and high <= 2 * predicted:
         return "confirmed"
@@ -104,7 +102,7 @@ def verdict_of_run(
     return "doubted" if enough_errors and nearer_an_edge else "undecided"
 
 
-def _reasons(prediction: Prediction, evidence: _Evidence, iterations: int) -> list[Reason]:
+def _reasons(prediction: Prediction, evidence: _BerEvidence, iterations: int) -> list[Reason]:
     """A proof always counts, and so does a measurement. The rule is asked only if neither decides."""
     verdict = verdict_of_run(evidence.predicted, *evidence.run.last) if evidence.run else "undecided"
     reasons: list[Reason] = []
@@ -121,9 +119,9 @@ def _reasons(prediction: Prediction, evidence: _Evidence, iterations: int) -> li
     return reasons
 
 
-def _weigh(prediction: Prediction, evidence: list[_Evidence], iterations: int) -> tuple[list[bool], list[str]]:
+def _weigh(prediction: Prediction, evidence: list[_BerEvidence], iterations: int) -> tuple[list[bool], list[str]]:
     """Whether each SNR is doubtful, and one warning for each reason, which lists the SNRs at which it applies."""
-    doubtful, cases = [], dict[Reason, list[_Evidence]]()
+    doubtful, cases = [], dict[Reason, list[_BerEvidence]]()
     for each in evidence:
         reasons = _reasons(prediction, each, iterations)
         doubtful.append(bool(reasons))
@@ -136,7 +134,7 @@ def _weigh(prediction: Prediction, evidence: list[_Evidence], iterations: int) -
     return doubtful, messages
 
 
-def _explain(reason: Reason, prediction: Prediction, cases: list[_Evidence]) -> str:
+def _explain(reason: Reason, prediction: Prediction, cases: list[_BerEvidence]) -> str:
     if reason == "run":
         rates = ["{:.1e} ({:.1e} to {:.1e})".format(*case.run.last) for case in cases if case.run]
         measured = f"measured a BER of {_beside_predictions(rates, cases)}"
@@ -167,7 +165,7 @@ def _advice(prediction: Prediction) -> str:
     return "Use a simulation, or try method 'mmse' with j 'exact', or method 'ep' with detector 'ep'."
 
 
-def _doubts_of_streams(prediction: Prediction, evidence: list[_Evidence]) -> list[str]:
+def _doubts_of_streams(prediction: Prediction, evidence: list[_BerEvidence]) -> list[str]:
     """A right mean can hide a stream whose own BER is far off. Name the worst one that the runs show."""
     found = []
     for each in evidence:
@@ -186,7 +184,7 @@ def _doubts_of_streams(prediction: Prediction, evidence: list[_Evidence]) -> lis
     ]
 
 
-def _beside_predictions(rates: list[str], cases: list[_Evidence]) -> str:
+def _beside_predictions(rates: list[str], cases: list[_BerEvidence]) -> str:
     if len(cases) == 1:
         return f"{rates[0]}, where the prediction is {cases[0].predicted:.1e}"
     pairs = zip(rates, cases)

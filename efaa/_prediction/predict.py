@@ -5,11 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.progress import progress_bar
-from efaa._base.results import Arrays, as_dataset, warn
-from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._base import Arrays, as_dataset, check, progress_bar, warn
+from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning, judge_sweep
 from efaa._theory.recursions import VARIANCES, on_edges
@@ -21,7 +18,7 @@ MAX_PREDICTED_BERS = 10**7  # SNRs times iterations
 
 
 def predict(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     snr_db: ArrayLike,
     *,
     iterations: int = 20,

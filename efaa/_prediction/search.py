@@ -7,9 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from efaa._base import checks as check
-from efaa._base.checks import MAX_SNR_DB
-from efaa._base.progress import Advance
+from efaa._base import Advance, check
 from efaa._prediction.averages import Prediction
 
 
@@ -38,7 +36,7 @@ def _snr_for(ber: Callable[[float], float], target: float) -> float | None:
     def margin(snr_db: float) -> float:
         return -np.log(max(ber(snr_db), 1e-305) / target)
 
-    return find_snr(margin, 0, (-MAX_SNR_DB, 0, 10, 20, 40, MAX_SNR_DB), tolerance=4e-4, safety=5e-4)
+    return find_snr(margin, 0, (-check.MAX_SNR_DB, 0, 10, 20, 40, check.MAX_SNR_DB), tolerance=4e-4, safety=5e-4)
 
 
 def checked_target(ber: float) -> float:
@@ -55,8 +53,8 @@ def least_snr(prediction: Prediction, target: float, advance: Advance) -> float:
 
     if (answer := _snr_for(last_ber, target)) is None:
         raise UnreachableTarget(
-            f"ber={target:g} is unreachable: the predicted BER is still {last_ber(MAX_SNR_DB):.3g} at "
-            f"{MAX_SNR_DB} dB. {_why_unreachable(prediction, target)}"
+            f"ber={target:g} is unreachable: the predicted BER is still {last_ber(check.MAX_SNR_DB):.3g} at "
+            f"{check.MAX_SNR_DB} dB. {_why_unreachable(prediction, target)}"
         )
     return answer
 
@@ -75,7 +73,7 @@ def _why_unreachable(prediction: Prediction, target: float) -> str:
     dead = 1 - prediction.h.any(axis=1).mean()
     if dead / 2 >= target:
         return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
-    if (bound := prediction.bounds(MAX_SNR_DB)[1]) > target:
+    if (bound := prediction.bounds(check.MAX_SNR_DB)[1]) > target:
         return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
     return "Allow more iterations, or use more receive antennas or fewer streams"
 

@@ -11,10 +11,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import pdtrc, stdtrit
 
-from efaa._base.checks import Floats
-from efaa._base.results import Interval
+from efaa._base import Floats, Interval
+from efaa._rare.groups import StackGroups
 from efaa._rare.scores import scores_for
-from efaa._rare.splitting import NEGLIGIBLE, Finding, Run, Search, population_size
+from efaa._rare.splitting import NEGLIGIBLE, FailureSearch, SearchFinding, SplittingRun, population_size
 from efaa._simulation.simulator import Simulator
 
 MAX_REACH = 7  # an interval this wide, on a logarithmic scale, says nothing already; a wider one could overflow
@@ -25,13 +25,13 @@ TOO_UNLIKELY = 0.001  # a count of failures contradicts splitting if its chance 
 Kinds = tuple[Literal["slight", "gross"], ...]
 BOTH_KINDS: Kinds = ("slight", "gross")
 Doubt = Literal["budget", "disagree", "flat", "lone"]
-Findings = Mapping[Search, Sequence[Finding]]  # of the independent runs of each search
+Findings = Mapping[FailureSearch, Sequence[SearchFinding]]  # of the independent runs of each search
 
 
-class Part(NamedTuple):
+class BerShare(NamedTuple):
     """The share of the BER that one search measures."""
 
-    search: Search
+    search: FailureSearch
     interval: Interval
     spread: float  # the standard deviation of its runs' logarithms
     unexplored: float  # what its upper limit allows for combinations of matrix and symbols that no run met
@@ -42,12 +42,12 @@ class Part(NamedTuple):
         return self.spread > MAX_SPREAD or self.unexplored > (self.interval.high - self.interval.ber) / 2
 
 
-class Estimate(NamedTuple):
+class RareEstimate(NamedTuple):
     """The BER from all the runs so far."""
 
     interval: Interval
     doubt: Doubt | None  # what to warn of if no more runs are made
-    least_certain: Part
+    least_certain: BerShare
 
     @property
     def is_final(self) -> bool:
@@ -56,8 +56,8 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    findings: Findings, sizes: Mapping[Search, int], lone_ber: float, relative_error: float, lowest_ber: float
-) -> Estimate:
+    findings: Findings, sizes: Mapping[FailureSearch, int], lone_ber: float, relative_error: float, lowest_ber: float
+) -> RareEstimate:
     """Add up the runs of searches whose populations have these ``sizes``, and say whether the sum is good enough.
 
     ``lone_ber`` is the most that one failing combination of matrix and symbols could add, if it could go unseen.
@@ -65,18 +65,19 @@ def estimate(
     parts = parts_of(findings, sizes, lowest_ber, lone_failures=lone_ber > 0)
     ber, low, high = total([part.interval for part in parts])
     found, neediest = Interval(ber, low, high + lone_ber), least_certain(parts)
-    if any(is_stuck(part.search, findings[part.search]) for part in parts):
-        return Estimate(found, "flat", neediest)
+    own_scores = [part.search for part in parts if part.search.score != "guide"]  # those of the detector's own LLRs
+    if any(all(run.stuck for run in findings[search]) for search in own_scores):
+        return RareEstimate(found, "flat", neediest)
     if found.high < lowest_ber:
-        return Estimate(Interval(ber, 0, lowest_ber), None, neediest)
+        return RareEstimate(Interval(ber, 0, lowest_ber), None, neediest)
     if found.high - found.low <= 2 * relative_error * ber:
-        return Estimate(found, None, neediest)
+        return RareEstimate(found, None, neediest)
     if lone_ber > high - low:  # most of the width is beyond the reach of more runs
-        return Estimate(found, "lone", neediest)
-    return Estimate(found, "disagree" if neediest.is_erratic else "budget", neediest)
+        return RareEstimate(found, "lone", neediest)
+    return RareEstimate(found, "disagree" if neediest.is_erratic else "budget", neediest)
 
 
-def beside_count(split: Estimate, counted: Interval, failures: int, bits: int) -> tuple[Interval, Doubt | None]:
+def beside_count(split: RareEstimate, counted: Interval, failures: int, bits: int) -> tuple[Interval, Doubt | None]:
     """Check splitting against the plain count before it, in which ``failures`` vectors failed among ``bits`` bits."""
     ber, low, high = split.interval
     most_expected = high * bits  # failures, as each has at least one wrong bit
@@ -86,7 +87,7 @@ def beside_count(split: Estimate, counted: Interval, failures: int, bits: int) -
     return Interval(ber, low, max(high, ber)), split.doubt
 
 
-def bers(runs: Sequence[Finding], kinds: Kinds) -> Floats:
+def bers(runs: Sequence[SearchFinding], kinds: Kinds) -> Floats:
     """Each run's BER in these kinds of error."""
     return np.array([sum(getattr(run, kind) for kind in kinds) for run in runs], float)
 
@@ -120,14 +121,14 @@ def spread(values: Floats, resolution: float) -> float:
 
 
 def kinds_by_search(
-    findings: Findings, resolution: float, upper_limit: Callable[[Search, Kinds], float]
-) -> dict[Search, Kinds]:
+    findings: Findings, resolution: float, upper_limit: Callable[[FailureSearch, Kinds], float]
+) -> dict[FailureSearch, Kinds]:
     """Choose one search to measure each kind of error in each group, so that no error counts twice.
 
     A search mostly finds too few of the errors that its score cannot see. So the margin measures the slight errors and
     the settling time the gross ones, unless another search clearly finds more of them.
     """
-    chosen: dict[Search, Kinds] = dict.fromkeys(findings, ())
+    chosen: dict[FailureSearch, Kinds] = dict.fromkeys(findings, ())
     for group in {search.group for search in findings}:
         by_score = {search.score: search for search in findings if search.group == group}
         for kind in BOTH_KINDS:
@@ -139,18 +140,20 @@ def kinds_by_search(
     return {search: kinds for search, kinds in chosen.items() if kinds}
 
 
-def parts_of(findings: Findings, sizes: Mapping[Search, int], lowest_ber: float, lone_failures: bool) -> list[Part]:
+def parts_of(
+    findings: Findings, sizes: Mapping[FailureSearch, int], lowest_ber: float, lone_failures: bool
+) -> list[BerShare]:
     """The share of the BER that each search measures."""
     groups = len({search.group for search in findings})
     resolution = NEGLIGIBLE * max(rough_ber(findings), lowest_ber) / groups  # a run stops looking there
 
-    def part(search: Search, kinds: Kinds) -> Part:
+    def part(search: FailureSearch, kinds: Kinds) -> BerShare:
         runs, size = findings[search], sizes[search]
         values = bers(runs, kinds)
         ideal_variance = float(np.mean([run.rounds for run in runs])) / size  # each halving adds 1/size to it
         ber, low, high = interval(values, resolution, ideal_variance)
         unseen = unexplored(runs, size) if lone_failures and search.score != "margin" else 0.0
-        return Part(search, Interval(ber, low, high + unseen), spread(values, resolution), unseen)
+        return BerShare(search, Interval(ber, low, high + unseen), spread(values, resolution), unseen)
 
     chosen = kinds_by_search(findings, resolution, lambda search, kinds: part(search, kinds).interval.high)
     return [part(search, kinds) for search, kinds in chosen.items()]
@@ -164,7 +167,7 @@ def total(intervals: Sequence[Interval]) -> Interval:
     return Interval(ber, ber - below, ber + above)
 
 
-def unexplored(runs: Sequence[Finding], size: int) -> float:
+def unexplored(runs: Sequence[SearchFinding], size: int) -> float:
     """The BER that may lie in combinations of matrix and symbols that populations of this ``size`` never held.
 
     Once a population has narrowed to copies of a few combinations, it finds no new ones. Until then, the runs have
@@ -173,14 +176,9 @@ def unexplored(runs: Sequence[Finding], size: int) -> float:
     return float(np.mean([run.narrowed for run in runs])) / (size * len(runs))
 
 
-def least_certain(parts: Sequence[Part]) -> Part:
+def least_certain(parts: Sequence[BerShare]) -> BerShare:
     """The part that adds most to the upper limit."""
     return max(parts, key=lambda part: part.interval.high - part.interval.ber)
-
-
-def is_stuck(search: Search, runs: Sequence[Finding]) -> bool:
-    """Whether the scores were flat in every run. The guide's do not come from the user's LLRs, so they tell nothing."""
-    return search.score != "guide" and all(run.stuck for run in runs)
 
 
 # ---- Which runs to make next ----
@@ -194,23 +192,24 @@ ENTRIES_AT_ONCE = 2**25  # of the channels in all the runs of a batch, which bou
 MAX_EFFORT = 3  # runs then cost 64 times as much as the first
 
 
-class Batch(NamedTuple):
+class RunBatch(NamedTuple):
     """Some runs of the same searches. They count only once all ``size`` are made, as quick runs would bias them."""
 
-    searches: tuple[Search, ...]
+    searches: tuple[FailureSearch, ...]
     size: int
-    runs: tuple[Run, ...] = ()
+    runs: tuple[SplittingRun, ...] = ()
 
     @classmethod
-    def from_lists(cls, stored: Sequence[Any]) -> "Batch":
+    def from_lists(cls, stored: Sequence[Any]) -> "RunBatch":
         """Read one back from JSON, which has turned every tuple into a list."""
         searches, size, runs = stored
-        return cls(tuple(Search(*search) for search in searches), size, tuple(map(Run.from_lists, runs)))
+        searches = tuple(FailureSearch(*search) for search in searches)
+        return cls(searches, size, tuple(map(SplittingRun.from_lists, runs)))
 
 
-def findings_of(batches: Sequence[Batch]) -> Findings:
+def findings_of(batches: Sequence[RunBatch]) -> Findings:
     """The findings of each search. A search that was begun afresh with more effort replaces the old one."""
-    everything: dict[Search, list[Finding]] = {}
+    everything: dict[FailureSearch, list[SearchFinding]] = {}
     for batch in batches:
         for place, search in enumerate(batch.searches):
             everything.setdefault(search, []).extend(run.findings[place] for run in batch.runs)
@@ -218,17 +217,17 @@ def findings_of(batches: Sequence[Batch]) -> Findings:
     return {search: everything[search] for search in latest.values()}
 
 
-def first_batch(simulator: Simulator, groups: int) -> Batch:
+def first_batch(simulator: Simulator, groups: StackGroups) -> RunBatch:
     """Begin with every score in every group."""
-    scores = scores_for(simulator.detector)
-    return Batch(tuple(Search(score, group) for group in range(groups) for score in scores), LEAST_RUNS)
+    scores, count = scores_for(simulator.detector), len(groups.matrices) + len(groups.suspects)
+    return RunBatch(tuple(FailureSearch(score, group) for group in range(count) for score in scores), LEAST_RUNS)
 
 
-def next_batch(simulator: Simulator, findings: Findings, part: Part) -> Batch:
+def next_batch(simulator: Simulator, findings: Findings, part: BerShare) -> RunBatch:
     """More runs for this part of the BER, or a fresh start with more effort."""
     search = part.search
     if part.is_erratic and search.effort < MAX_EFFORT:
         search = search._replace(effort=search.effort + 1)
     entries = population_size(simulator, search.effort) * simulator.link.n_rx * simulator.link.n_tx
     wanted = int(GROWTH * len(findings.get(search, [])))
-    return Batch((search,), max(min(wanted, ENTRIES_AT_ONCE // entries), LEAST_RUNS))
+    return RunBatch((search,), max(min(wanted, ENTRIES_AT_ONCE // entries), LEAST_RUNS))

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
-from efaa._base.threads import serial_blas
+from efaa._base import Floats, serial_blas
 from efaa._link.link import Link, Vectors
 from efaa._link.rayleigh import Rayleigh
 from efaa._rare.scores import scored, scores_for
@@ -25,16 +24,11 @@ MIRRORS = 4  # if the symbols x fail, so do -x, jx and -jx
 Places = NDArray[np.int64]
 
 
-class Groups(NamedTuple):
+class StackGroups(NamedTuple):
     """Groups of matrices, and then groups of suspect combinations. The errors of a suspect count only in its own."""
 
     matrices: list[Places]
     suspects: list[Places]
-
-    @property
-    def total(self) -> int:
-        """How many groups there are."""
-        return len(self.matrices) + len(self.suspects)
 
 
 def matrix_groups(link: Link) -> list[Places]:
@@ -65,27 +59,26 @@ def to_enumerate(simulator: Simulator) -> int:
     return int(count) if lone_failure_ber(simulator) and count <= MOST_ENUMERATED else 0
 
 
-def combination_at(simulator: Simulator, numbers: Places) -> tuple[Places, Places]:
+def combination_at(link: Link, numbers: Places) -> tuple[Places, Places]:
     """The place in the stack, and the level of each real symbol, for the combinations with these numbers."""
-    places, *levels = np.unravel_index(numbers, _counts(simulator))
+    places, *levels = np.unravel_index(numbers, _counts(link))
     return places, np.column_stack(levels)
 
 
-def combination_numbers(simulator: Simulator, vectors: Vectors) -> Places:
+def combination_numbers(link: Link, vectors: Vectors) -> Places:
     """The inverse of :func:`combination_at`."""
-    return np.ravel_multi_index((vectors.channel, *vectors.sent.T), _counts(simulator))
+    return np.ravel_multi_index((vectors.channel, *vectors.sent.T), _counts(link))
 
 
-def _counts(simulator: Simulator) -> list[int]:
-    link = simulator.link
-    return [to_enumerate(simulator) >> link.n_bits] + [2**link.symbols.depth] * link.n_columns
+def _counts(link: Link) -> list[int]:
+    return [int(combinations(link)) >> link.n_bits] + [2**link.symbols.depth] * link.n_columns
 
 
 def try_combinations(simulator: Simulator, noise_variance: float, starts: range) -> list[Floats]:
     """Detect, with no noise added, the pieces that begin at ``starts``. Return their scores, infinite for a failure."""
     pieces = []
     for start in starts:
-        places, sent = combination_at(simulator, np.arange(start, min(start + starts.step, starts.stop)))
+        places, sent = combination_at(simulator.link, np.arange(start, min(start + starts.step, starts.stop)))
         vectors = Vectors(places, sent, np.zeros((len(sent), 2 * simulator.link.n_rx)))
         with serial_blas():
             scores, errors = scored(simulator, noise_variance, vectors, scores_for(simulator.detector)[-1])

@@ -10,23 +10,25 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from efaa._base.results import Interval
+from efaa._base import Interval
 from efaa._rare import estimate
-from efaa._rare.estimate import BOTH_KINDS, Batch, Findings, Kinds, Part, bers, next_batch
-from efaa._rare.groups import combinations
-from efaa._rare.splitting import Run, Search, population_size
+from efaa._rare.estimate import BOTH_KINDS, BerShare, Findings, Kinds, RunBatch, bers, next_batch
+from efaa._rare.groups import StackGroups, combinations
+from efaa._rare.splitting import FailureSearch, SplittingRun, population_size
 from efaa._simulation.simulator import Simulator
 
-Rerun = Callable[[Search, int, float], Run]  # makes the run of this number again, given the BER known before it
+Rerun = Callable[[FailureSearch, int, float], SplittingRun]  # repeats a run, given its number and the BER known before
 
 
-def in_batches(runs: Sequence[Run], simulator: Simulator, groups: int, lowest: float, rerun: Rerun) -> list[Batch]:
+def in_batches(
+    runs: Sequence[SplittingRun], simulator: Simulator, groups: StackGroups, lowest: float, rerun: Rerun
+) -> list[RunBatch]:
     """Sort the runs into batches, the last of which may be unfinished."""
     first = estimate.first_batch(simulator, groups)
     batches, known = [first._replace(runs=tuple(runs[: first.size]))], lowest
     while (done := sum(batch.size for batch in batches)) < len(runs):
         findings = estimate.findings_of(batches)
-        parts = _parts(findings, simulator, groups, known)
+        parts = _parts(findings, simulator, len(groups.matrices), known)
         known = max(sum(part.interval.ber for part in parts), lowest)
         batch = next_batch(simulator, findings, estimate.least_certain(parts))
 
@@ -41,18 +43,18 @@ def in_batches(runs: Sequence[Run], simulator: Simulator, groups: int, lowest: f
     return batches
 
 
-def _distance(first: Run, second: Run, known_ber: float) -> float:
+def _distance(first: SplittingRun, second: SplittingRun, known_ber: float) -> float:
     """How unlike two runs of one search each are, in their cost and in their two kinds of error."""
     one, other = first.findings[0], second.findings[0]
     errors = abs(one.slight - other.slight) + abs(one.gross - other.gross)
     return abs(math.log(first.detections / second.detections)) + errors / known_ber
 
 
-def _parts(findings: Findings, simulator: Simulator, groups: int, known: float) -> list[Part]:
+def _parts(findings: Findings, simulator: Simulator, groups: int, known: float) -> list[BerShare]:
     typical = max(float(np.median(bers(runs, BOTH_KINDS))) for runs in findings.values())
     floor = 0.01 * max(known, typical) / groups
 
-    def part(search: Search, kinds: Kinds) -> Part:
+    def part(search: FailureSearch, kinds: Kinds) -> BerShare:
         runs, size = findings[search], population_size(simulator, search.effort)
         values = bers(runs, kinds)
         mean, count, scatter = float(values.mean()), len(runs), estimate.spread(values, floor)
@@ -63,7 +65,7 @@ def _parts(findings: Findings, simulator: Simulator, groups: int, known: float) 
         variance = max(values.var(ddof=1) / (mean + floor) ** 2, math.expm1(min(scatter, 3) ** 2), ideal)
         reach = min(stdtrit(count - 1, 0.975) * math.sqrt(variance / count), 7)
         high = (mean + floor) * math.exp(reach + reach**2) + unexplored
-        return Part(search, Interval(mean, mean * math.exp(-reach), high), scatter, unexplored)
+        return BerShare(search, Interval(mean, mean * math.exp(-reach), high), scatter, unexplored)
 
     chosen = estimate.kinds_by_search(findings, floor, lambda search, kinds: part(search, kinds).interval.high)
     return [part(search, kinds) for search, kinds in chosen.items()]

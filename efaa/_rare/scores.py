@@ -5,12 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._base.threads import stop_if_abandoned
 from efaa._detectors.bp import BeliefPropagation
 from efaa._detectors.interface import Detector
-from efaa._link.constellations import Constellation
-from efaa._link.link import Vectors, add_signal
+from efaa._link.link import Vectors
 from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.simulator import Simulator
 
@@ -44,9 +43,12 @@ def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score:
     wrong = (decided != bits).mean(axis=0)
     gross = np.zeros(len(wrong), bool)
     if (failed := wrong > 0).any():
-        misfit_decided = _squared_residual(received.h[failed], received.y[failed], decided.T[failed], symbols)
+        labels = decided.T[failed].reshape(failed.sum(), -1, 1, symbols.depth)
+        levels = (labels == symbols.labels).all(axis=3).argmax(axis=2)  # of the symbols that were decided
+        expected, _ = simulator.link.transmit(Vectors(vectors.channel[failed], levels, vectors.noise[failed]), 0.0)
+        misfit_decided = ((received.y[failed] - expected.y) ** 2).sum(axis=1) / noise_variance
         misfit_sent = (vectors.noise[failed] ** 2).sum(axis=1) / 2
-        gross[failed] = misfit_decided / noise_variance - misfit_sent > GROSS
+        gross[failed] = misfit_decided - misfit_sent > GROSS
     errors = np.column_stack([wrong * ~gross, wrong * gross])
 
     if score == "margin":
@@ -54,14 +56,6 @@ def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score:
     if score == "guide":
         llr = BeliefPropagation(symbols, iterations=20, damping=0.0).llr(received)
     return _settling_time(_margins(llr, bits)) - len(llr), errors
-
-
-def _squared_residual(h: NDArray[Any], y: Floats, bits: NDArray[np.bool_], symbols: Constellation) -> Floats:
-    """|y - Hx|² for the symbols x that carry these bits. This overwrites ``y``."""
-    labels = bits.reshape(len(y), -1, 1, symbols.depth)
-    levels = (labels == symbols.labels).all(axis=3) @ symbols.levels
-    add_signal(h, -symbols.amplitude * levels, y)
-    return (y**2).sum(axis=1)
 
 
 def _margins(llr: NDArray[Any], bits: NDArray[np.bool_]) -> Floats:

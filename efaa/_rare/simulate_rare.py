@@ -11,16 +11,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.progress import ProgressBar, progress_bar
-from efaa._base.results import Interval, as_dataset, listed, warn
-from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._base import Interval, ProgressBar, as_dataset, check, listed, progress_bar, warn
+from efaa._link.link import Channel, Link
 from efaa._rare import estimate, groups, old_runs
-from efaa._rare.estimate import Batch, Doubt, Estimate
-from efaa._rare.groups import Groups, Places
+from efaa._rare.estimate import Doubt, RareEstimate, RunBatch
+from efaa._rare.groups import Places, StackGroups
 from efaa._rare.scores import vectors_at_once
-from efaa._rare.splitting import Run, Search, Splitting, population_size
+from efaa._rare.splitting import FailureSearch, SplittingRun, SplittingTask, population_size
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._simulation.sweep import SnrSweep, StoppingRule
 from efaa._simulation.tally import Tally
@@ -46,7 +43,7 @@ EXPLANATIONS: dict[Doubt, str] = {
 
 
 def simulate_rare(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     snr_db: ArrayLike,
     *,
     iterations: int = DEFAULT_ITERATIONS,
@@ -189,16 +186,16 @@ class _RarePoint:
             self.checkpoint.update(self.point, suspects=[] if keeps_old_runs else groups.suspects_among(everything))
         return True
 
-    def _split(self) -> Estimate | None:
+    def _split(self) -> RareEstimate | None:
         """Add runs until their estimate is final, or the budget ends. It is None if not even one batch was made."""
         suspects = self.checkpoint.points[self.point].suspects
         lone_ber = groups.lone_failure_ber(self.simulator) if suspects is None else 0.0
-        grouping = Groups(self.matrix_groups(), [np.array(group) for group in suspects or []])
+        grouping = StackGroups(self.matrix_groups(), [np.array(group) for group in suspects or []])
         stored = self._stored_batches(grouping)
         self._spend(sum(run.detections for batch in stored for run in batch.runs))
         batches = [batch for batch in stored if len(batch.runs) == batch.size]
 
-        latest, planned = None, estimate.first_batch(self.simulator, grouping.total)
+        latest, planned = None, estimate.first_batch(self.simulator, grouping)
         while True:
             if batches:
                 findings = estimate.findings_of(batches)
@@ -213,27 +210,27 @@ class _RarePoint:
                 return latest
             batches.append(made)
 
-    def _stored_batches(self, grouping: Groups) -> list[Batch]:
+    def _stored_batches(self, grouping: StackGroups) -> list[RunBatch]:
         """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
 
-        def rerun(search: Search, number: int, known_ber: float) -> Run:
-            task = Splitting(self.simulator, self.noise_variance, grouping, [search], known_ber, budget=2**63)
+        def rerun(search: FailureSearch, number: int, known_ber: float) -> SplittingRun:
+            task = SplittingTask(self.simulator, self.noise_variance, grouping, [search], known_ber, budget=2**63)
             return task.run(range(number, number + 1))[0]
 
         stored = self.checkpoint.points[self.point].runs
         if stored and not grouping.suspects:
-            runs = [Run.from_lists(run) for run in stored]
-            batches = old_runs.in_batches(runs, self.simulator, grouping.total, self.lowest, rerun)
+            runs = [SplittingRun.from_lists(run) for run in stored]
+            batches = old_runs.in_batches(runs, self.simulator, grouping, self.lowest, rerun)
             self.checkpoint.update(self.point, batches=batches, runs=())
-        return [Batch.from_lists(batch) for batch in self.checkpoint.points[self.point].batches]
+        return [RunBatch.from_lists(batch) for batch in self.checkpoint.points[self.point].batches]
 
-    def _completed(self, batch: Batch, earlier: Sequence[Batch], grouping: Groups) -> Batch | None:
+    def _completed(self, batch: RunBatch, earlier: Sequence[RunBatch], grouping: StackGroups) -> RunBatch | None:
         """Make the runs that a batch lacks, and save each. The result is None if the budget cuts one short."""
         first = sum(each.size for each in earlier)
         numbers = range(first + len(batch.runs), first + batch.size)
         known_ber = max(estimate.rough_ber(estimate.findings_of(earlier)), self.lowest)
         share = self._budget_left() // len(numbers)
-        task = Splitting(self.simulator, self.noise_variance, grouping, batch.searches, known_ber, share)
+        task = SplittingTask(self.simulator, self.noise_variance, grouping, batch.searches, known_ber, share)
         cut_short = False
         with closing(self.workers.in_order(task.run, numbers)) as runs:
             for run in runs:

@@ -6,18 +6,17 @@ and all move at random without falling back below the cut. Each round so halves 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base.checks import Floats
-from efaa._base.threads import serial_blas
+from efaa._base import Floats, serial_blas
 from efaa._link.link import Vectors
 from efaa._link.rayleigh import Rayleigh, generator
-from efaa._rare.groups import Groups, combination_at, combination_numbers, combinations
+from efaa._rare.groups import StackGroups, combination_at, combination_numbers, combinations
 from efaa._rare.scores import Score, scored, vectors_at_once
 from efaa._simulation.simulator import Simulator
 
@@ -29,15 +28,15 @@ ADAPTATION = 1.5  # how strongly a step size answers a miss of that aim
 NARROW = 1 / 4  # a population has narrowed once its distinct combinations of matrix and symbols are this share of it
 
 
-class Search(NamedTuple):
+class FailureSearch(NamedTuple):
     """What one population looks for, and where."""
 
     score: Score
-    group: int  # its place among the Groups
+    group: int  # its place among the StackGroups
     effort: int = 0  # each step costs four times as much
 
 
-class Finding(NamedTuple):
+class SearchFinding(NamedTuple):
     """What one population found."""
 
     slight: float  # its share of the BER in errors that the noise explains
@@ -47,17 +46,17 @@ class Finding(NamedTuple):
     narrowed: float  # its probability when it had narrowed to a few matrices and symbols, or 0 if it never did
 
 
-class Run(NamedTuple):
+class SplittingRun(NamedTuple):
     """The findings of some searches. There are none if the budget ended first."""
 
     detections: int
-    findings: list[Finding]
+    findings: list[SearchFinding]
 
     @classmethod
-    def from_lists(cls, stored: Sequence[Any]) -> "Run":
+    def from_lists(cls, stored: Sequence[Any]) -> "SplittingRun":
         """Read one back from JSON, which has turned every tuple into a list."""
         detections, findings = stored
-        return cls(detections, [Finding(*finding) for finding in findings])
+        return cls(detections, [SearchFinding(*finding) for finding in findings])
 
 
 def population_size(simulator: Simulator, effort: int) -> int:
@@ -67,26 +66,26 @@ def population_size(simulator: Simulator, effort: int) -> int:
 
 
 @dataclass(frozen=True)
-class Splitting:
+class SplittingTask:
     """All that a worker needs for a run. Its draws depend on the seed and its number alone."""
 
     simulator: Simulator
     noise_variance: float
-    groups: Groups
-    searches: Sequence[Search]
+    groups: StackGroups
+    searches: Sequence[FailureSearch]
     known_ber: float  # the run need not look far below this
     budget: int  # detections
 
-    def run(self, numbers: range) -> list[Run]:
+    def run(self, numbers: range) -> list[SplittingRun]:
         """Make the runs with these numbers."""
         with serial_blas():
             return [self._run(generator(self.simulator.link.seed, number, 3)) for number in numbers]
 
-    def _run(self, rng: np.random.Generator) -> Run:
+    def _run(self, rng: np.random.Generator) -> SplittingRun:
         """Always advance the likeliest population, so that none digs far below what another has found."""
         spent = sum(population_size(self.simulator, search.effort) for search in self.searches)
         if spent > self.budget:
-            return Run(0, [])
+            return SplittingRun(0, [])
         populations = [_Population(self, search, rng) for search in self.searches]
         while unfinished := [population for population in populations if not population.finished]:
             likeliest = max(unfinished, key=lambda population: population.probability)
@@ -94,27 +93,22 @@ class Splitting:
             if likeliest.probability < NEGLIGIBLE * max(found, self.known_ber):
                 likeliest.finish()
             elif spent + likeliest.size * likeliest.moves > self.budget:
-                return Run(spent, [])
+                return SplittingRun(spent, [])
             else:
                 spent += likeliest.advance()
-        return Run(spent, [population.finding() for population in populations])
+        return SplittingRun(spent, [population.finding() for population in populations])
 
 
-@dataclass
 class _Population:
     """Vectors drawn on condition that their score is above a cut. That condition has ``probability``."""
 
-    task: Splitting
-    search: Search
-    rng: np.random.Generator
-    found: Floats = field(default_factory=lambda: np.zeros(2))  # the slight and the gross BER of those dropped
-    rounds: int = 0
-    finished: bool = False
-    stuck: bool = False
-    narrowed: float = 0.0
+    def __init__(self, task: SplittingTask, search: FailureSearch, rng: np.random.Generator) -> None:
+        self.task, self.search, self.rng = task, search, rng
+        self.simulator, self.link = task.simulator, task.simulator.link
+        self.found = np.zeros(2)  # the slight and the gross BER of those dropped
+        self.rounds, self.narrowed = 0, 0.0
+        self.finished = self.stuck = False
 
-    def __post_init__(self) -> None:
-        self.simulator, self.link = self.task.simulator, self.task.simulator.link
         matrices, suspects = self.task.groups
         self.group = [*matrices, *suspects][self.search.group]
         self.of_suspects = self.search.group >= len(matrices)
@@ -173,9 +167,9 @@ class _Population:
         self.found += self.probability * self.errors.mean(axis=0)
         self.finished = True
 
-    def finding(self) -> Finding:
+    def finding(self) -> SearchFinding:
         slight, gross = self.found.tolist()
-        return Finding(slight, gross, self.rounds, self.stuck, self.narrowed)
+        return SearchFinding(slight, gross, self.rounds, self.stuck, self.narrowed)
 
     def _parts(self) -> Iterator[slice]:
         """Slices of the population whose channels and LLRs take little memory."""
@@ -185,7 +179,7 @@ class _Population:
     def _fresh_combinations(self, count: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """Draw channels and symbols from the group."""
         if self.of_suspects:
-            return combination_at(self.simulator, self.rng.choice(self.group, count))
+            return combination_at(self.link, self.rng.choice(self.group, count))
         return self._fresh("channel", count), self._fresh("sent", count)
 
     def _fresh(self, name: str, count: int) -> NDArray[Any]:
@@ -227,5 +221,5 @@ class _Population:
         scores, errors = scored(self.simulator, self.task.noise_variance, vectors, self.search.score)
         if self.task.groups.suspects and not self.of_suspects:
             suspects = np.concatenate(self.task.groups.suspects)
-            errors[np.isin(combination_numbers(self.simulator, vectors), suspects)] = 0
+            errors[np.isin(combination_numbers(self.link, vectors), suspects)] = 0
         return scores, errors

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from efaa._base.results import Attrs
+from efaa._base import Attrs
 from efaa._simulation.identity import source_digest
 from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.simulator import Simulator, fingerprint

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
+from efaa._base import Floats, check
 from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import CERTAIN, Detector
 from efaa._link.link import Link, Received

@@ -9,20 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
-from efaa._base.progress import progress_bar
-from efaa._base.results import Arrays, Attrs, as_dataset, listed, warn
+from efaa._base import Arrays, Attrs, Floats, as_dataset, check, listed, progress_bar, warn
 from efaa._detectors.detect import DETECTORS
-from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._link.link import Channel, Link
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._simulation.sweep import SnrSweep, StoppingRule
 from efaa._simulation.workers import open_workers
 
 
 def simulate(
-    channel: Rayleigh | ArrayLike,
+    channel: Channel,
     snr_db: ArrayLike,
     *,
     iterations: int = DEFAULT_ITERATIONS,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efaa._base.threads import serial_blas
+from efaa._base import serial_blas
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link
 from efaa._link.rayleigh import Rayleigh

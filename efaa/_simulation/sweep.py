@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from efaa._base import checks as check
-from efaa._base.progress import ProgressBar
-from efaa._base.results import Attrs, stamped
+from efaa._base import Attrs, ProgressBar, check, stamped
 from efaa._detectors.detect import choose_detector
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, entr
 
-from efaa._base.checks import Floats
+from efaa._base import Arrays, Floats, Interval
 from efaa._base.compilation import jit
-from efaa._base.results import Arrays, Interval
 from efaa._link.constellations import Constellation
 
 Counts = NDArray[np.int64]

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from efaa._base import checks as check
-from efaa._base.threads import core_count, serial_blas, thread_pool
+from efaa._base import check, core_count, serial_blas, thread_pool
 from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
 Job = Callable[[range], list[Any]]  # gives a result for each start in the range
+Stop = Callable[[Tally], bool | None]  # sees the count so far, and says whether that is enough
 
 
 class Workers:
@@ -29,12 +29,7 @@ class Workers:
         self._dask = getattr(executor, "_client", None) if type(executor).__name__ == "ClientExecutor" else None
 
     def count(
-        self,
-        simulator: Simulator,
-        noise_variance: float,
-        vectors: int,
-        stop: Callable[[Tally], bool | None],
-        tally: Tally | None = None,
+        self, simulator: Simulator, noise_variance: float, vectors: int, stop: Stop, tally: Tally | None = None
     ) -> Tally:
         """Count up to this many vectors, from the start or from a ``tally``. After each piece, ask whether to stop."""
         tally = tally or Tally.empty(simulator.detector.iterations, simulator.link.n_bits)

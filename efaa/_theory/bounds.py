@@ -6,13 +6,13 @@ then tell apart two vectors whose distance is proportional to the length of He.
 """
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.special import erfc
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices, in_parts
 from efaa._link.rayleigh import Rayleigh
@@ -77,17 +77,15 @@ def two_stream_bound(lengths: Floats, row_variance: float, symbols: Constellatio
     return best
 
 
-def rayleigh_bounds(channel: Rayleigh, row_variance: float, symbols: Constellation) -> tuple[Floats, Floats]:
-    """Both bounds, averaged over every fade however rare. They are the same for every stream.
+def fading_patterns(channel: Rayleigh, symbols: Constellation) -> tuple[Floats, Tail]:
+    """The lengths and the tail that average both bounds over every fade, however rare. All streams have the same.
 
     He fades like a single column, with a mean power that follows from the correlation at the transmitter. A stream
     is most like its neighbour.
     """
     neighbours = np.array([[[1, channel.correlation], [channel.correlation, 1]]], complex)
     lengths = _lengths_from_gram(neighbours[:, : channel.n_tx, : channel.n_tx], symbols)[:, 0, 0]
-    tail = partial(_mean_erfc, powers=_branch_powers(channel))
-    alone = matched_filter_bound(lengths[0], row_variance, symbols, tail)
-    return alone, two_stream_bound(lengths, row_variance, symbols, tail)
+    return lengths, partial(_mean_erfc, powers=_branch_powers(channel))
 
 
 def _mean_erfc(x: Floats, powers: Floats) -> Floats:
@@ -101,7 +99,6 @@ def _mean_erfc(x: Floats, powers: Floats) -> Floats:
     return np.exp(-np.log1p(np.outer(x**2 / squared_sines, powers)).sum(axis=1)) @ _WEIGHTS / 2
 
 
-@lru_cache(16)
 def _branch_powers(channel: Rayleigh) -> Floats:
     """The eigenvalues λ of the receive correlation matrix, from its inverse, which is tridiagonal."""
     count, rho = channel.n_rx, channel.correlation

@@ -5,14 +5,12 @@ variance is 4/τ for QAM and 8/τ for BPSK.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from efaa._base import checks as check
-from efaa._base.checks import Floats
-from efaa._base.results import stamped
+from efaa._base import Floats, check, stamped
 from efaa._link.constellations import Constellation
 from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate, mmse
 from efaa._theory.recursions import VARIANCES
@@ -27,9 +25,9 @@ def _spacing(tau: Floats, symbols: Constellation) -> Floats:
     return np.sqrt(8 / (symbols.dimensions * tau)) * symbols.half_distance
 
 
-def _variance_curve(method: str, symbols: Constellation) -> Callable[[Floats], Floats]:
-    curve = VARIANCES.get(method, mmse)  # on i.i.d. channels, "ep" has the fixed points of "mmse"
-    return lambda tau: curve(_spacing(tau, symbols), symbols)
+def _variance(tau: Floats, method: str, symbols: Constellation) -> Floats:
+    """V(τ). On i.i.d. channels, "ep" has the fixed points of "mmse"."""
+    return VARIANCES.get(method, mmse)(_spacing(tau, symbols), symbols)
 
 
 def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]:
@@ -47,7 +45,7 @@ def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]
 
 @cache
 def _critical_loads(symbols: Constellation, method: str) -> tuple[float, float]:
-    variance = _variance_curve(method, symbols)
+    variance = partial(_variance, method=method, symbols=symbols)
 
     def inverse_peak(curve: Callable[[Floats], Floats]) -> float:
         k = np.argmax(curve(_GRID))
@@ -72,10 +70,9 @@ def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method
 
     symbols, load = checked_symbols(method, modulation), check.real("load", load, 0, np.inf)
     noise = 10 ** (-check.real("snr_db", snr_db, -check.MAX_SNR_DB - 1, check.MAX_SNR_DB + 1) / 10)
-    variance = _variance_curve(method, symbols)
 
     def excess(log_tau: Floats) -> Floats:
-        return np.log(load * variance(np.exp(log_tau)) + noise) - log_tau
+        return np.log(load * _variance(np.exp(log_tau), method, symbols) + noise) - log_tau
 
     grid = np.sort(np.log([noise / 2, 2 * (load + noise), *_GRID]))[::-1]
     above = excess(grid) > 0

@@ -6,9 +6,8 @@ from functools import cache, partial
 import numpy as np
 
 from efaa import paper
-from efaa._base.checks import Floats
+from efaa._base import Floats, serial_blas
 from efaa._base.compilation import jit
-from efaa._base.threads import serial_blas
 from efaa._link.constellations import Constellation
 from efaa._link.link import NOISE_FLOOR, Link
 from efaa._link.matrices import Matrices, edge_gains
@@ -16,14 +15,7 @@ from efaa._link.scalar_channel import mmse
 
 
 def llr_variances(
-    link: Link,
-    h: Matrices,
-    snr_db: float,
-    method: str,
-    iterations: int,
-    j: str = "exact",
-    prior: float = 0.0,
-    tolerance: float = 0.0,
+    link: Link, h: Matrices, snr_db: float, method: str, iterations: int, j: str, prior: float, tolerance: float
 ) -> Floats:
     """var_L of equation (41) for each of the matrices ``h``, shaped (draw, iteration, stream).
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from efaa._base.checks import Floats
+from efaa._base import Floats
 from efaa._link.constellations import Constellation
 from efaa._link.matrices import Matrices, edge_gains, in_parts
 from efaa._theory.large_system import critical_loads

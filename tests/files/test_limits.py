@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from efaa import load_channel
-from efaa._files import hdf5, octave, reader, variables
-from efaa._files.reader import Reader
+from efaa._files import hdf5, octave, variables
+from efaa._files.reader import FileReader
 from tests.files.helpers import STACK, cell, element, refused, save_mat, save_v73, structs, v5_array, v5_header
 
 H = STACK[0]
@@ -117,13 +117,13 @@ def test_millions_of_unwritten_chunks_are_not_looked_for(path):
 
 def test_the_work_on_fields_and_cells_is_limited(mat, monkeypatch):
     path = mat(C=cell(*[H] * 20))
-    monkeypatch.setattr(Reader, "most_visits", 15)
+    monkeypatch.setattr(FileReader, "most_visits", 15)
     refused(path, "too large: over 15 fields and cells")
 
 
 def test_the_work_on_skipped_fields_is_limited(tmp_path, monkeypatch):
     path = save_mat(tmp_path / "h.mat", "v6", {"S": structs(**dict.fromkeys("abcdefgh", [1.0] * 5))})
-    monkeypatch.setattr(Reader, "most_visits", 30)
+    monkeypatch.setattr(FileReader, "most_visits", 30)
     refused(path, "too large: over 30 fields and cells", variable="S(5).a")
 
 
@@ -135,7 +135,7 @@ def test_structs_with_a_million_names_are_refused(tmp_path):
 
 def test_a_large_cell_array_from_matlab_is_skipped_in_one_step(tmp_path, monkeypatch):
     path = save_mat(tmp_path / "h.mat", "v6", {"log": cell(*range(50)), "H": H})
-    monkeypatch.setattr(Reader, "most_visits", 30)
+    monkeypatch.setattr(FileReader, "most_visits", 30)
     assert_array_equal(load_channel(path, variable="H"), [H])
 
 
@@ -150,14 +150,14 @@ def test_the_work_on_hdf5_is_in_proportion_to_the_file(path):
 
 def test_the_cells_of_all_levels_count_together(mat, monkeypatch):
     path = mat(C=cell(*[cell(H, H, H)] * 3))
-    monkeypatch.setattr(reader, "MAX_CELLS", 8)
+    monkeypatch.setattr(variables, "MAX_CELLS", 8)
     refused(path, "'C' is too large: the limit is 8 cells")
 
 
 def test_the_search_of_a_file_is_limited(mat, monkeypatch):
     path = mat(s=dict.fromkeys("abcdefghijklmnopqrstuvwxyz", 1.0), H=H)
     monkeypatch.setattr(variables, "_MOST_SURVEYED", 5)
-    monkeypatch.setattr(Reader, "most_visits", 20)
+    monkeypatch.setattr(FileReader, "most_visits", 20)
     assert_array_equal(load_channel(path), [H])
 
 

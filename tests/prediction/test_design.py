@@ -62,9 +62,7 @@ def test_draws_that_are_zero_are_blamed_and_not_the_antennas():
 def test_a_design_draws_once_and_repeats_no_prediction(cli, monkeypatch):
     draws, predictions, draw, variances = [], [], efaa.Rayleigh.draw, averages.llr_variances
     monkeypatch.setattr(efaa.Rayleigh, "draw", lambda *a: draws.append(a) or draw(*a))
-    monkeypatch.setattr(
-        averages, "llr_variances", lambda link, h, *rest: predictions.append(rest) or variances(link, h, *rest)
-    )
+    monkeypatch.setattr(averages, "llr_variances", lambda *a, **k: predictions.append(a[2:]) or variances(*a, **k))
     cli("design --antennas 32x8 --ber 1e-2 --draws 4")
     assert len(draws) == 1 and 8 < len(predictions) == len(set(predictions))
 
@@ -109,7 +107,7 @@ def test_a_floor_is_found_coarsely_and_measured_finely_once(monkeypatch):
         asked.append(relative_error)
         ber = 1e-7 + 10 ** (-snr_db / 3)
         interval = Interval(ber, ber / (1 + relative_error), ber * (1 + relative_error))
-        return confirm.Measurement(snr_db, "bp", 0, 20, interval)
+        return confirm.BerMeasurement(snr_db, "bp", 0, 20, interval)
 
     monkeypatch.setattr(confirm.BerTester, "_simulate", measure)
     with pytest.raises(ValueError, match="below this detector's error floor.* The floor is 1.0e-07"):

@@ -8,16 +8,16 @@ import pytest
 from scipy.stats import poisson, t
 
 from efaa._base.results import Interval
-from efaa._rare.estimate import Estimate, beside_count, estimate, interval, total
-from efaa._rare.splitting import Finding, Search
+from efaa._rare.estimate import RareEstimate, beside_count, estimate, interval, total
+from efaa._rare.splitting import FailureSearch, SearchFinding
 
-MARGIN, SETTLING, GUIDE = (Search(score, 0) for score in ("margin", "settling", "guide"))
+MARGIN, SETTLING, GUIDE = (FailureSearch(score, 0) for score in ("margin", "settling", "guide"))
 HUGE = 10**12  # a population this large adds no variance of its own
 
 
 def runs(slight=0.0, gross=0.0, count=4, rounds=20, stuck=False, narrowed=0.0):
     slight, gross, _ = np.broadcast_arrays(slight, gross, np.empty(count))
-    return [Finding(*pair, rounds, stuck, narrowed) for pair in zip(slight.tolist(), gross.tolist())]
+    return [SearchFinding(*pair, rounds, stuck, narrowed) for pair in zip(slight.tolist(), gross.tolist())]
 
 
 def judge(findings, size=HUGE, lone_ber=0.0, relative_error=0.3, lowest_ber=1e-16):
@@ -59,7 +59,7 @@ def test_independent_parts_add_in_squares():
 
 
 def test_groups_add_and_the_widest_gets_the_next_runs():
-    other = Search("margin", 1)
+    other = FailureSearch("margin", 1)
     found = judge({MARGIN: runs(5e-9), other: runs([1e-9, 2e-9, 1e-9, 2e-9])})
     assert found.interval.ber == pytest.approx(6.5e-9, abs=0) and found.least_certain.search == other
 
@@ -113,7 +113,7 @@ def test_the_findings_are_left_as_they_are():
 
 @pytest.mark.parametrize("failures", [0, 1, 2, 3])
 def test_failures_that_splitting_makes_too_unlikely_overrule_it(failures):
-    split, counted = Estimate(Interval(5e-7, 2e-7, 1e-6), None, None), Interval(3e-5, 1e-6, 1e-4)
+    split, counted = RareEstimate(Interval(5e-7, 2e-7, 1e-6), None, None), Interval(3e-5, 1e-6, 1e-4)
     too_unlikely = poisson.sf(failures - 1, 1e-6 * 10**5) < 0.001
     assert too_unlikely == (failures == 3)
     expected = ((3e-5, 2e-7, 1e-4), "disagree") if too_unlikely else (split.interval, None)
@@ -125,5 +125,5 @@ def test_failures_that_splitting_makes_too_unlikely_overrule_it(failures):
     [("flat", 1e-6, 1e-4), ("disagree", 1e-6, 1e-4), ("budget", 1e-6, 1e-6), ("budget", 1, 1e-4)],
 )
 def test_the_count_gives_the_upper_limit_where_splitting_cannot(doubt, split_high, high):
-    split = Estimate(Interval(5e-7, 2e-7, split_high), doubt, None)
+    split = RareEstimate(Interval(5e-7, 2e-7, split_high), doubt, None)
     assert beside_count(split, Interval(0, 0, 1e-4), 0, bits=10**5) == ((5e-7, 2e-7, high), doubt)

@@ -10,7 +10,7 @@ import pytest
 import efaa
 from efaa import Rayleigh
 from efaa._rare import estimate
-from efaa._rare.splitting import Run, Search, Splitting
+from efaa._rare.splitting import FailureSearch, SplittingRun, SplittingTask
 
 STORED = Path(__file__).parents[1] / "stored" / "0.2.0-runs"
 FIVE = {"iterations": 5}
@@ -24,14 +24,14 @@ MADE_WITH = {
 }
 
 # The search of each batch after the first, as that release chose them when it resumed these files.
-SETTLING, MARGIN = Search("settling", 0), Search("margin", 0)
+SETTLING, MARGIN = FailureSearch("settling", 0), FailureSearch("margin", 0)
 CHOSEN = {
-    "two-groups": [MARGIN, Search("margin", 1)],
+    "two-groups": [MARGIN, FailureSearch("margin", 1)],
     "loose": [SETTLING],
     "tight": [SETTLING] * 7,
     "cut": [SETTLING] * 3,
     "stack": [MARGIN] * 5,
-    "bpstack": [Search("settling", 0, effort=1)] * 2 + [MARGIN],
+    "bpstack": [FailureSearch("settling", 0, effort=1)] * 2 + [MARGIN],
 }
 
 
@@ -43,9 +43,9 @@ def header(path):
 def check_resuming(name, folder):
     channel, snr_db, options = MADE_WITH[name]
     path = shutil.copy(STORED / f"{name}.npz", folder)
-    old = [Run.from_lists(run) for run in header(path)["runs"][0]]
+    old = [SplittingRun.from_lists(run) for run in header(path)["runs"][0]]
     efaa.simulate_rare(channel, snr_db, relative_error=3, checkpoint=path, **options)
-    batches = [estimate.Batch.from_lists(batch) for batch in header(path)["batches"][0]]
+    batches = [estimate.RunBatch.from_lists(batch) for batch in header(path)["batches"][0]]
     assert [run for batch in batches for run in batch.runs][: len(old)] == old
     assert [batch.searches[0] for batch in batches[1:]][: len(CHOSEN[name])] == CHOSEN[name]
 
@@ -56,7 +56,7 @@ def test_every_run_is_kept_and_given_to_the_search_that_made_it(name, tmp_path):
 
 
 def test_a_processor_that_cannot_repeat_a_run_exactly_still_finds_its_search(tmp_path, monkeypatch):
-    exact = Splitting.run
+    exact = SplittingTask.run
 
     def a_little_off(task, numbers):
         return [
@@ -64,7 +64,7 @@ def test_a_processor_that_cannot_repeat_a_run_exactly_still_finds_its_search(tmp
             for run in exact(task, numbers)
         ]
 
-    monkeypatch.setattr(Splitting, "run", a_little_off)
+    monkeypatch.setattr(SplittingTask, "run", a_little_off)
     check_resuming("two-groups", tmp_path)
 
 

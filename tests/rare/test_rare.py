@@ -123,9 +123,9 @@ def test_a_small_set_of_matrices_and_symbols_is_tried_in_full(seed):
 def test_the_errors_of_a_suspect_count_in_its_own_group_alone():
     link = Link(np.eye(2), "bpsk")
     simulator = Simulator(link, OwnDetector(link.symbols, 1, 0.0, failing_once([True, True]), link.scale))
-    grouping = groups.Groups([np.array([0])], suspects=[np.array([3])])  # the last of the four combinations
-    searches = [splitting.Search("margin", group) for group in (0, 1)]
-    (run,) = splitting.Splitting(simulator, link.noise_variance(60), grouping, searches, 0.1, 10**6).run(range(1))
+    grouping = groups.StackGroups([np.array([0])], suspects=[np.array([3])])  # the last of the four combinations
+    searches = [splitting.FailureSearch("margin", group) for group in (0, 1)]
+    (run,) = splitting.SplittingTask(simulator, link.noise_variance(60), grouping, searches, 0.1, 10**6).run(range(1))
     assert [finding.slight + finding.gross for finding in run.findings] == [0, 1 / 4]
 
 
@@ -174,7 +174,7 @@ def test_the_matrices_are_sorted_only_for_splitting_and_only_once(monkeypatch):
 
 
 def test_after_ctrl_c_the_other_runs_stop_at_their_next_detection(monkeypatch):
-    original, started, interrupted, ended = splitting.Splitting.run, Event(), Event(), Queue()
+    original, started, interrupted, ended = splitting.SplittingTask.run, Event(), Event(), Queue()
 
     def run(self, numbers):
         if numbers.start == 0:
@@ -187,7 +187,7 @@ def test_after_ctrl_c_the_other_runs_stop_at_their_next_detection(monkeypatch):
         except CancelledError:
             ended.put("stopped")
 
-    monkeypatch.setattr(splitting.Splitting, "run", run)
+    monkeypatch.setattr(splitting.SplittingTask, "run", run)
     with pytest.raises(KeyboardInterrupt):
         small(24, workers=2)
     assert ended.empty()  # the caller did not wait for them
@@ -261,7 +261,7 @@ def test_a_result_is_stored_whole(tmp_path):
 
 @pytest.mark.slow
 def test_a_checkpoint_resumes_and_extends_to_an_unbroken_result(tmp_path, monkeypatch):
-    path, original, made = tmp_path / "rare.npz", splitting.Splitting.run, []
+    path, original, made = tmp_path / "rare.npz", splitting.SplittingTask.run, []
 
     def run_until_interrupted(self, numbers):
         made.append(numbers)
@@ -272,7 +272,7 @@ def test_a_checkpoint_resumes_and_extends_to_an_unbroken_result(tmp_path, monkey
     unbroken, finer = small(), small(relative_error=0.25)
     with pytest.warns(UserWarning, match="max_vectors"):
         small(checkpoint=path, max_vectors=9000)
-    monkeypatch.setattr(splitting.Splitting, "run", run_until_interrupted)
+    monkeypatch.setattr(splitting.SplittingTask, "run", run_until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         small(checkpoint=path, workers=1)
     xr.testing.assert_identical(small(checkpoint=path), unbroken)
