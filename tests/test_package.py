@@ -116,3 +116,9 @@ def test_no_two_classes_share_a_name():
     trees = [ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")]
     names = [node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
     assert len(names) == len(set(names))
+
+
+def test_inside_efaa_names_only_files_that_exist():
+    page = (PACKAGE.parent / "book" / "layout.md").read_text(encoding="utf-8")
+    named = re.findall(r"`(_\w+/(?:\w+\.py)?)`", page)
+    assert named and [name for name in named if not (PACKAGE / name).exists()] == []

@@ -19,6 +19,7 @@ class ProgressBar(tqdm):
     def refresh(self, nolock: bool = False, lock_args: object = None) -> None:
         """Draw the bar. tqdm's own method keeps the lock if Ctrl-C lands in it, which blocks every other thread."""
         with self.get_lock():
+            self.n: float = min(self.n, self.total or self.n)  # shares can add up to just over 1, and tqdm would warn
             super().refresh(nolock=True)
 
 

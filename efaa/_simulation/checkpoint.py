@@ -23,8 +23,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from efaa._base import Attrs
-from efaa._simulation.identity import source_digest
-from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
@@ -49,19 +47,18 @@ class SavedPoint(NamedTuple):
 class Checkpoint:
     """The progress at each SNR. With a path, it starts from that file, and keeps it current within a ``with``."""
 
-    def __init__(self, path: str | os.PathLike[str] | None, simulator: Simulator, parameters: Attrs) -> None:
+    def __init__(self, path: Any, simulator: Simulator, parameters: Attrs, source: str | None) -> None:
         if path is not None and not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path or None; got {path!r}")
         self.path = None if path is None else Path(path).expanduser().resolve()
-        self._parameters, self._saved_at, detector = parameters, 0.0, simulator.detector
-        self._source = source_digest(detector.function) if self.path and isinstance(detector, OwnDetector) else None
+        self._parameters, self._source, self._saved_at = parameters, source, 0.0
         self.remarks: list[str] = []  # for the caller to warn of
-        empty = Tally.empty(detector.iterations, simulator.link.n_bits)
+        empty = Tally.empty(simulator.detector.iterations, simulator.link.n_bits)
         self.points = [SavedPoint(empty) for _ in parameters["snr_db"]]
         if self.path and self.path.exists():
             header, self.points = _read(self.path, simulator.link.n_bits)
             self._check_same_sweep(header)
-            if isinstance(detector, OwnDetector):
+            if parameters["detector"] == "callable":
                 self._check_same_function(header.get("source"))
 
     def __enter__(self) -> "Checkpoint":
@@ -103,7 +100,7 @@ class Checkpoint:
                 f"checkpoint {self.path} was made before the detector's code or constants were edited. {_ADVICE}"
             )
         if not (saved and self._source):
-            cause = "the file has no record of its source" if self._source else "its source cannot be read"
+            cause = "the file has no record of its source" if self._source else "it keeps state or has no source"
             self.remarks.append(
                 f"checkpoint {self.path} cannot be proved to come from this very detector, as {cause}. Both answer a "
                 "trial alike, but if you have changed the function, give another path, or old errors will be counted"

@@ -23,7 +23,7 @@ def source_digest(detector: Any) -> str | None:
     """The digest, or None if the source cannot be read, as for a function that was made by ``exec``."""
     try:
         return hashlib.sha256(repr(_describe(detector, ())).encode()).hexdigest()
-    except (OSError, SyntaxError):
+    except Exception:  # there is no file, or it does not parse, or an object resists being looked at
         return None
 
 

@@ -71,7 +71,8 @@ def simulate(
         Whether to show a bar on standard error. By default it shows on a terminal only.
     checkpoint
         A file in which progress is saved every two seconds. The same call resumes from it, and a call with
-        larger ``min_errors`` or ``max_vectors`` extends it, with exactly the result of an unbroken run.
+        larger ``min_errors`` or ``max_vectors`` extends it, with exactly the result of an unbroken run. A
+        function whose source or plain arguments were edited is refused. Its other modules and data are not watched.
     executor
         A :class:`concurrent.futures.Executor` to run the batches on. It is left open.
 

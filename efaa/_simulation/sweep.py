@@ -11,6 +11,7 @@ from efaa._detectors.detect import choose_detector
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link
 from efaa._simulation.checkpoint import Checkpoint
+from efaa._simulation.identity import source_digest
 from efaa._simulation.own_detector import DetectorFunction, refuse_if_reversed, try_own_detector
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.tally import Tally
@@ -49,8 +50,11 @@ class SnrSweep:
         self.noise_variances = link.noise_variance(self.snr_db)
         self.most_vectors = len(self.snr_db) * rule.max_vectors
         chosen: Detector
+        source = source_digest(detector) if callable(detector) and checkpoint else None
         if callable(detector):
             chosen, remarks = try_own_detector(detector, link, self.noise_variances, iterations, damping)
+            if source and source != source_digest(detector):
+                source = None  # the trial changed its arguments or attributes, so they cannot tell an edit
         else:
             chosen, remarks = choose_detector(detector, link, iterations, damping), []
         check.sweep_size(len(self.snr_db), chosen.iterations, MAX_TALLIES)
@@ -58,7 +62,7 @@ class SnrSweep:
 
         parameters, limits = link.attrs | chosen.attrs | settings, rule.attrs | {"max_vectors": rule.max_vectors}
         self.attrs = stamped(parameters | limits)
-        self.checkpoint = Checkpoint(checkpoint, self.simulator, parameters | {"snr_db": self.snr_db.tolist()})
+        self.checkpoint = Checkpoint(checkpoint, self.simulator, parameters | {"snr_db": self.snr_db.tolist()}, source)
         self.remarks = remarks + self.checkpoint.remarks
         if any(at.tally.vectors > rule.max_vectors or at.earlier >= rule.goal for at in self.checkpoint.points):
             asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.items()))

@@ -25,3 +25,12 @@ def test_ctrl_c_while_the_bar_is_drawn_blocks_no_other_thread(monkeypatch):
         if blocked:
             ProgressBar.get_lock().release()  # or leaving the block would wait for the clock for ever
     assert not blocked
+
+
+@pytest.mark.filterwarnings("error")
+def test_shares_that_round_to_more_than_the_total_draw_no_warning():
+    with progress_bar(True, "working", total=1) as bar:
+        for _ in range(9):  # their sum is 1.0000000000000002
+            bar.update(1 / 9)
+        bar.refresh()
+    assert bar.n == 1

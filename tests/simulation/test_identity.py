@@ -167,10 +167,25 @@ def test_the_digest_is_the_same_on_every_python(tmp_path):
     assert source_digest(load(SOURCE + addition, tmp_path))[:16] == "36f5b26af2a3cd49"
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def detector(h, y, v, log=[]): return log.append(1) or y.real",
+        "class Counting:\n calls = 0\n def __call__(self, h, y, v):\n  self.calls += 1\n  return y.real\n"
+        "detector = Counting()",
+    ],
+)
+def test_a_detector_that_changes_its_own_arguments_or_attributes_is_not_taken_for_edited(tmp_path, source):
+    detector = load(source, tmp_path)
+    first = simulate(detector, tmp_path / "sweep")
+    with pytest.warns(UserWarning, match="cannot be proved .* keeps state"):
+        assert simulate(detector, tmp_path / "sweep").identical(first)
+
+
 def test_a_function_without_source_gets_a_warning_and_the_digest_stays(path):
     exec(SOURCE, names := {})
     for _ in "twice", "over":
-        with pytest.warns(UserWarning, match="cannot be proved .* its source cannot be read") as caught:
+        with pytest.warns(UserWarning, match="cannot be proved .* has no source") as caught:
             simulate(names["detector"], path)
         assert caught[0].filename == __file__
     with pytest.raises(ValueError, match="code or constants were edited"):
