@@ -40,7 +40,7 @@ class BeliefPropagation(Detector):
         slope_suffices = symbols.depth == 1 and not self.hard
         h = received.h.astype(np.complex64 if slope_suffices and row_snr <= FLOAT32_RATIO else complex, copy=False)
         slopes, precisions = np.empty(shape, h.real.dtype), None if slope_suffices else np.empty(shape)
-        rules = _KernelSettings(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
+        rules = _BpRules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
         _detect(h, received.y, received.prior, rules, slopes, precisions)
         return bit_llrs(slopes, precisions, symbols)
 
@@ -57,7 +57,7 @@ class HardBeliefPropagation(BeliefPropagation):
             raise ValueError(f"detector 'bp-hard' is for BPSK and QPSK; use 'bp' for {self.symbols.name!r}")
 
 
-class _KernelSettings(NamedTuple):
+class _BpRules(NamedTuple):
     """The settings, in a form that compiled code accepts."""
 
     amplitude: float
@@ -69,15 +69,7 @@ class _KernelSettings(NamedTuple):
 
 @jit()
 def _iterate(
-    a: Any,
-    y: Any,
-    prior: Any,
-    rules: _KernelSettings,
-    across: bool,
-    slope: Any,
-    slopes: Any,
-    precision: Any,
-    precisions: Any,
+    a: Any, y: Any, prior: Any, rules: _BpRules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
 ) -> None:
     """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs.
 
@@ -129,7 +121,7 @@ def _iterate(
             if not across:
                 row_mean, row_variance = total(row_mean), total(row_variance)
             residual, spread = load(y, i) - row_mean, row_variance + noise
-            for c in range(packs):  # each edge's message, with its own term left out
+            for c in range(packs):  # each edge's message (4), with its own term left out
                 edge = i * packs + c
                 weight = load(a, edge) / (spread - load(variances, c))
                 _send(weight * (residual + load(means, c)), damped, damping, slope, edge, slopes, after + c)
@@ -169,7 +161,7 @@ def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums
 
 
 @jit()
-def _detect(h: Matrices, y: Floats, prior: Any, rules: _KernelSettings, slopes: Any, precisions: Any) -> None:
+def _detect(h: Matrices, y: Floats, prior: Any, rules: _BpRules, slopes: Any, precisions: Any) -> None:
     """Lay each graph out in packs, run it, and write the sums, shaped (iteration, column, vector)."""
     vectors, n_rx, n_tx = h.shape
     iterations, columns = slopes.shape[:2]
@@ -225,6 +217,7 @@ def _unpack(sums: Any, step: int, first: int, count: int, out: Any) -> None:
 def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floats) -> None:
     """Equations (19) and (20), with the levels taken in pairs ±x from the middle outwards.
 
+    Its plain version is the softmax in ``plain_bp``, in ``tests/detectors/test_detect.py``.
     A weight follows from the one before by a ratio, and gives that of its opposite. So each pair costs one
     exponential. The steps have loops of their own, which lets the processor overlap the packs.
     """

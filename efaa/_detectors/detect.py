@@ -49,7 +49,7 @@ def detect(
     """Run a detector on ``y = matrix @ x + n``, with CN(0, ``noise_variance``) noise.
 
     ``matrix`` is (rx, tx) and ``y`` is (rx,), or they are (vector, rx, tx) and (vector, rx). The other
-    arguments are those of :func:`simulate`.
+    arguments are those of :func:`simulate`. The default detector is :func:`bp_messages`, equations (16) to (20).
 
     Returns ln P(bit = 1)/P(bit = 0), shaped (iteration, bit) or (vector, iteration, bit). The bits of the
     real parts of all streams come first, then those of the imaginary parts. Within a part they are the Gray

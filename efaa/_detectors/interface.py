@@ -57,7 +57,7 @@ def bit_llrs(slope: NDArray[Any], precision: Any, symbols: Constellation) -> NDA
 
 @jit()
 def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: NDArray[np.bool_], llr: Floats) -> None:
-    """Its plain version is ``max_log`` in ``tests/detectors/test_detect.py``."""
+    """A bit's best score with a 1, less its best with a 0. It is ``max_log`` in ``tests/detectors/test_detect.py``."""
     depth, count = labels.shape[1], slope[0].size
     score, best = np.empty(count), np.empty((depth, 2, count))  # the best score with each bit 0, and with it 1
     for t in range(len(slope)):

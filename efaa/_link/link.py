@@ -123,7 +123,7 @@ def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
 
 @jit()
 def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
-    """Add Hx to y, both in real form. The sums run in a fixed order, which BLAS does not promise."""
+    """``y += real_form(h) @ x``, equation (43). The sums run in a fixed order, which BLAS does not promise."""
     vectors, n_rx, n_tx = h.shape
     for v in range(vectors):
         for i in range(n_rx):

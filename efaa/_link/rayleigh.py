@@ -65,6 +65,7 @@ def gaussian_matrices(
 
 @jit()
 def _box_muller(words: NDArray[np.uint32], out: NDArray[np.float32]) -> None:
+    """The entries of equation (2). In plain NumPy, ``np.sqrt(-np.log(u)) * np.exp(1j * phase)`` for uniform inputs."""
     for k in range(len(words) // 2):
         # -ln u, from u = m 2^e with m near 1 and ln m = 2 artanh((m - 1) / (m + 1))
         u: Any = f32((f32(np.int32(words[2 * k] >> 1)) + f32(0.5)) * f32(2.0**-31))
@@ -88,7 +89,7 @@ def _box_muller(words: NDArray[np.uint32], out: NDArray[np.float32]) -> None:
 
 @jit()
 def _correlate(h: NDArray[np.complex64], correlation: float) -> None:
-    """Run a first-order autoregression along both axes; its covariance is correlation**|i-j|."""
+    """L H Lᵀ for the Cholesky factors L of the matrices correlation**|i-j|, as an autoregression along both axes."""
     fresh = np.sqrt(1 - correlation**2)
     for matrix in h:
         for i in range(1, matrix.shape[0]):

@@ -96,6 +96,7 @@ def _expectation_propagation(
 ) -> Floats:
     """Expectation propagation, with each symbol's posterior variance replaced by its mean.
 
+    Its first iteration is the SINR of linear MMSE, 1/[(G + I)⁻¹]_ll - 1. "Other detectors" derives the rest.
     An iteration inverts one N_T x N_T matrix. The noise is floored where rounding would make that singular.
     """
     gram = h.conj().transpose(0, 2, 1) @ h / symbols.dimensions
@@ -144,7 +145,7 @@ def _table_of(curve: Curve, symbols: Constellation) -> Floats:
 
 @jit()
 def _look_up(table: Floats, half_distance: float, values: Floats) -> None:
-    """Replace each LLR variance by the curve's value there."""
+    """Replace each LLR variance by the curve's value there, such as :func:`efaa.paper.symbol_variance`, (36)."""
     for k in range(len(values)):
         values[k] = min(np.sqrt(max(values[k], 0.0)) * (half_distance * _STEPS), _STEPS * _REACH)
     for k in range(len(values)):
