@@ -19,7 +19,7 @@ class ProgressBar(tqdm):
     def refresh(self, nolock: bool = False, lock_args: object = None) -> None:
         """Draw the bar. tqdm's own method keeps the lock if Ctrl-C lands in it, which blocks every other thread."""
         with self.get_lock():
-            self.n: float = min(self.n, self.total or self.n)  # shares can add up to just over 1, and tqdm would warn
+            self.n: float = min(self.n, self.total or self.n)  # past an estimated or rounded total, tqdm would warn
             super().refresh(nolock=True)
 
 
@@ -30,7 +30,7 @@ ProgressBar.set_lock(threading.RLock())
 def progress_bar(wanted: bool | None, title: str, total: int | None = None, unit: str = "") -> Iterator[ProgressBar]:
     """A bar on standard error, by default only on a terminal. Its clock runs even while one step takes long."""
     if total is None:
-        layout = "{desc}: {n:.1f}{unit} [{elapsed}]" if unit else "{desc} [{elapsed}]"
+        layout = "{desc} [{elapsed}]"
     else:
         layout = "{l_bar}{bar}{r_bar}" if unit else "{l_bar}{bar}| [{elapsed}<{remaining}]"
     bar = ProgressBar(

@@ -60,7 +60,7 @@ def design(options: dict[str, Any]) -> None:
 
 def _predicted_choices(prediction: Prediction, target: float, progress: bool | None) -> list[Row]:
     """A row for each margin above the least predicted SNR."""
-    with progress_bar(progress, "predicting", unit=" SNRs") as bar:
+    with progress_bar(progress, "predicting", total=search.SEARCH_STEPS) as bar:
         least = search.rounded_up(search.least_snr(prediction, target, bar.update))
         choices, doubts = [], []
         for snr_db in (round(least + margin, 2) for margin in MARGINS_DB):

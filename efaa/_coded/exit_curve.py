@@ -102,7 +102,7 @@ def coded_prediction(
     return prediction
 
 
-def extrinsic_information(prediction: Prediction, snr_db: float, count: int, advance: Advance | None = None) -> Floats:
+def extrinsic_information(prediction: Prediction, snr_db: float, count: int, advance: Advance) -> Floats:
     """The mean information in the detector's last LLRs, for the first ``count`` of the ``PRIORS``."""
     link, priors = prediction.link, _VARIANCES[:count]
 

@@ -15,7 +15,7 @@ from efaa._coded.ldpc import LdpcCode
 from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning
-from efaa._prediction.search import UnreachableTarget, find_snr
+from efaa._prediction.search import SEARCH_STEPS, UnreachableTarget, find_snr
 
 RECEIVERS = ("separate", "iterative")
 PROMISED_DB = 0.3  # a threshold that may be further than this from the truth is doubted
@@ -115,12 +115,12 @@ def find_threshold(prediction: Prediction, receiver: CodedReceiver, progress: bo
     """The SNR that :func:`coded_threshold` returns, and its warnings."""
     if receiver.iterative:
         curves.refuse_priors_for_qam(prediction.link, "Use receiver 'separate'")
-    with progress_bar(progress, "predicting", unit=" SNRs") as bar:
+    with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
 
         @cache
         def curve(snr_db: float) -> Floats:
-            bar.update(1)
-            return curves.extrinsic_information(prediction, snr_db, receiver.priors_needed)
+            count = receiver.priors_needed
+            return curves.extrinsic_information(prediction, snr_db, count, lambda done: bar.update(done / count))
 
         guess = _first_guess(prediction.link, receiver.rate)
         ladder = np.unique(np.clip(guess + np.outer([-1, 1], STRIDES_DB), -check.MAX_SNR_DB, check.MAX_SNR_DB)).tolist()

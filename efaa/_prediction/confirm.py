@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from efaa._base import Attrs, Interval, check, progress_bar
 from efaa._prediction.averages import Prediction
-from efaa._prediction.search import UnreachableTarget, bound_snr, fewest_iterations, least_snr, rounded_up
+from efaa._prediction.search import SEARCH_STEPS, UnreachableTarget, bound_snr, fewest_iterations, least_snr, rounded_up
 
 # Relative errors. The cost of a measurement grows as the inverse square of this.
 COARSE, ROUGH, FINE, FINE_IF_COMMON = 2, 0.7, 0.3, 0.1
@@ -135,7 +135,7 @@ def confirm_design(prediction: Prediction, tester: BerTester) -> DesignOutcome:
     """Measure the predicted design, and accept it if it is within a factor of two of the target. Otherwise search."""
     target = tester.target
     try:
-        with progress_bar(tester.options.get("progress"), "predicting", unit=" SNRs") as bar:
+        with progress_bar(tester.options.get("progress"), "predicting", total=SEARCH_STEPS) as bar:
             snr_db = rounded_up(least_snr(prediction, target, bar.update))
         iterations = fewest_iterations(prediction, snr_db, target)
     except UnreachableTarget:  # the detector may yet do better than predicted, though never better than the bound

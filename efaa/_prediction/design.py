@@ -14,7 +14,7 @@ from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.confirm import BerTester, confirm_design
 from efaa._prediction.judgement import ValidityWarning, judge_design
-from efaa._prediction.search import checked_target, fewest_iterations, least_snr
+from efaa._prediction.search import SEARCH_STEPS, checked_target, fewest_iterations, least_snr
 
 
 def required_snr(
@@ -72,7 +72,7 @@ def required_snr(
         if outcome.kind in remedies:
             raise ValueError(f"{outcome.in_words(target)} {remedies[outcome.kind]}")
         return outcome.measured.snr_db
-    with progress_bar(progress, "predicting", unit=" SNRs") as bar:
+    with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
         answer = least_snr(prediction, target, bar.update)
         doubts = judge_design(prediction, answer, prediction.iterations, target, quotes_ber=False)
     warn(doubts, ValidityWarning)

@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 from efaa._base import Advance, check
 from efaa._prediction.averages import Prediction
 
+SEARCH_STEPS = 12  # about how many SNRs a search tries, for its progress bar
+
 
 class UnreachableTarget(ValueError):
     """No SNR is enough for the target."""
