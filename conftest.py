@@ -4,6 +4,7 @@ nbval runs each chapter to compare its outputs. We keep those outputs, pictures 
 browser tests build their site from them. So a chapter runs once.
 """
 
+import gc
 import tempfile
 from pathlib import Path
 
@@ -14,6 +15,11 @@ from nbval.plugin import IPyNbCell
 
 EXECUTED = pytest.StashKey[Path]()  # the folder of executed chapters, which all workers share
 OUTPUTS = pytest.StashKey[dict]()  # of a chapter, by the cell's id
+
+
+def pytest_collection_finish():
+    """The libraries that are loaded by now are never garbage, and scanning them again and again takes seconds."""
+    gc.freeze()
 
 
 def pytest_addoption(parser):

@@ -113,9 +113,9 @@ def test_no_chapter_uses_a_private_name():
 
 
 def test_no_two_classes_share_a_name():
-    trees = [ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")]
-    names = [node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
-    assert len(names) == len(set(names))
+    sources = "\n".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    names = re.findall(r"^class _?(\w+)", sources, re.MULTILINE)
+    assert 0 < len(names) == len(set(names))
 
 
 def test_inside_efaa_names_only_files_that_exist():

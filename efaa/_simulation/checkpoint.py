@@ -52,6 +52,7 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be a path or None; got {path!r}")
         self.path = None if path is None else Path(path).expanduser().resolve()
         self._parameters, self._source, self._saved_at = parameters, source, 0.0
+        self._draws = fingerprint() if self.path else None
         self.remarks: list[str] = []  # for the caller to warn of
         empty = Tally.empty(simulator.detector.iterations, simulator.link.n_bits)
         self.points = [SavedPoint(empty) for _ in parameters["snr_db"]]
@@ -84,10 +85,10 @@ class Checkpoint:
         changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in self._parameters.items() if saved.get(k) != v]
         if changes:
             raise ValueError(f"checkpoint {path} was made with {'; '.join(changes)}. {_ADVICE}")
-        if header["format_version"] == 1 and fingerprint() != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
+        if header["format_version"] == 1 and self._draws != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
             doubt = f"may come from other random draws than NumPy {np.__version__} gives here"
             self.remarks.append(f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's")
-        if header["format_version"] > 1 and fingerprint() != header.get("draws"):
+        if header["format_version"] > 1 and self._draws != header.get("draws"):
             raise ValueError(
                 f"checkpoint {path} comes from other random draws than ours: it was made with NumPy "
                 f"{header.get('numpy_version')}, and this is {np.__version__}. Resume it where it was made. {_ADVICE}"
@@ -115,7 +116,7 @@ class Checkpoint:
         header = {
             "format_version": FORMAT_VERSION,
             "parameters": self._parameters,
-            "draws": fingerprint(),
+            "draws": self._draws,
             "numpy_version": np.__version__,
             "source": self._source,
             "points": [[point.tally.vectors, point.earlier] for point in self.points],

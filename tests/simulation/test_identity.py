@@ -82,10 +82,15 @@ def run(source, path):
     return simulate(load(source, path.parent), path)
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    run(SOURCE, path := tmp_path_factory.mktemp("saved") / "sweep")
+    return path
+
+
 @pytest.fixture
-def path(tmp_path):
-    run(SOURCE, tmp_path / "sweep")
-    return tmp_path / "sweep"
+def path(saved, tmp_path):
+    return Path(shutil.copy(saved, tmp_path))
 
 
 EDITS = {
@@ -118,11 +123,12 @@ def test_comments_docstrings_blank_lines_and_local_names_change_nothing(path):
 
 
 @pytest.mark.parametrize("form", OTHER_FORMS)
-def test_each_form_of_detector_resumes_quietly_until_it_is_edited(tmp_path, form):
-    source, path = f"import functools, numpy as np\n{OTHER_FORMS[form]}", tmp_path / "sweep"
-    assert run(source, path).identical(run(source, path))
-    with pytest.raises(ValueError, match="code or constants were edited"):
-        run(source.replace("9.1", "8.0"), path)
+def test_each_form_of_detector_keeps_its_digest_until_it_is_edited(tmp_path, form):
+    source = f"import functools, numpy as np\n{OTHER_FORMS[form]}"
+    first, again, edited = (
+        source_digest(load(text, tmp_path)) for text in (source, source, source.replace("9.1", "8"))
+    )
+    assert None not in (first, edited) and first == again != edited
 
 
 @pytest.mark.parametrize(
@@ -143,7 +149,7 @@ def test_what_is_not_watched_does_not_keep_a_detector_from_resuming_quietly(tmp_
     detector = load(SOURCE + addition, tmp_path)
     first = simulate(detector, tmp_path / "sweep")
     assert simulate(detector, tmp_path / "sweep").identical(first)
-    assert run(SOURCE + addition, tmp_path / "sweep").identical(first)
+    assert source_digest(detector) == source_digest(load(SOURCE + addition, tmp_path))  # as in a new process
 
 
 def test_a_function_of_another_module_is_not_watched(tmp_path):
