@@ -17,8 +17,8 @@ EXECUTED = pytest.StashKey[Path]()  # the folder of executed chapters, which all
 OUTPUTS = pytest.StashKey[dict]()  # of a chapter, by the cell's id
 
 
-def pytest_collection_finish():
-    """The libraries that are loaded by now are never garbage, and scanning them again and again takes seconds."""
+def pytest_sessionfinish():
+    """Scanning the libraries for garbage on the way out would take seconds."""
     gc.freeze()
 
 
