@@ -27,6 +27,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    gc.set_threshold(500_000)  # as the command does, since scanning the libraries for garbage slows their import
     if not config.option.nbval_kernel_name:
         config.option.nbval_current_env = True
     if hasattr(config, "workerinput"):
