@@ -17,6 +17,16 @@ EXECUTED = pytest.StashKey[Path]()  # the folder of executed chapters, which all
 OUTPUTS = pytest.StashKey[dict]()  # of a chapter, by the cell's id
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Scanning for garbage slows the import of the libraries. The tests need it, as some look for files left open."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.enable()
+
+
 def pytest_sessionfinish():
     """Scanning the libraries for garbage on the way out would take seconds."""
     gc.freeze()
@@ -27,7 +37,6 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    gc.set_threshold(500_000)  # as the command does, since scanning the libraries for garbage slows their import
     if not config.option.nbval_kernel_name:
         config.option.nbval_current_env = True
     if hasattr(config, "workerinput"):
