@@ -91,11 +91,11 @@ class Prediction:
 
     def compute(self, snr_db: Iterable[float], advance: Advance | None = None) -> None:
         """Work out several SNRs at once, which keeps every core busy even if there is only one matrix."""
-        self._sums |= self.sum_over_draws(self._sums_of, set(snr_db) - set(self._sums), advance)
+        if new := {point for point in snr_db if point not in self._sums}:
+            self._sums |= self.sum_over_draws(self._sums_of, new, advance)
 
     def _sums_at(self, snr_db: float) -> _DrawSums:
-        if snr_db not in self._sums:
-            self.compute([snr_db])
+        self.compute([snr_db])
         return self._sums[snr_db]
 
     def _sums_of(self, h: Matrices, snr_db: float) -> _DrawSums:
