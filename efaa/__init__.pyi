@@ -1,9 +1,11 @@
 # The public interface. Type checkers read this file, and so does lazy_loader when efaa is imported.
 from . import paper as paper
+from ._coded.blocks import block_error_rate as block_error_rate
 from ._coded.exit_curve import exit_curve as exit_curve
 from ._coded.threshold import coded_threshold as coded_threshold
 from ._detectors.detect import detect as detect
 from ._files.load import load_channel as load_channel
+from ._link.constellations import constellation as constellation
 from ._link.link import noise_variance as noise_variance
 from ._link.matrices import real_form as real_form
 from ._link.rayleigh import Rayleigh as Rayleigh

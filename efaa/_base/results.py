@@ -45,7 +45,7 @@ def as_dataset(arrays: Arrays, attrs: Attrs) -> "xr.Dataset":
 
     variables = {}
     for name, values in arrays.items():
-        axes = ("snr_db", "stream" if name == "stream_ber" else "iteration")[: values.ndim]
+        axes = ("snr_db", "stream" if name.startswith("stream_") else "iteration")[: values.ndim]
         variables[name] = (name if name in AXES else axes, values)
     return xr.Dataset(variables, attrs=attrs)
 

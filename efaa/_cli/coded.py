@@ -9,7 +9,7 @@ from typing import Any
 
 from efaa._base import warn
 from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_channel, take_link
-from efaa._coded.exit_curve import coded_prediction
+from efaa._coded.source import LlrSource
 from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold
 from efaa._prediction.judgement import ValidityWarning
 from efaa._prediction.search import UnreachableTarget, rounded_up
@@ -24,7 +24,7 @@ def design_coded(options: dict[str, Any]) -> None:
     code, name = _ideal(options.pop("rate")) if "rate" in options else _regular(options.pop("code"))
     receivers = [CodedReceiver(code, (), each) for each in RECEIVERS]
     link, progress = take_link(take_channel(options), options), options.pop("progress", None)
-    prediction = coded_prediction(link, **options)
+    prediction = LlrSource(link, **options)
     if link.symbols.depth > 1:
         receivers.pop()
         print("efaa: the iterative receiver is left out, as it is for BPSK and QPSK", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""Links with an error-correcting code: the EXIT curves of detector and decoder, and the SNR at which they meet."""
+"""Links with an error-correcting code: EXIT curves, block error rates, and the SNR that a code needs."""

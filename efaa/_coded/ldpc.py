@@ -4,6 +4,7 @@ Like the paper's recursion, this follows the variance of a Gaussian LLR on every
 code's base matrix: a row is a parity check, a column is a bit, and an entry counts the edges between them.
 """
 
+import numbers
 import reprlib
 from functools import cache, cached_property
 
@@ -39,13 +40,13 @@ class LdpcCode:
         self._rows, self._columns = np.nonzero(self.base)
         self._counts = self.base[self._rows, self._columns]
 
-    def decode(self, variance: float) -> tuple[bool, Floats]:
+    def decode(self, variance: float, iterations: int = MAX_ITERATIONS) -> tuple[bool, Floats]:
         """Iterate from LLRs of this variance. Return whether all bits are decoded, and what the checks tell each."""
         rows, columns, counts = self._rows, self._columns, self._counts
         heard = variance * self.sent
         to_bit = np.zeros(len(counts))
         from_checks = np.zeros(len(heard))
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(iterations):
             to_check = _dual((heard + from_checks)[columns] - to_bit)
             to_bit = _dual(np.bincount(rows, counts * to_check)[rows] - to_check)
             before, from_checks = from_checks, np.bincount(columns, counts * to_bit).astype(float)
@@ -58,12 +59,16 @@ class LdpcCode:
     @cached_property
     def threshold(self) -> float:
         """The least information in a bit, to 0.002 dB, from which the decoder succeeds by itself."""
+        return self.threshold_within(MAX_ITERATIONS)
+
+    def threshold_within(self, iterations: int) -> float:
+        """The same for a decoder that gives up after so many iterations."""
         failing, enough = 1e-6, DECODED
-        if not self.decode(enough)[0]:
+        if not self.decode(enough, iterations)[0]:
             raise ValueError("the decoder of this code cannot recover its punctured columns; puncture fewer, or others")
         while enough > 1.0005 * failing:
             middle = (failing * enough) ** 0.5
-            failing, enough = (failing, middle) if self.decode(middle)[0] else (middle, enough)
+            failing, enough = (failing, middle) if self.decode(middle, iterations)[0] else (middle, enough)
         return float(paper.llr_information(enough))
 
     @cached_property
@@ -72,6 +77,16 @@ class LdpcCode:
         inputs = self.threshold * (1 - np.linspace(1, 0.03, 25) ** 2)  # closer together where the output rises fast
         outputs = [self.decode(variance)[1][self.sent] for variance in paper.J_inverse(inputs) ** 2]
         return inputs, paper.llr_information(outputs).mean(axis=1)
+
+
+def code_and_rate(code: ArrayLike, punctured: ArrayLike) -> tuple[LdpcCode | None, float]:
+    """Check the arguments ``code`` and ``punctured``. A rate stands for an ideal code, which is None."""
+    if not isinstance(code, numbers.Real):
+        ldpc = LdpcCode(code, punctured)
+        return ldpc, ldpc.rate
+    if np.size(punctured):
+        raise ValueError("punctured applies to a base matrix, but code is a rate")
+    return None, check.real("the rate of a code", code, 0, 1)
 
 
 def _dual(variance: Floats) -> Floats:

@@ -1,38 +1,49 @@
 """What SNR does a link with an error-correcting code need?"""
 
 import math
-import numbers
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
 
 from efaa._base import Floats, check, progress_bar, warn
 from efaa._coded import exit_curve as curves
-from efaa._coded.exit_curve import PRIORS
-from efaa._coded.ldpc import LdpcCode
+from efaa._coded.blocks import Blocks
+from efaa._coded.exit_curve import AREA_WEIGHTS, ERASURE_PRIORS, PRIORS, ExitCurve
+from efaa._coded.ldpc import code_and_rate
+from efaa._coded.source import PROMISED_DB, LlrSource
+from efaa._coded.waterfall import Code, Waterfall
 from efaa._link.link import Channel, Link
-from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning
 from efaa._prediction.search import SEARCH_STEPS, UnreachableTarget, find_snr
+from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 
 RECEIVERS = ("separate", "iterative")
-PROMISED_DB = 0.3  # a threshold that may be further than this from the truth is doubted
 CODE_ERROR = 0.01  # in bits, about 0.15 dB: an allowance for a code of 8,000 bits rather than an endless one
+TOLERANCE_DB, MEASURED_TOLERANCE_DB = 0.002, 0.02
 STRIDES_DB = (4, 12, 28, 60, 124, 252, 508, 1020)  # how far the search goes from its first guess; each step doubles
+MEASURED_STRIDES_DB = (2, 4, 6, 9, 12, 16, 20, 30, 40, 60)  # a real detector may get worse again at a high SNR
+FLAT = 0.3  # a curve is flat if 2 dB change it by less than this share. In one Rayleigh fade they change it by 0.4.
 
 
 def coded_threshold(
     channel: Channel,
-    code: ArrayLike,
+    code: Code,
     *,
     receiver: str = "separate",
+    bler: float | None = None,
+    length: int | None = None,
+    codeword: str = "stream",
+    fades: int = 1,
     punctured: ArrayLike = (),
     modulation: str = "qpsk",
     method: str = "ep",
+    detector: str | DetectorFunction | None = None,
     snr_definition: str = "paper",
-    iterations: int = 20,
+    iterations: int = DEFAULT_ITERATIONS,
     seed: int = 0,
     draws: int | None = None,
     spot_check: bool = True,
@@ -40,9 +51,10 @@ def coded_threshold(
 ) -> float:
     """The least SNR in dB at which a coded link works.
 
-    There the detector's :func:`exit_curve` just clears the decoder's, from protograph analysis (Liva and Chiani, 2007).
-    It assumes a long codeword, spread at random over all the streams and over many draws of the channel. The arguments
-    not listed are those of :func:`predict`. With ``"ebn0"``, the result is per information bit.
+    With ``bler``, that is where :func:`block_error_rate` meets this target. Without, it is where the detector's
+    :func:`exit_curve` just clears the decoder's, from protograph analysis (Liva and Chiani, 2007). That assumes a long
+    codeword, spread at random over all the streams and over many draws of the channel, and is never below Shannon's
+    limit. The arguments not listed are those of :func:`predict`. With ``"ebn0"``, the result is per information bit.
 
     Parameters
     ----------
@@ -52,20 +64,26 @@ def coded_threshold(
     receiver
         ``"separate"`` detects once, and then decodes. In ``"iterative"``, which is for BPSK and QPSK, the decoder's
         LLRs go back to the detector as priors, for as many rounds as it takes.
+    bler, length, codeword, fades
+        The share of the blocks that may fail, and what a block is, as for :func:`block_error_rate`. They are for the
+        separate receiver. ``code`` may then also be a decoder's measured curve.
     punctured
         The columns of the base matrix that are not sent, counted from 0.
+    detector
+        A name or a function, whose information is then measured and not predicted, as for :func:`exit_curve`.
 
     Warns
     -----
     ValidityWarning
         If the SNR at which half of the frames of about 8,000 bits fail may be over 0.3 dB away: a short run of the
         detector disagrees with the prediction, its LLRs repeat their own priors, or the information hardly grows with
-        the SNR.
+        the SNR. With ``bler``, if the block error rate is doubtful at the answer. A plain ``UserWarning`` says if that
+        rate falls so slowly that the SNR is uncertain even when the rate is nearly right.
 
     Raises
     ------
     ValueError
-        If no SNR up to 300 dB is enough.
+        If no SNR up to 300 dB is enough. A ``detector`` is measured up to 60 dB above what it would need alone.
 
     Examples
     --------
@@ -73,91 +91,160 @@ def coded_threshold(
     >>> print(f"{efaa.coded_threshold([[1]], [[3, 3]], modulation='bpsk', snr_definition='ebn0'):.2f}")
     1.10
     """
-    chosen, link = CodedReceiver(code, punctured, receiver), Link(channel, modulation, snr_definition, seed)
-    prediction = curves.coded_prediction(link, method, iterations, draws, spot_check)
-    snr_db, doubts = find_threshold(prediction, chosen, progress)
+    link = Link(channel, modulation, snr_definition, seed)
+    if bler is None:
+        if length is not None or codeword != "stream" or fades != 1 or callable(code):
+            raise ValueError(
+                "length, codeword, fades and a function as code apply only with a target, such as bler=0.1"
+            )
+        chosen = CodedReceiver(code, punctured, receiver)
+        source = LlrSource(link, method, detector, iterations, draws, spot_check)
+        warn(source.remarks)
+        snr_db, doubts = find_threshold(source, chosen, progress)
+    else:
+        target = checked_bler(bler, length)
+        if check.spelling("receiver", receiver, RECEIVERS) != "separate":
+            raise ValueError("bler is for the separate receiver only; got receiver='iterative'")
+        options = {"method": method, "iterations": iterations, "draws": draws, "spot_check": spot_check}
+        blocks = Blocks(link, Waterfall(code, punctured, length), codeword, fades, detector, **options)
+        warn(blocks.source.remarks)
+        snr_db, doubts = find_block_threshold(blocks, target, progress)
+        warn(remarks_if_flat(blocks, snr_db, target))
     warn(doubts, ValidityWarning)
     return snr_db
 
 
+def search(margin: Callable[[float], float], source: LlrSource, rate: float) -> tuple[float | None, float]:
+    """The SNR at which a margin reaches 0, or None, and the highest SNR that the search would try.
+
+    It starts where Shannon's log2(1 + SNR) carries this rate, for a stream that nothing else disturbs.
+    """
+    link, strides = source.link, MEASURED_STRIDES_DB if source.is_measured else STRIDES_DB
+    needed = math.expm1(2 * link.symbols.depth * rate * math.log(2)) * link.symbols.dimensions / 2
+    guess = max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -check.MAX_SNR_DB)
+    ladder = np.unique(np.clip(guess + np.outer([-1, 1], strides), -check.MAX_SNR_DB, check.MAX_SNR_DB)).tolist()
+    return find_snr(margin, guess, ladder, MEASURED_TOLERANCE_DB if source.is_measured else TOLERANCE_DB), ladder[-1]
+
+
+# ---- A long codeword ----
+
+
 class CodedReceiver:
-    """A code, and whether its decoder sends priors back to the detector."""
+    """A code, whether its decoder sends priors back to the detector, and the ``priors`` that matter to it."""
 
     def __init__(self, code: ArrayLike, punctured: ArrayLike, receiver: str) -> None:
         self.name = check.spelling("receiver", receiver, RECEIVERS)
         self.iterative = self.name == "iterative"
-        self.ldpc = None if isinstance(code, numbers.Real) else LdpcCode(code, punctured)  # None for an ideal code
-        if self.ldpc is None and np.size(punctured):
-            raise ValueError("punctured applies to a base matrix, but code is a rate")
-        self.rate = self.ldpc.rate if self.ldpc else check.real("the rate of a code", code, 0, 1)
-
-    @property
-    def priors_needed(self) -> int:
-        """How many of the ``PRIORS`` matter. A real decoder finishes by itself before its priors are perfect."""
+        self.ldpc, self.rate = code_and_rate(code, punctured)
+        self.erasures = self.iterative and self.ldpc is None
         if not self.iterative:
-            return 1
-        if self.ldpc is None:
-            return len(PRIORS)
-        return min(int(np.searchsorted(PRIORS, self.ldpc.exit_curve[1].max())) + 2, len(PRIORS))
+            self.priors = PRIORS[:1]
+        elif self.ldpc is None:
+            self.priors = ERASURE_PRIORS
+        else:  # a real decoder finishes by itself before its priors are perfect
+            self.priors = PRIORS[: np.searchsorted(PRIORS, self.ldpc.exit_curve[1].max()) + 2]
 
     def margin(self, curve: Floats) -> float:
         """The bits of information to spare, given the detector's curve at those priors. Below 0, the link fails."""
         if not self.iterative:
             return float(curve[0]) - (self.ldpc.threshold if self.ldpc else self.rate)
         if self.ldpc is None:
-            return curves.area(curve) - self.rate
+            return float(AREA_WEIGHTS @ curve) - self.rate
         inputs, priors = self.ldpc.exit_curve
-        detector = PchipInterpolator(PRIORS[: len(curve)], curve)
+        detector = PchipInterpolator(self.priors, curve)
         return float((detector(priors) - inputs).min())  # the narrowest place in the tunnel
 
 
-def find_threshold(prediction: Prediction, receiver: CodedReceiver, progress: bool | None) -> tuple[float, list[str]]:
-    """The SNR that :func:`coded_threshold` returns, and its warnings."""
+def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | None) -> tuple[float, list[str]]:
+    """The SNR that :func:`coded_threshold` returns without ``bler``, and its warnings."""
     if receiver.iterative:
-        curves.refuse_priors_for_qam(prediction.link, "Use receiver 'separate'")
-    with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
+        curves.refuse_priors_for_qam(source, "Use receiver 'separate'")
+        if not source.takes_priors:
+            raise ValueError(f"{source.name} takes no prior, so it serves only the separate receiver")
+    with progress_bar(progress, "predicting", total=SEARCH_STEPS * len(receiver.priors)) as bar:
 
         @cache
-        def curve(snr_db: float) -> Floats:
-            count = receiver.priors_needed
-            return curves.extrinsic_information(prediction, snr_db, count, lambda done: bar.update(done / count))
+        def curve(snr_db: float) -> ExitCurve:
+            return curves.curve_at(source, snr_db, receiver.priors, receiver.erasures, bar.update)
 
-        guess = _first_guess(prediction.link, receiver.rate)
-        ladder = np.unique(np.clip(guess + np.outer([-1, 1], STRIDES_DB), -check.MAX_SNR_DB, check.MAX_SNR_DB)).tolist()
-        found = find_snr(lambda snr_db: receiver.margin(curve(snr_db)), guess, ladder, tolerance=0.002)
+        def margin(snr_db: float) -> float:
+            below_capacity = source.capacity(snr_db - TOLERANCE_DB).mean() - receiver.rate
+            return min(receiver.margin(curve(snr_db).information), below_capacity)
+
+        found, highest = search(margin, source, receiver.rate)
         if found is None:
-            lacking = -receiver.margin(curve(check.MAX_SNR_DB))
             raise UnreachableTarget(
                 f"rate {receiver.rate:.4g} is unreachable for the {receiver.name} receiver: even at "
-                f"{check.MAX_SNR_DB} dB the detector gives {lacking:.2g} bit too little information. "
+                f"{highest:.0f} dB the detector gives {-margin(highest):.2g} bit too little information. "
                 "Use a lower rate, more receive antennas or fewer streams"
             )
-        doubt = _doubt(prediction, receiver, found, curve(found), gain=receiver.margin(curve(found + PROMISED_DB)))
-    if prediction.link.snr_definition == "ebn0":
+        doubt = _doubt(source, receiver, found, curve(found), curve(found + PROMISED_DB))
+    if source.link.snr_definition == "ebn0":
         found -= 10 * math.log10(receiver.rate)  # per information bit
     claim = f"The threshold of {found:.2f} dB for the {receiver.name} receiver may be off by over {PROMISED_DB} dB"
     return found, [f"{claim}: {doubt}."] if doubt else []
 
 
-def _first_guess(link: Link, rate: float) -> float:
-    """The SNR at which Shannon's log2(1 + SNR) carries this rate, for a stream that nothing else disturbs."""
-    needed = math.expm1(2 * link.symbols.depth * rate * math.log(2)) * link.symbols.dimensions / 2
-    return max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -check.MAX_SNR_DB)
-
-
-def _doubt(prediction: Prediction, receiver: CodedReceiver, snr_db: float, curve: Floats, gain: float) -> str | None:
-    """Why the information may be off by more than the ``gain`` that ``PROMISED_DB`` would bring, if it may."""
-    surplus, code_error = 0.0, CODE_ERROR if receiver.ldpc else 0.0
+def _doubt(
+    source: LlrSource, receiver: CodedReceiver, snr_db: float, curve: ExitCurve, higher: ExitCurve
+) -> str | None:
+    """Why the information may be off by more than it gains in the ``higher`` curve, if it may."""
+    spare = receiver.margin(curve.information)  # about 0, unless the capacity set the threshold
+    gain, code_error = receiver.margin(higher.information) - spare, CODE_ERROR if receiver.ldpc else 0.0
     gained = f"{PROMISED_DB} dB adds {gain:.2g} bit"
-    if prediction.spot_check:
-        offsets, echo, noise = curves.measure_offsets(prediction, snr_db, curve)
-        if echo > max(gain, noise):  # a decoder that hears itself grows too confident, round after round
-            repeated = f"repeat {echo:.2g} bit of their own priors"
-            return f"the LLRs of detector {prediction.detector!r} {repeated}, and {gained}"
-        surplus = receiver.margin(curve + offsets) - receiver.margin(curve)
-        surplus = surplus if abs(surplus) > noise else 0.0
-    if surplus and not code_error - gain <= surplus <= gain:
-        return f"{curves.offset_in_words(prediction, surplus)}, and {gained}"
+    run = curves.short_run(source, snr_db, receiver.priors, receiver.erasures) if source.is_checked else curve
+    if run.echo > max(gain, run.noise):  # a decoder that hears itself grows too confident, round after round
+        return f"the LLRs of {source.name} repeat {run.echo:.2g} bit of their own priors, and {gained}"
+    surplus = receiver.margin(curve.information + run.information) - spare if source.is_checked else 0.0
+    if abs(surplus) > run.noise and not code_error - gain <= surplus <= gain:
+        return f"{source.offset_in_words(surplus)}, and {gained}"
+    if curve.noise > gain:
+        return f"the information was measured only to {curve.noise:.2g} bit, and {gained}"
     if gain < code_error:
         return f"that adds only {gain:.2g} bit of information, and a real code can need {code_error} bit more"
-    return None
+    return "the prediction lies below Shannon's limit, which is given in its place" if spare > gain else None
+
+
+# ---- Blocks that fail ----
+
+
+def checked_bler(bler: float, length: int | None) -> float:
+    """Check the argument ``bler``, which needs a ``length``."""
+    if length is None:
+        raise ValueError("bler needs a length, the bits that are sent in a codeword")
+    return check.real("bler", bler, 0, 1)
+
+
+def block_margin(rate: float, target: float) -> float:
+    """Above 0 if the rate meets the target. The scale is the Gaussian one, on which a waterfall is nearly straight."""
+    return float(np.clip(ndtri(target) - ndtri(rate), -10, 10)) + 1e-9
+
+
+def find_block_threshold(
+    blocks: Blocks, target: float, progress: bool | None, words: slice = slice(None)
+) -> tuple[float, list[str]]:
+    """The SNR that :func:`coded_threshold` returns with ``bler``, for all the streams or some, and its warnings."""
+    with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
+
+        def margin(snr_db: float) -> float:
+            bar.update()
+            return block_margin(blocks.rates(snr_db)[words].mean(), target)
+
+        found, highest = search(margin, blocks.source, blocks.waterfall.rate or 0.5)
+        if found is None:
+            raise UnreachableTarget(
+                f"bler={target:g} is unreachable: even at {highest:.0f} dB, {blocks.rates(highest)[words].mean():.3g} of "
+                "the blocks fail. Drop any silent draws or streams, or use a lower rate, more antennas or fewer streams"
+            )
+        found += TOLERANCE_DB  # so that the target is met
+        reasons = blocks.doubts(found, words).values()
+    return found, [f"The {found:.2f} dB for a block error rate of {target:g} is doubtful: {each}." for each in reasons]
+
+
+def remarks_if_flat(blocks: Blocks, snr_db: float, target: float) -> list[str]:
+    """A warning, if the block error rate hardly falls near this SNR."""
+    below, above = (blocks.rates(snr_db + shift).mean() for shift in (-1, 1))
+    if below - above >= FLAT * min(target, 1 - target):
+        return []
+    change = f"from 1 dB below to 1 dB above, it only goes from {below:.3g} to {above:.3g}"
+    return [f"The block error rate is flat near {snr_db:.2f} dB: {change}. So trust the rate more than the SNR."]

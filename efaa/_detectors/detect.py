@@ -23,6 +23,7 @@ DETECTORS: dict[str, type[Detector]] = {
     )
 }
 _ALIASES = {"mmse": "lmmse", "zeroforcing": "zf"}
+COPIED_ENTRIES = 2**20  # a detector wants a matrix for each vector, so one matrix is copied, this much at a time
 
 
 def choose_detector(name: str, link: Link, iterations: int, damping: float | None = None) -> Detector:
@@ -48,8 +49,9 @@ def detect(
 ) -> Floats:
     """Run a detector on ``y = matrix @ x + n``, with CN(0, ``noise_variance``) noise.
 
-    ``matrix`` is (rx, tx) and ``y`` is (rx,), or they are (vector, rx, tx) and (vector, rx). The other
-    arguments are those of :func:`simulate`. The default detector is :func:`bp_messages`, equations (16) to (20).
+    ``matrix`` is (rx, tx) and ``y`` is (rx,), or they are (vector, rx, tx) and (vector, rx). One matrix may also
+    serve many vectors. The other arguments are those of :func:`simulate`. The default detector is
+    :func:`bp_messages`, equations (16) to (20).
 
     Returns ln P(bit = 1)/P(bit = 0), shaped (iteration, bit) or (vector, iteration, bit). The bits of the
     real parts of all streams come first, then those of the imaginary parts. Within a part they are the Gray
@@ -67,7 +69,9 @@ def detect(
     if np.ndim(y) == 0 or np.asarray(y).dtype.kind not in "iufc" or not np.isfinite(y).all():
         raise ValueError(f"y must be an array of finite numbers; got {y!r}")
     link = Link(matrix, modulation)
-    if not isinstance(link.channel, np.ndarray) or np.shape(y) != np.shape(matrix)[:-1]:
+    h = link.channel
+    serves_all = isinstance(h, np.ndarray) and len(h) == 1 and np.shape(y)[1:] == (link.n_rx,) and np.size(y) > 0
+    if not isinstance(h, np.ndarray) or not (serves_all or np.shape(y) == np.shape(matrix)[:-1]):
         raise ValueError(f"y must have one entry per row of matrix; got {np.shape(y)} for {np.shape(matrix)}")
     chosen = choose_detector(detector, link, iterations, damping)
 
@@ -76,8 +80,12 @@ def detect(
     scaled = np.atleast_2d(np.asarray(y)) / link.scale
     real_y = np.concatenate([scaled.real, scaled.imag], axis=1, dtype=float)
     known = None if prior is None else _checked_prior(prior, chosen, len(real_y), link.n_bits)
-    llr = chosen.llr(Received(link.channel, real_y, noise, link.peak_row_power, known))
-    by_vector = llr.transpose(2, 0, 1).astype(float)
+    step, parts = max(COPIED_ENTRIES // h.size, 1) if serves_all else len(h), []
+    for first in range(0, len(real_y), step):
+        some_y, some_known = real_y[first : first + step], None if known is None else known[first : first + step]
+        some_h = np.repeat(h, len(some_y), axis=0) if serves_all else h
+        parts.append(chosen.llr(Received(some_h, some_y, noise, link.peak_row_power, some_known)))
+    by_vector = np.concatenate(parts, axis=2, dtype=float).transpose(2, 0, 1)
     return by_vector if np.ndim(y) == 2 else by_vector[0]
 
 

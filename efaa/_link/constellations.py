@@ -46,5 +46,16 @@ _ALIASES |= {f"qam{m}": f"{m}qam" for m in (16, 64, 256)}
 
 
 def constellation(modulation: str) -> Constellation:
-    """Look a modulation up by any usual check.spelling of its name."""
+    """The symbols of a modulation, for writing a detector or a transmitter of your own.
+
+    A complex symbol is made of ``dimensions`` real ones: its real and its imaginary part, or for BPSK the first alone.
+    Each is ``amplitude`` times one of the ``levels``, which ascend and have a mean square of 1, and it carries the
+    ``depth`` bits in that level's row of ``labels``. The bits of a vector are those of the real parts, stream by
+    stream, and then those of the imaginary parts.
+
+    >>> import efaa
+    >>> symbols = efaa.constellation("16qam")
+    >>> print((symbols.amplitude * symbols.levels).round(3), symbols.labels.astype(int).tolist())
+    [-0.949 -0.316  0.316  0.949] [[0, 0], [0, 1], [1, 1], [1, 0]]
+    """
     return CONSTELLATIONS[check.spelling("modulation", modulation, CONSTELLATIONS, _ALIASES)]

@@ -17,7 +17,7 @@ from efaa._link.rayleigh import Rayleigh
 from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
 from efaa._theory import rule_of_thumb
 from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
-from efaa._theory.recursions import llr_variances, tabulated
+from efaa._theory.recursions import Prior, llr_variances, tabulated
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Prediction:
 
     def _sums_of(self, h: Matrices, snr_db: float) -> _DrawSums:
         """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
-        variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j, prior=0.0, tolerance=0.0)
+        variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j, Prior(), tolerance=0.0)
         ami = self.information(variance).mean(axis=2)
         by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
         if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
@@ -117,11 +117,11 @@ class Prediction:
         return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
     def sum_over_draws(
-        self, term: Callable[[Matrices, float], Any], cases: Iterable[float], advance: Advance | None = None
-    ) -> dict[float, Any]:
+        self, term: Callable[[Matrices, Any], Any], cases: Iterable[Any], advance: Advance | None = None
+    ) -> dict[Any, Any]:
         """For each case, add up ``term(part, case)`` over the parts of ``h``, on every core. A case advances by 1."""
         parts = in_parts(self.h, self.link.n_tx * max(self.link.n_rx, self.link.n_tx, self.iterations))
-        tasks, sums = product(parts, cases), dict[float, Any]()
+        tasks, sums = product(parts, cases), dict[Any, Any]()
         with serial_blas(), thread_pool(core_count()) as pool:
             while some := list(islice(tasks, 1024)):  # there can be millions
                 for (_, case), found in zip(some, pool.map(term, *zip(*some))):

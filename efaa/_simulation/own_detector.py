@@ -1,5 +1,6 @@
 """A user's own detector, given as a function, and the trial that it must pass before a simulation."""
 
+import inspect
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -57,7 +58,12 @@ class OwnDetector(Detector):
         vectors, n_rx, n_tx = received.h.shape
         h = received.h.astype(complex) * self.scale
         y = (received.y[:, :n_rx] + 1j * received.y[:, n_rx:]) * self.scale
-        answer = self.function(h, y, float(received.noise_variance * self.scale**2))
+        bits, priors = n_tx * self.symbols.dimensions * self.symbols.depth, {}
+        if received.prior is not None:
+            priors["prior"] = received.prior
+        elif (keyword := prior_keyword(self.function)) and keyword.default is keyword.empty:
+            priors["prior"] = np.zeros((vectors, bits))
+        answer = self.function(h, y, float(received.noise_variance * self.scale**2), **priors)
         try:
             llr = np.asarray(answer)
         except ValueError:  # its parts differ in shape
@@ -65,7 +71,6 @@ class OwnDetector(Detector):
         if llr.dtype.kind not in "iuf":
             got = f"an array of {answer.dtype}" if isinstance(answer, np.ndarray) else reprlib.repr(answer)
             raise TypeError(f"detector must return LLRs as one array of real numbers; got {got}")
-        bits = n_tx * self.symbols.dimensions * self.symbols.depth
         if llr.ndim not in (2, 3) or llr.size == 0 or (llr.shape[0], llr.shape[-1]) != (vectors, bits):
             raise ValueError(
                 f"detector must return LLRs shaped (vector, bit) or (vector, iteration, bit), which for {n_tx} "
@@ -79,6 +84,16 @@ class OwnDetector(Detector):
                 "or a division by zero"
             )
         return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -CERTAIN, CERTAIN)
+
+
+def prior_keyword(function: DetectorFunction) -> inspect.Parameter | None:
+    """The parameter ``prior`` that a function has after its first three, if it has one."""
+    try:
+        signature = inspect.signature(function)
+        signature.bind("h", "y", "noise_variance", prior=None)
+    except (ValueError, TypeError):  # compiled code may have no signature
+        return None
+    return signature.parameters.get("prior")
 
 
 def try_own_detector(

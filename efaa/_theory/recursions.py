@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,22 @@ from efaa._link.matrices import Matrices, edge_gains
 from efaa._link.scalar_channel import mmse
 
 
+class Prior(NamedTuple):
+    """What a decoder tells the detector: some symbols for certain, and a Gaussian LLR about each of the others."""
+
+    variance: float = 0.0  # of that LLR
+    known: float = 0.0  # the share of the symbols that are certain, and so no longer interfere
+
+
 def llr_variances(
-    link: Link, h: Matrices, snr_db: float, method: str, iterations: int, j: str, prior: float, tolerance: float
+    link: Link, h: Matrices, snr_db: float, method: str, iterations: int, j: str, prior: Prior, tolerance: float
 ) -> Floats:
     """var_L of equation (41) for each of the matrices ``h``, shaped (draw, iteration, stream).
 
     It is the variance of a bit's LLR for two levels, and four times the SNR of a real symbol in general. The real and
-    the imaginary part of a stream have the same. With the exact J, a decoder may add an LLR of variance ``prior`` to
-    what each symbol knows, and the result leaves that out. The costly method "ep" stops once the variances change by
-    less than the share ``tolerance``, on average, and its later iterations then repeat the last.
+    the imaginary part of a stream have the same. With the exact J, a decoder may add a ``prior`` to what each
+    symbol knows, and the result leaves that out. The costly method "ep" stops once the variances change by less than
+    the share ``tolerance``, on average, and its later iterations then repeat the last.
     """
     symbols, row_variance = link.symbols, link.noise_variance(snr_db) / 2
     if method == "ep":
@@ -37,7 +45,8 @@ def llr_variances(
     mirror = link.n_tx if symbols.dimensions == 2 else 0
     powers = np.concatenate([h.real, h.imag], axis=2 if mirror else 1) ** 2 / symbols.dimensions
     out = np.empty((len(h), iterations, link.n_columns))
-    _algorithm(powers, mirror, row_variance, prior, _table_of(VARIANCES[method], symbols), symbols.half_distance, out)
+    table = (1 - prior.known) * _table_of(VARIANCES[method], symbols)
+    _algorithm(powers, mirror, row_variance, prior.variance, table, symbols.half_distance, out)
     return out[..., : link.n_tx]
 
 
@@ -92,7 +101,7 @@ def _sum(values: Floats) -> float:
 
 
 def _expectation_propagation(
-    h: Matrices, row_variance: float, symbols: Constellation, iterations: int, prior: float, tolerance: float
+    h: Matrices, row_variance: float, symbols: Constellation, iterations: int, prior: Prior, tolerance: float
 ) -> Floats:
     """Expectation propagation, with each symbol's posterior variance replaced by its mean.
 
@@ -104,7 +113,7 @@ def _expectation_propagation(
     gram = (gram if symbols.dimensions == 2 else gram.real) / np.maximum(row_variance, floor)
     snr, out = np.zeros(gram.shape[:2]), np.empty((len(h), iterations, h.shape[2]))
     for t in range(iterations):
-        left = np.maximum(tabulated(mmse, 4 * snr + prior, symbols), 1e-9 / (1 + snr))
+        left = np.maximum((1 - prior.known) * tabulated(mmse, 4 * snr + prior.variance, symbols), 1e-9 / (1 + snr))
         precision = np.maximum(1 / left - snr, 1)  # of the Gaussian that stands for each symbol: Λ
 
         # The diagonal of (G + Λ)⁻¹G over that of (G + Λ)⁻¹ is the extrinsic precision, free of cancellation.

@@ -1,0 +1,94 @@
+"""How often a block fails, given the mean information in its bits. The chapter "Blocks that fail" derives it."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from efaa._base import Floats, check
+from efaa._coded.ldpc import LdpcCode, code_and_rate
+from efaa._coded.source import information_in
+from efaa._link.constellations import Constellation, constellation
+
+Code = ArrayLike | Callable[[Floats], ArrayLike]  # a rate, a base matrix, or a decoder's measured curve
+
+# The decoder that we assume for a base matrix is sum-product. The last three numbers were measured on the plain Gaussian
+# channel, for the codes of "make bench ARGS=decoders". The form of the shift is from Amraoui et al. (2009).
+DECODER_ITERATIONS = 50  # with all checks updated at once. A layered decoder gets as far in 25.
+SHIFT = 0.6  # half of the blocks of n bits fail at SHIFT n^(-2/3) bit above the threshold
+OWN_SPREAD = 0.5  # the decoder's own luck adds this share of a Gaussian LLR's dispersion
+SHORTEST = 400  # below this length, codes differ too much for one SHIFT to serve
+
+
+class Waterfall:
+    """A code of some length. Half of its blocks fail at the information ``centre``, and 16% at ``width`` above that."""
+
+    def __init__(self, code: Code, punctured: ArrayLike, length: object) -> None:
+        self.length, self.curve = check.integer("length", length), code if callable(code) else None
+        self.ldpc: LdpcCode | None = None
+        self.rate: float | None = None
+        if not callable(code):
+            self.ldpc, self.rate = code_and_rate(code, punctured)
+            self.centre = self.rate
+            if self.ldpc:
+                self.centre = self.ldpc.threshold_within(DECODER_ITERATIONS) + SHIFT * self.length ** (-2 / 3)
+            variance = float(dispersion(np.array(self.centre), constellation("bpsk"))) / self.length
+            self._own_variance = OWN_SPREAD * variance if self.ldpc else 0.0
+            self.width = (variance + self._own_variance) ** 0.5
+            return
+        if np.size(punctured):
+            raise ValueError("punctured applies to a base matrix, but code is a function")
+        values = _ask(code, np.linspace(0, 1, 2001))
+        if values[0] < values[-1]:
+            raise ValueError("code must give the share of blocks that fail, but it rises with the information")
+        self.centre = float(np.mean(values > 0.5))
+        self.width = float(np.mean((ndtr(-1) < values) & (values < ndtr(1)))) / 2
+
+    def failures(self, information: Floats, dispersions: Floats, measured_bits: float = np.inf) -> Floats:
+        """The chance that each block fails, by the normal approximation or by the user's curve.
+
+        Information that was measured from some bits already holds that much of a block's luck. We leave that part out.
+        """
+        counted, tiny = dispersions / measured_bits, 1e-20
+        if self.curve is None:
+            variance = self._own_variance + dispersions / self.length - counted
+            return ndtr((self.centre - information) / np.sqrt(np.maximum(variance, tiny)))
+        steeper = np.sqrt((self.width**2 + tiny) / (np.maximum(self.width**2 - counted, 0) + tiny))
+        return _ask(self.curve, np.clip(information + (steeper - 1) * (information - self.centre), 0, 1))
+
+
+def _ask(curve: Callable[[Floats], ArrayLike], information: Floats) -> Floats:
+    """A user's curve at each of these points, whether it takes arrays or only single numbers."""
+    try:
+        values = curve(information.ravel())
+    except (TypeError, ValueError):
+        values = [curve(each) for each in information.ravel().tolist()]
+    probabilities = check.reals("the block error rate that code gives", values, -1e-9, 1 + 1e-9).clip(0, 1)
+    if probabilities.shape != (information.size,):
+        raise ValueError(
+            f"code must give one probability for each of {information.size} values; got {np.shape(values)}"
+        )
+    return probabilities.reshape(information.shape)
+
+
+def dispersion(information: Floats, symbols: Constellation) -> Floats:
+    """V: n times the variance of the mean information in n bits, on the Gaussian channel that has this information."""
+    return np.interp(information, *_dispersion_table(symbols))
+
+
+@cache
+def _dispersion_table(symbols: Constellation) -> tuple[Floats, Floats]:
+    """The mean and the dispersion at many SNRs, by quadrature over the level that is sent and the noise."""
+    noise, agrees = np.linspace(-7, 7, 141), symbols.labels[:, None] == symbols.labels  # (sent, level, bit)
+    weights = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum() / len(agrees)
+    means, variances = [0.0], [0.0]
+    for gain in np.geomspace(0.03, 5 / symbols.half_distance, 150):
+        apart = gain * (symbols.levels[:, None] - symbols.levels)
+        density = np.exp(-((apart[:, None] + noise[:, None]) ** 2) / 2)  # (sent, noise, level)
+        llr = np.log(density @ agrees) - np.log(density @ ~agrees + 1e-300)
+        bits = information_in(llr).mean(axis=2)
+        means.append((bits @ weights).sum())
+        variances.append(symbols.depth * ((bits - means[-1]) ** 2 @ weights).sum())
+    return np.r_[means, 1], np.r_[variances, 0]
