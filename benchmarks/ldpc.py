@@ -81,7 +81,7 @@ def simulated_bler(
     **detector: Any,
 ) -> np.ndarray:
     """Send blocks through each run of ``fades`` matrices, and return the share that fail, for each codeword's place."""
-    symbols, noise_variance = efaa.constellation(modulation), efaa.noise_variance(stack, snr_db)
+    symbols, noise_variance = efaa.constellation(modulation), float(efaa.noise_variance(stack, snr_db))
     _, n_rx, n_tx = stack.shape
     words = n_tx if codeword == "stream" else 1
     vectors = -(-code.length * words // (n_tx * symbols.dimensions * symbols.depth))

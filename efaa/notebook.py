@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from efaa._base import check
 from efaa._base.parsing import number, numbers, sizes
 from efaa._book.chapters import chapters
-from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots
+from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots, waterfalls
 from efaa._book.verdicts import verdict, verdicts
 from efaa._book.widgets import Slider, explore, show_explorer, show_picture
 from efaa._files.load import read_channel
@@ -27,7 +27,7 @@ from efaa._files.load import read_channel
 __all__ = [
     "budget", "number", "numbers", "sizes", "read_channel",
     "say", "literal", "table", "records", "listing", "verdict", "verdicts",
-    "COLOURS", "subplots", "draw", "legend", "panels", "overview", "Chapter", "Slider", "explore",
+    "COLOURS", "subplots", "draw", "legend", "panels", "overview", "waterfalls", "Chapter", "Slider", "explore",
 ]  # fmt: skip
 
 

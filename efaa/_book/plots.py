@@ -209,6 +209,27 @@ def overview(*results: xr.Dataset) -> Figure:
     return figure
 
 
+def waterfalls(snr_db: Any, rates: Any, target: float) -> Figure:
+    """Plot the block error ``rates`` of each user, shaped (snr_db, user), with their mean and a level line at a target.
+
+    >>> from efaa import notebook as nb
+    >>> figure = nb.waterfalls([0, 3], [[0.9, 0.5], [0.2, 0.01]], target=0.1)
+    """
+    figure, (axes,) = subplots()
+    by_user = np.maximum(np.transpose(rates), 1e-300)
+    for user, curve in enumerate(by_user if len(by_user) > 1 else []):
+        has_a_colour = len(by_user) < len(COLOURS)
+        style = {"color": COLOURS[user], "label": f"user {user}"} if has_a_colour else {"color": "0.7"}
+        if not has_a_colour and user == by_user.sum(axis=1).argmax():
+            style = {"color": COLOURS[1], "label": f"user {user}, the worst of {len(by_user)}"}
+        axes.plot(snr_db, curve, lw=1, **style)
+    axes.plot(snr_db, by_user.mean(axis=0), "k--", label="all blocks")
+    axes.axhline(target, color="0.35", ls=":", label="target")
+    axes.set(xlabel=_LABELS["snr_db"], ylabel="Block error rate", yscale="log", ylim=(min(target / 10, 1e-3), 1.2))
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
 def png(figure: Figure, dpi: int) -> bytes:
     """Render a figure. ``savefig`` gives the same pixels, but takes longer, since it draws the figure twice."""
     buffer, own_canvas, own_dpi = io.BytesIO(), figure.canvas, figure.dpi

@@ -12,6 +12,7 @@ _EXAMPLES = """examples:
   efaa predict --antennas 128x32 --snr-db 0:2:12 --method mmse
   efaa simulate --channel measured.mat --snr-db 0 5 10 20 --rare
   efaa design --antennas 128x32 --ber 1e-3 --confirm
+  efaa design --channel measured.mat --code 3,6 --length 1040 --bler 0.1
 
 "efaa predict --help" lists the flags of a command."""
 
@@ -76,7 +77,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     def count(text: str) -> float | None:
         return None if text.lower() == "none" else float(text)
 
-    parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse, zf or ml")
+    parser.add_argument("--detector", help="bp (default), bp-hard, ep, lmmse, zf or ml. With a code, it is measured")
     parser.add_argument("--damping", type=float, help="the weight of the old message; default 0, and 0.9 for ep")
     parser.add_argument("--min-errors", type=count, help="end an SNR at this many errors, or none; default 1000")
     parser.add_argument(
@@ -121,6 +122,12 @@ def _parser() -> argparse.ArgumentParser:
     goal.add_argument(
         "--code", metavar="BIT,CHECK", help="likewise, a regular LDPC code with these degrees, such as 3,6"
     )
+    design.add_argument("--punctured", type=int, nargs="+", help="the columns of the base matrix that are not sent")
+    design.add_argument("--bler", type=float, help="with a code, the share of its blocks that may fail, such as 0.1")
+    design.add_argument("--length", type=int, help="with --bler, the bits that are sent in a codeword")
+    design.add_argument("--codeword", help="stream (default), for one on each stream, or shared")
+    design.add_argument("--fades", type=int, help="how many consecutive draws a codeword spans; default 1")
+    design.add_argument("--plot", metavar="FILE", type=Path, help="with --bler, draw each user's block error rate")
     design.add_argument("--confirm", action="store_true", default=False, help="measure what the target really needs")
     book = command("book", "execute the chapters and build the book")
     book.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")

@@ -8,13 +8,14 @@ from fractions import Fraction
 from typing import Any
 
 from efaa._base import warn
+from efaa._cli.blocks import design_blocks
 from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_channel, take_link
 from efaa._coded.source import LlrSource
 from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold
 from efaa._prediction.judgement import ValidityWarning
 from efaa._prediction.search import UnreachableTarget, rounded_up
 
-_FOR_A_BER = ("j", "detector", "damping", "min_errors", "max_vectors", "workers", "checkpoint", "scheduler")
+_FOR_A_BER = ("j", "damping", "min_errors", "max_vectors", "workers", "checkpoint", "scheduler")
 
 
 def design_coded(options: dict[str, Any]) -> None:
@@ -22,18 +23,23 @@ def design_coded(options: dict[str, Any]) -> None:
     form = options.pop("format")
     refuse({"confirm": True} if options.pop("confirm") else take(options, *_FOR_A_BER), "--ber")
     code, name = _ideal(options.pop("rate")) if "rate" in options else _regular(options.pop("code"))
-    receivers = [CodedReceiver(code, (), each) for each in RECEIVERS]
+    if "bler" in options:
+        return design_blocks(code, name, form, options)
+    refuse(take(options, "length", "codeword", "fades", "plot"), "--bler")
+    punctured = options.pop("punctured", ())
+    receivers = [CodedReceiver(code, punctured, each) for each in RECEIVERS]
     link, progress = take_link(take_channel(options), options), options.pop("progress", None)
-    prediction = LlrSource(link, **options)
-    if link.symbols.depth > 1:
+    source = LlrSource(link, **options)
+    if link.symbols.depth > 1 or not source.takes_priors:
         receivers.pop()
-        print("efaa: the iterative receiver is left out, as it is for BPSK and QPSK", file=sys.stderr)
+        why = "it is for BPSK and QPSK" if link.symbols.depth > 1 else f"{source.name} takes no prior"
+        print(f"efaa: the iterative receiver is left out, as {why}", file=sys.stderr)
 
     rows, errors = [], []
     for receiver in receivers:
         row: Row = {"receiver": receiver.name, "snr_db": None, "doubtful": False}
         try:
-            snr_db, doubts = find_threshold(prediction, receiver, progress)
+            snr_db, doubts = find_threshold(source, receiver, progress)
             warn(doubts, ValidityWarning)
             row |= {"snr_db": rounded_up(snr_db), "doubtful": bool(doubts)}
         except UnreachableTarget as error:
@@ -43,7 +49,7 @@ def design_coded(options: dict[str, Any]) -> None:
         raise errors[-1]
     for each in errors:
         print(f"efaa: {each}", file=sys.stderr)
-    _print(rows, prediction.attrs | {"code": name, "rate": receivers[0].rate}, form)
+    _print(rows, source.attrs | {"code": name, "rate": receivers[0].rate}, form)
 
 
 def _ideal(text: str) -> tuple[float, str]:
@@ -75,5 +81,6 @@ def _print(rows: list[Row], attrs: dict[str, Any], form: str) -> None:
     else:
         quantity = "Eb/N0 per information bit" if attrs["snr_definition"] == "ebn0" else "SNR"
         code = f"a long {attrs['code']} code of rate {attrs['rate']:.4g}"
-        print(f"The least {quantity} for {code}, by method {attrs['method']}:")
+        how = f"by method {attrs['method']}" if "method" in attrs else f"measured with {attrs['detector']}"
+        print(f"The least {quantity} for {code}, {how}:")
         print_table([row | {"snr_db": "unreachable"} if row["snr_db"] is None else row for row in rows])

@@ -5,6 +5,7 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import efaa
@@ -25,6 +26,14 @@ def refuse(given: dict[str, Any], needed: str) -> None:
     if given:
         flag = "--" + next(iter(given)).replace("_", "-")
         raise ValueError(f"{flag} applies only with {needed}")
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse a file for ``--plot`` that could not be written, before the work begins."""
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot must end in .png, .pdf or .svg; got {str(path)!r}")
+    if path and (not path.parent.is_dir() or path.is_dir()):
+        raise ValueError(f"--plot must name a file in a folder that exists; got {str(path)!r}")
 
 
 def take_channel(options: dict[str, Any]) -> efaa.Rayleigh | Matrices:

@@ -24,6 +24,7 @@ _SIMULATION_ONLY = (*_RECORDED, "workers", "checkpoint", "scheduler")
 def design(options: dict[str, Any]) -> None:
     """Predict what the target needs, check that by simulation if asked, and print it."""
     form, target, confirm = options.pop("format"), search.checked_target(options.pop("ber")), options.pop("confirm")
+    refuse(take(options, "bler", "length", "codeword", "fades", "punctured", "plot"), "--rate or --code")
     simulation_options = take(options, *_SIMULATION_ONLY)
     if not confirm:
         refuse(simulation_options, "--confirm")

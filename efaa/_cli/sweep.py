@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,7 @@ def sweep(command: str, options: dict[str, Any]) -> None:
     """Predict or simulate, print the result, and draw it if asked."""
     form, plot = options.pop("format"), options.pop("plot", None)
     points = numbers("--snr-db", " ".join(options.pop("snr_db")).strip())
-    if plot:
-        _check_plot(plot)
+    common.check_plot(plot)
     if not options.get("rare"):
         refuse(take(options, "relative_error", "lowest_ber"), "--rare")
     elif "min_errors" in options:
@@ -45,13 +43,6 @@ def sweep(command: str, options: dict[str, Any]) -> None:
         from efaa._book.plots import overview
 
         overview(as_dataset(arrays, attrs)).savefig(plot, dpi=200)
-
-
-def _check_plot(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"--plot must end in .png, .pdf or .svg; got {str(path)!r}")
-    if not path.parent.is_dir() or path.is_dir():
-        raise ValueError(f"--plot must name a file in a folder that exists; got {str(path)!r}")
 
 
 def _print(arrays: Arrays, attrs: Attrs, form: str) -> None:

@@ -109,7 +109,7 @@ def block_error_rate(
 
 
 class Blocks:
-    """The codewords of a link. A *packet* is ``fades`` consecutive draws, and holds one codeword or one for each stream."""
+    """The codewords of a link. A *packet* is ``fades`` consecutive draws, with one codeword or one for each stream."""
 
     def __init__(
         self,
@@ -240,7 +240,7 @@ class Blocks:
         return ours(PROMISED_DB) <= rate if rate < ours(0) else rate <= ours(-PROMISED_DB)
 
     def _clear_offset(self, snr_db: float, words: slice) -> float:
-        """The measured less the predicted information of the codewords that are near to failing. 0 if it may be luck."""
+        """The measured less the predicted information of the codewords near to failing, or 0 if it may be luck."""
         predicted = self._information(snr_db)[0][:, words]
         distance = (predicted - self.waterfall.centre) / math.hypot(self.waterfall.width, NEAR)
         weights = softmax(-(distance**2) / 2)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import roots_sh_legendre
+from scipy.interpolate import PchipInterpolator
 
 from efaa import paper
 from efaa._base import Advance, Floats, check, listed, progress_bar, warn
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PRIORS = np.linspace(0, 1, 11)  # in bits. A curve is smooth enough to be interpolated between these.
-ERASURE_PRIORS, AREA_WEIGHTS = roots_sh_legendre(16)  # Gauss's rule for an integral from 0 to 1
+STEEP, FINEST = 0.05, 1e-3  # in bits: an area needs more priors where the curve rises so much between two, down to this
 CURVE_TOLERANCE = 0.02  # a curve that is off by this many bits is doubted; it is about what 0.3 dB buys at best
 CHECKED = np.array([0, 0.3, 0.6])  # the priors at which a short run checks a predicted curve
 LEAST_VECTORS = 8
 SIGNIFICANT = 3  # standard errors
+RATES = ("rate_separate", "rate_iterative", "capacity")
 
 
 def exit_curve(
@@ -67,7 +68,7 @@ def exit_curve(
     Warns
     -----
     ValidityWarning
-        Wherever ``doubtful`` is set: a run of the detector, or the capacity, shows the curve to be off by over 0.02 bit.
+        Wherever ``doubtful`` is set: a run of the detector, or the capacity, shows an error of over 0.02 bit.
 
     Examples
     --------
@@ -83,11 +84,10 @@ def exit_curve(
     refuse_priors_for_qam(source, "For QAM, predict gives the AMI, and coded_threshold serves the separate receiver")
     warn(source.remarks + ([] if source.takes_priors else [f"{source.name} takes no prior, so its curve is level"]))
     curves, rates, doubts = [], [], {}
-    with progress_bar(progress, "predicting", total=len(points) * (len(PRIORS) + len(ERASURE_PRIORS))) as bar:
+    with progress_bar(progress, "predicting", total=len(points) * 2 * len(PRIORS)) as bar:
         for point in points:
             curve = curve_at(source, point, PRIORS, False, bar.update)
-            area = AREA_WEIGHTS @ curve_at(source, point, ERASURE_PRIORS, True, bar.update).information
-            capacity = source.capacity(point).mean()
+            area, capacity = curve_at(source, point, PRIORS, True, bar.update).area, source.capacity(point).mean()
             curves.append(curve.information)
             rates.append(np.minimum([curve.information[0], area, capacity], capacity))
             if doubt := _doubt(source, point, curve, excess=area - capacity):
@@ -96,13 +96,10 @@ def exit_curve(
         warn([f"The EXIT curve is doubtful at {listed(doubts)} dB: {doubts[max(doubts)]}."], ValidityWarning)
     variables = {
         "extrinsic": (("snr_db", "prior"), curves),
-        **{name: ("snr_db", row) for name, row in zip(_RATES, np.transpose(rates))},
+        **{name: ("snr_db", row) for name, row in zip(RATES, np.transpose(rates))},
         "doubtful": ("snr_db", np.isin(points, list(doubts))),
     }
     return xr.Dataset(variables, {"snr_db": points, "prior": PRIORS.round(6)}, source.attrs)
-
-
-_RATES = ("rate_separate", "rate_iterative", "capacity")
 
 
 def refuse_priors_for_qam(source: LlrSource, advice: str) -> None:
@@ -114,59 +111,74 @@ def refuse_priors_for_qam(source: LlrSource, advice: str) -> None:
 class ExitCurve(NamedTuple):
     """The information at some priors, and what a measurement of it adds."""
 
+    priors: Floats
     information: Floats
     echo: float = 0.0  # the most information that the LLRs merely repeat from their own priors
     noise: float = 0.0  # an offset or an echo below this may be luck
 
+    @property
+    def area(self) -> float:
+        """With erasure priors, this is the highest rate that an iterative receiver can carry."""
+        return float(PchipInterpolator(self.priors, self.information).integrate(0, 1))
+
 
 def curve_at(source: LlrSource, snr_db: float, priors: Floats, erasures: bool, advance: Advance) -> ExitCurve:
     """The curve for Gaussian priors of so many bits, or for ``erasures``. Each prior advances by 1."""
-    if not source.is_measured:
-        return ExitCurve(source.predicted(snr_db, _described(priors, erasures), advance).mean(axis=(1, 2)))
     vectors = max(source.affordable_vectors(source.link.n_bits) // len(priors), BITS // 4 // source.link.n_bits)
-    return _measured(source, snr_db, _described(priors, erasures), vectors, advance)
+    find = partial(_measured, vectors=vectors) if source.is_measured else _predicted
+    curve = find(source, snr_db, priors, erasures, advance)
+    # At a high load the curve jumps, and its area depends on where.
+    while erasures and (steep := (np.diff(curve.information) > STEEP) & (np.diff(curve.priors) > FINEST)).any():
+        after = np.flatnonzero(steep) + 1
+        more = find(source, snr_db, (curve.priors[after - 1] + curve.priors[after]) / 2, erasures, advance)
+        information = np.insert(curve.information, after, more.information)
+        curve = curve._replace(priors=np.insert(curve.priors, after, more.priors), information=information)
+    return curve
 
 
-def _described(priors: Floats, erasures: bool) -> list[Prior]:
-    if erasures:
-        return [Prior(known=bits) for bits in priors]
-    return [Prior(variance) for variance in np.minimum(paper.J_inverse(priors) ** 2, 1e4)]  # 1e4 stands for a whole bit
-
-
-def short_run(source: LlrSource, snr_db: float, priors: Floats, erasures: bool) -> ExitCurve:
-    """How far the measured curve lies above the predicted one. With perfect priors nothing interferes, so that is 0."""
-    checked = CHECKED[CHECKED <= priors.max()]
-    described = _described(checked, erasures)
+def short_run(source: LlrSource, snr_db: float, curve: ExitCurve, erasures: bool) -> ExitCurve:
+    """A predicted curve, corrected by a run at a few priors. Perfect priors leave no interference, and no error."""
+    checked = np.compress(curve.priors[-1] >= CHECKED, CHECKED)
     vectors = source.affordable_vectors(source.link.n_bits) // len(checked)
-    found = _measured(source, snr_db, described, vectors, lambda done: None)
-    offsets = found.information - source.predicted(snr_db, described).mean(axis=(1, 2))
-    return found._replace(information=np.interp(priors, [*checked, 1], [*offsets, 0]))
+    run = _measured(source, snr_db, checked, erasures, lambda done: None, vectors)
+    offsets = run.information - np.interp(checked, curve.priors, curve.information)
+    corrected = curve.information + np.interp(curve.priors, [*checked, 1], [*offsets, 0])
+    return run._replace(priors=curve.priors, information=corrected)
 
 
 def _doubt(source: LlrSource, snr_db: float, curve: ExitCurve, excess: float) -> str | None:
     if source.is_checked:
-        run = short_run(source, snr_db, PRIORS, erasures=False)
-        if abs(widest := max(run.information, key=abs)) > max(run.noise, CURVE_TOLERANCE):
+        run = short_run(source, snr_db, curve, erasures=False)
+        if abs(widest := max(run.information - curve.information, key=abs)) > max(run.noise, CURVE_TOLERANCE):
             return source.offset_in_words(widest)
     if curve.echo > max(curve.noise, CURVE_TOLERANCE):
         return f"the LLRs of {source.name} repeat {curve.echo:.2g} bit of their own priors"
     return f"its area is {excess:.2g} bit above the capacity" if excess > CURVE_TOLERANCE else None
 
 
-def _measured(source: LlrSource, snr_db: float, priors: list[Prior], vectors: int, advance: Advance) -> ExitCurve:
+def _prior(bits: float, erasures: bool) -> Prior:
+    """A prior that holds so much information. The variance 1e4 stands for a whole bit."""
+    return Prior(known=bits) if erasures else Prior(min(float(paper.J_inverse(bits)) ** 2, 1e4))
+
+
+def _predicted(source: LlrSource, snr_db: float, priors: Floats, erasures: bool, advance: Advance) -> ExitCurve:
+    information = source.predicted(snr_db, [_prior(bits, erasures) for bits in priors], advance)
+    return ExitCurve(priors, information.mean(axis=(1, 2)))
+
+
+def _measured(
+    source: LlrSource, snr_db: float, priors: Floats, erasures: bool, advance: Advance, vectors: int
+) -> ExitCurve:
     """Run the detector on the same vectors with each of the priors."""
-    vectors = max(vectors, LEAST_VECTORS)
+    vectors, runs = max(vectors, LEAST_VECTORS), []
     sizes = [len(part) for part in np.array_split(range(vectors), max(vectors // source.simulator.batch_size, 2))]
-    runs: list[Floats] = []
-    for prior in priors:
-        if source.takes_priors or not runs:
-            task = partial(_run, source, snr_db, prior if source.takes_priors else Prior())
-            found = np.hstack(list(source.for_each(task, range(len(sizes)), sizes)))
-        runs.append(found)
+    for bits in priors if source.takes_priors else [0]:
+        task = partial(_run, source, snr_db, _prior(bits, erasures))
+        runs.append(np.hstack(list(source.for_each(task, range(len(sizes)), sizes))))
         advance(1)
-    information, echo = np.stack(runs, axis=1)  # each is shaped (prior, vector)
+    information, echo = np.broadcast_to(np.stack(runs, axis=1), (2, len(priors), vectors))
     noise = SIGNIFICANT * information.std(axis=1, ddof=1).mean() / vectors**0.5
-    return ExitCurve(np.maximum(information.mean(axis=1), 0), echo.mean(axis=1).max(), noise)
+    return ExitCurve(priors, np.maximum(information.mean(axis=1), 0), echo.mean(axis=1).max(), noise)
 
 
 def _run(source: LlrSource, snr_db: float, prior: Prior, batch: int, count: int) -> Floats:

@@ -1,5 +1,6 @@
 """The information that a detector gives to a decoder: predicted, measured by running it, and bounded by capacity."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -79,7 +80,7 @@ class LlrSource:
         """Shannon's limit for each draw, in bits for each bit that is sent: ½ log₂ det(I + AᵀA/σ²) in real form."""
         link = self.link
         snr = self._eigenvalues / link.symbols.dimensions / (link.noise_variance(snr_db) / 2)
-        return np.log1p(snr).sum(axis=1) / np.log(2) * link.symbols.dimensions / 2 / link.n_bits
+        return np.log1p(snr).sum(axis=1) / math.log(2) * link.symbols.dimensions / 2 / link.n_bits
 
     @cached_property
     def _eigenvalues(self) -> Floats:
@@ -102,7 +103,7 @@ class LlrSource:
             return signs * self.simulator.detector.llr(received._replace(prior=given))[-1].T
 
     def for_each(self, task: Callable[..., Floats], *arguments: Iterable[Any]) -> Iterator[Floats]:
-        """Map a task that runs the detector, on every core. A user's function may not be safe in threads, so gets one."""
+        """Map a task that runs the detector, on every core, or on one for a user's function, which may need that."""
         with serial_blas(), thread_pool(1 if self.is_own else core_count()) as pool:
             yield from pool.map(task, *arguments)
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from efaa._base import Floats, check, progress_bar, warn
+from efaa._base import check, progress_bar, warn
 from efaa._coded import exit_curve as curves
 from efaa._coded.blocks import Blocks
-from efaa._coded.exit_curve import AREA_WEIGHTS, ERASURE_PRIORS, PRIORS, ExitCurve
+from efaa._coded.exit_curve import PRIORS, ExitCurve
 from efaa._coded.ldpc import code_and_rate
 from efaa._coded.source import PROMISED_DB, LlrSource
 from efaa._coded.waterfall import Code, Waterfall
@@ -23,7 +23,7 @@ from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 
 RECEIVERS = ("separate", "iterative")
 CODE_ERROR = 0.01  # in bits, about 0.15 dB: an allowance for a code of 8,000 bits rather than an endless one
-TOLERANCE_DB, MEASURED_TOLERANCE_DB = 0.002, 0.02
+TOLERANCE_DB, MEASURED_TOLERANCE_DB = 0.002, 0.04
 STRIDES_DB = (4, 12, 28, 60, 124, 252, 508, 1020)  # how far the search goes from its first guess; each step doubles
 MEASURED_STRIDES_DB = (2, 4, 6, 9, 12, 16, 20, 30, 40, 60)  # a real detector may get worse again at a high SNR
 FLAT = 0.3  # a curve is flat if 2 dB change it by less than this share. In one Rayleigh fade they change it by 0.4.
@@ -140,18 +140,18 @@ class CodedReceiver:
         if not self.iterative:
             self.priors = PRIORS[:1]
         elif self.ldpc is None:
-            self.priors = ERASURE_PRIORS
+            self.priors = PRIORS
         else:  # a real decoder finishes by itself before its priors are perfect
             self.priors = PRIORS[: np.searchsorted(PRIORS, self.ldpc.exit_curve[1].max()) + 2]
 
-    def margin(self, curve: Floats) -> float:
+    def margin(self, curve: ExitCurve) -> float:
         """The bits of information to spare, given the detector's curve at those priors. Below 0, the link fails."""
         if not self.iterative:
-            return float(curve[0]) - (self.ldpc.threshold if self.ldpc else self.rate)
+            return float(curve.information[0]) - (self.ldpc.threshold if self.ldpc else self.rate)
         if self.ldpc is None:
-            return float(AREA_WEIGHTS @ curve) - self.rate
+            return curve.area - self.rate
         inputs, priors = self.ldpc.exit_curve
-        detector = PchipInterpolator(self.priors, curve)
+        detector = PchipInterpolator(curve.priors, curve.information)
         return float((detector(priors) - inputs).min())  # the narrowest place in the tunnel
 
 
@@ -169,7 +169,7 @@ def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | 
 
         def margin(snr_db: float) -> float:
             below_capacity = source.capacity(snr_db - TOLERANCE_DB).mean() - receiver.rate
-            return min(receiver.margin(curve(snr_db).information), below_capacity)
+            return min(receiver.margin(curve(snr_db)), below_capacity)
 
         found, highest = search(margin, source, receiver.rate)
         if found is None:
@@ -189,13 +189,13 @@ def _doubt(
     source: LlrSource, receiver: CodedReceiver, snr_db: float, curve: ExitCurve, higher: ExitCurve
 ) -> str | None:
     """Why the information may be off by more than it gains in the ``higher`` curve, if it may."""
-    spare = receiver.margin(curve.information)  # about 0, unless the capacity set the threshold
-    gain, code_error = receiver.margin(higher.information) - spare, CODE_ERROR if receiver.ldpc else 0.0
+    spare = receiver.margin(curve)  # about 0, unless the capacity set the threshold
+    gain, code_error = receiver.margin(higher) - spare, CODE_ERROR if receiver.ldpc else 0.0
     gained = f"{PROMISED_DB} dB adds {gain:.2g} bit"
-    run = curves.short_run(source, snr_db, receiver.priors, receiver.erasures) if source.is_checked else curve
+    run = curves.short_run(source, snr_db, curve, receiver.erasures) if source.is_checked else curve
     if run.echo > max(gain, run.noise):  # a decoder that hears itself grows too confident, round after round
         return f"the LLRs of {source.name} repeat {run.echo:.2g} bit of their own priors, and {gained}"
-    surplus = receiver.margin(curve.information + run.information) - spare if source.is_checked else 0.0
+    surplus = receiver.margin(run) - spare
     if abs(surplus) > run.noise and not code_error - gain <= surplus <= gain:
         return f"{source.offset_in_words(surplus)}, and {gained}"
     if curve.noise > gain:
@@ -233,8 +233,8 @@ def find_block_threshold(
         found, highest = search(margin, blocks.source, blocks.waterfall.rate or 0.5)
         if found is None:
             raise UnreachableTarget(
-                f"bler={target:g} is unreachable: even at {highest:.0f} dB, {blocks.rates(highest)[words].mean():.3g} of "
-                "the blocks fail. Drop any silent draws or streams, or use a lower rate, more antennas or fewer streams"
+                f"bler={target:g} is unreachable: {blocks.rates(highest)[words].mean():.1%} of the blocks fail even at "
+                f"{highest:.0f} dB. Drop any silent draws or streams, or use a lower rate or fewer streams"
             )
         found += TOLERANCE_DB  # so that the target is met
         reasons = blocks.doubts(found, words).values()

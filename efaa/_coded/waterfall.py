@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,10 @@ from efaa._coded.ldpc import LdpcCode, code_and_rate
 from efaa._coded.source import information_in
 from efaa._link.constellations import Constellation, constellation
 
-Code = ArrayLike | Callable[[Floats], ArrayLike]  # a rate, a base matrix, or a decoder's measured curve
+Code = ArrayLike | Callable[[Any], Any]  # a rate, a base matrix, or a decoder's measured curve
 
-# The decoder that we assume for a base matrix is sum-product. The last three numbers were measured on the plain Gaussian
-# channel, for the codes of "make bench ARGS=decoders". The form of the shift is from Amraoui et al. (2009).
+# The decoder that we assume for a base matrix is sum-product. The last three numbers were measured on the plain
+# Gaussian channel, by "make bench ARGS=decoders". The form of the shift is from Amraoui et al. (2009).
 DECODER_ITERATIONS = 50  # with all checks updated at once. A layered decoder gets as far in 25.
 SHIFT = 0.6  # half of the blocks of n bits fail at SHIFT n^(-2/3) bit above the threshold
 OWN_SPREAD = 0.5  # the decoder's own luck adds this share of a Gaussian LLR's dispersion
@@ -59,7 +60,7 @@ class Waterfall:
         return _ask(self.curve, np.clip(information + (steeper - 1) * (information - self.centre), 0, 1))
 
 
-def _ask(curve: Callable[[Floats], ArrayLike], information: Floats) -> Floats:
+def _ask(curve: Callable[[Any], Any], information: Floats) -> Floats:
     """A user's curve at each of these points, whether it takes arrays or only single numbers."""
     try:
         values = curve(information.ravel())
