@@ -13,7 +13,7 @@ from efaa._base.threads import core_count, serial_blas
 ITERATIONS = 50
 
 
-class Code:
+class RandomCode:
     """A random code of about ``length`` sent bits from a base matrix, without cycles of four edges."""
 
     def __init__(self, base: Any, length: int, punctured: Any = (), seed: int = 0) -> None:
@@ -34,18 +34,19 @@ class Code:
                 other = rng.integers(copies)
                 bits[edge, [copy, other]] = bits[edge, [other, copy]]
         self.starts, self.bits = graph.indptr, graph.indices
+        self.protected = graph.sum(axis=0) > 1  # a bit with one check, as in 5G, is a parity bit that nobody reads
         self.sent = np.repeat(sent_columns, copies)
         self.length = int(self.sent.sum())
 
     def fails(self, llr: np.ndarray) -> np.ndarray:
-        """Whether the decoder leaves a bit wrong, for each row of LLRs. They are positive where they are right."""
+        """Whether the decoder leaves a bit wrong, for each row of LLRs. An LLR is positive if it is right."""
         odds = np.ones((len(llr), len(self.sent)))
         odds[:, self.sent] = np.exp(llr.clip(-20, 20))
-        return _decode(odds, self.starts, self.bits)
+        return _decode(odds, self.starts, self.bits, self.protected)
 
 
 @numba.njit(nogil=True, fastmath=True, error_model="numpy")
-def _decode(odds: np.ndarray, starts: np.ndarray, bits: np.ndarray) -> np.ndarray:
+def _decode(odds: np.ndarray, starts: np.ndarray, bits: np.ndarray, protected: np.ndarray) -> np.ndarray:
     """The sum-product decoder, with all checks updated at once. Messages are odds, which need no tanh and no log."""
     failed = np.ones(len(odds), np.bool_)
     means = np.empty(len(bits))
@@ -62,7 +63,7 @@ def _decode(odds: np.ndarray, starts: np.ndarray, bits: np.ndarray) -> np.ndarra
                 for edge in range(starts[check], starts[check + 1]):
                     to_bit[edge] = (means[edge] + product) / (means[edge] - product)
                     total[bits[edge]] *= to_bit[edge]
-            if total.min() > 1:
+            if total[protected].min() > 1:
                 failed[block] = False
                 break
     return failed
@@ -71,7 +72,7 @@ def _decode(odds: np.ndarray, starts: np.ndarray, bits: np.ndarray) -> np.ndarra
 def simulated_bler(
     stack: np.ndarray,
     snr_db: float,
-    code: Code,
+    code: RandomCode,
     *,
     codeword: str = "stream",
     fades: int = 1,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines, coded, rare, validity
+from benchmarks import baselines, blocks, coded, rare, validity
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
@@ -146,6 +146,6 @@ def start() -> Table:
         yield [f"`efaa {words}`", f"{time:.2f}"]
 
 
-QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, edges, working, memory, start)
+QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, blocks.blocks5g, edges, working, memory, start)
 LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust, coded.thresholds, coded.coded5g)
-TABLES = {table.__name__: table for table in QUICK + LONG}
+TABLES = {table.__name__: table for table in (*QUICK, *LONG, blocks.decoders, blocks.blocks)}

@@ -26,7 +26,8 @@ FEWEST_DECIDING = 10  # a rate that rests on fewer codewords than this is luck
 FIRST_VECTORS = 256  # enough to show the 1% of wildly wrong LLRs that could sink a codeword which looks safe
 MOST_VECTORS = 4096  # for each packet. They give a stream's information to 0.01 bit, however long its codeword.
 NEAR = 0.04  # in bits: the check looks at codewords about this near to failing, or as near as the waterfall is wide
-DETECTORS_SHARE = 2 / 3  # of the promised error. The rest is left for the formula of the decoder.
+SAFE = 3  # luck moves the mean information of m bits by 0.8/√m at most, and so hardly ever by SAFE/√m
+FORMULA_ERROR = 0.008  # in bits: real decoders stray about this far from the formula, which adds to a detector's offset
 
 
 def block_error_rate(
@@ -215,13 +216,8 @@ class Blocks:
     def doubts(self, snr_db: float, words: slice = slice(None)) -> dict[str, str]:
         """The reasons, by their kind, why the mean rate of these ``words`` may be off by more than we promise."""
         found = {}
-        if self.source.is_checked:
-            offset = self._clear_offset(snr_db, words)
-            information, variance = self._information(snr_db)
-            corrected = self.waterfall.failures(information + offset / DETECTORS_SHARE, variance)[:, words].mean()
-            if not self._is_close(corrected, snr_db, words):
-                advice = f"Measure it with detector={self.source.prediction.detector!r}"
-                found["run"] = f"on the draws that decide it, {self.source.offset_in_words(offset)}. {advice}"
+        if self.source.is_checked and (finding := self._short_run(snr_db, words)):
+            found["run"] = f"{finding}. Measure it with detector={self.source.prediction.detector!r}"
         if self._has_too_few_draws(snr_db, words):
             advice = "Raise draws" if self.link.is_rayleigh else "Give more matrices"
             found["draws"] = f"too few of the {len(self.source.prediction.h)} draws decide it. {advice}"
@@ -239,16 +235,30 @@ class Blocks:
             return True
         return ours(PROMISED_DB) <= rate if rate < ours(0) else rate <= ours(-PROMISED_DB)
 
-    def _clear_offset(self, snr_db: float, words: slice) -> float:
-        """The measured less the predicted information of the codewords near to failing, or 0 if it may be luck."""
-        predicted = self._information(snr_db)[0][:, words]
-        distance = (predicted - self.waterfall.centre) / math.hypot(self.waterfall.width, NEAR)
-        weights = softmax(-(distance**2) / 2)
-        count = max(self.source.affordable_vectors(4 * self.bits_each) // (2 * self.fades), LEAST_PACKETS)
-        packets = generator(self.link.seed, 0, 6).choice(self.packets, count, p=weights.sum(axis=1))
-        measured = self._measured(snr_db, packets, 2 * self.fades, run=2)[0][:, words]
-        offsets = np.average(measured - predicted[packets], axis=1, weights=weights[packets])
-        return offsets.mean() if abs(offsets.mean()) > 2 * offsets.std(ddof=1) / count**0.5 else 0.0
+    def _short_run(self, snr_db: float, words: slice) -> str | None:
+        """Run the detector on codewords that are near to failing, and on any. Say what it finds, if that matters."""
+        predicted, variance = (each[:, words] for each in self._information(snr_db))
+        waterfall, rng = self.waterfall, generator(self.link.seed, 0, 6)
+        vectors, spare = self.source.affordable_vectors(2 * self.bits_each), predicted - waterfall.centre
+
+        # Those near to failing get a few vectors each, and show together how far the prediction is off.
+        weights = softmax(-((spare / math.hypot(waterfall.width, NEAR)) ** 2) / 2)
+        near = rng.choice(self.packets, max(vectors // (2 * self.fades), LEAST_PACKETS), p=weights.sum(axis=1))
+        measured = self._measured(snr_db, near, 2 * self.fades, run=2)[0][:, words]
+        offsets = np.average(measured - predicted[near], axis=1, weights=weights[near])
+        offset = offsets.mean() if abs(offsets.mean()) > 2 * offsets.std() / len(near) ** 0.5 else 0.0
+        corrected = waterfall.failures(predicted + offset + np.sign(offset) * FORMULA_ERROR, variance).mean()
+        if not self._is_close(corrected, snr_db, words):
+            return f"on the draws that decide it, {self.source.offset_in_words(offset)}"
+
+        # Any get about a block each. A detector that is sure of wrong bits can lose one which looks safe.
+        each = np.clip(waterfall.length // self.bits_each, LEAST_PACKETS, FIRST_VECTORS)
+        some = rng.permutation(self.packets)[: max(vectors // max(each, 2 * self.fades), 1)]
+        measured, _, bits = self._measured(snr_db, some, each, run=3)
+        lost = np.mean((measured[:, words] < waterfall.centre) & (spare[some] > SAFE / bits**0.5))
+        if not self._is_close(corrected + lost / 2, snr_db, words):  # a real decoder rescues half of them, or more
+            return f"in a short run, {self.source.name} lost {lost:.2%} of the blocks on draws that were predicted safe"
+        return None
 
     def _has_too_few_draws(self, snr_db: float, words: slice) -> bool:
         """One given packet is a fixed channel, which needs no more. Rayleigh draws must also meet our promise."""

@@ -1,6 +1,5 @@
 """The information that a detector gives to a decoder: predicted, measured by running it, and bounded by capacity."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -79,8 +78,8 @@ class LlrSource:
     def capacity(self, snr_db: float) -> Floats:
         """Shannon's limit for each draw, in bits for each bit that is sent: ½ log₂ det(I + AᵀA/σ²) in real form."""
         link = self.link
-        snr = self._eigenvalues / link.symbols.dimensions / (link.noise_variance(snr_db) / 2)
-        return np.log1p(snr).sum(axis=1) / math.log(2) * link.symbols.dimensions / 2 / link.n_bits
+        snr: Floats = self._eigenvalues / link.symbols.dimensions / (link.noise_variance(snr_db) / 2)
+        return np.log1p(snr).sum(axis=1) / np.log(2) * link.symbols.dimensions / 2 / link.n_bits
 
     @cached_property
     def _eigenvalues(self) -> Floats:

@@ -1,0 +1,170 @@
+"""`block_error_rate` against real decoders. Each function without arguments yields the rows of a table."""
+
+import sys
+import time
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache, partial
+from importlib.util import find_spec
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+import efaa
+from benchmarks.ldpc import RandomCode, simulated_bler
+from benchmarks.timing import seconds
+
+CODES: dict[str, tuple[Any, list[int]]] = {  # the base matrix, and its punctured columns
+    "(3,6)": ([[3, 3]], []),
+    "(3,12)": ([[3, 3, 3, 3]], []),
+    "AR4JA": ([[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]], [4]),
+}
+LENGTHS, TARGETS = (600, 2400, 8000), (0.1, 0.01)
+
+
+@cache
+def _code(name: str, length: int) -> RandomCode:
+    return RandomCode(CODES[name][0], length, CODES[name][1])
+
+
+def _predicted(channel: Any, name: str, length: int, target: float, **options: Any) -> tuple[float, bool]:
+    base, punctured = CODES[name]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", efaa.ValidityWarning)
+        snr_db = efaa.coded_threshold(channel, base, bler=target, length=length, punctured=punctured, **options)
+    return snr_db, any(warning.category is efaa.ValidityWarning for warning in caught)
+
+
+def decoders() -> Iterator[list[str]]:
+    """The SNR in dB on the plain Gaussian channel, predicted / simulated"""
+    yield ["code", "bits", "half fail", "10% fail", "1% fail"]
+    rng = np.random.default_rng(0)
+    for name, length in product(CODES, LENGTHS):
+        predicted = [_predicted([[1]], name, length, target)[0] for target in (0.5, *TARGETS)]
+        points, blocks = np.linspace(predicted[0] - 0.15, predicted[-1] + 0.2, 6), 6_000_000 // length + 1000
+        variances = 4 * 10 ** (points / 10)  # of the LLRs of QPSK
+        rates = [_code(name, length).fails(rng.normal(v / 2, v**0.5, (blocks, length))).mean() for v in variances]
+        scores = np.maximum.accumulate(-ndtri(np.clip(rates, 1e-4, 1 - 1e-4)))
+        simulated = np.interp(-ndtri([0.5, *TARGETS]), scores, points, left=np.nan, right=np.nan)
+        yield [name, str(length), *(f"{ours:.2f} / {true:.2f}" for ours, true in zip(predicted, simulated))]
+
+
+class UnseenFamilies:
+    """Kinds of channel that played no part in the design of the prediction or its check. Each method is one."""
+
+    def __init__(self, shape: tuple[int, int, int], rng: np.random.Generator) -> None:
+        self.shape, self.rng = shape, rng
+
+    def double_scattering(self) -> np.ndarray:
+        draws, n_rx, n_tx = self.shape
+        return self._gaussian(draws, n_rx, 2 * n_tx) @ self._gaussian(draws, 2 * n_tx, n_tx)
+
+    def near_field(self) -> np.ndarray:
+        """Spherical waves from users a few apertures away, with some scattering."""
+        draws, n_rx, n_tx = self.shape
+        along, away = n_rx * self.rng.uniform([[[[-1]]], [[[0.5]]]], 2, (2, draws, 1, n_tx))
+        distance = np.hypot(along - np.arange(n_rx)[:, None] / 2, away)  # in wavelengths
+        return np.exp(2j * np.pi * distance) + 0.5 * self._gaussian(*self.shape)
+
+    def two_polarisations(self) -> np.ndarray:
+        _, n_rx, n_tx = self.shape
+        return self._gaussian(*self.shape) * np.where((np.arange(n_rx)[:, None] + np.arange(n_tx)) % 2, 0.3, 1)
+
+    def distributed_antennas(self) -> np.ndarray:
+        """Antennas and users anywhere in a square, with power control."""
+        draws, n_rx, n_tx = self.shape
+        antennas, users = (self.rng.random((*shape, 2)) @ [1, 1j] for shape in [(draws, n_rx, 1), (draws, 1, n_tx)])
+        gains = (abs(antennas - users) + 0.1) ** -1.8
+        return self._gaussian(*self.shape) * gains / np.linalg.norm(gains, axis=1, keepdims=True)
+
+    def subcarriers(self) -> np.ndarray:
+        """Each four draws are subcarriers of one channel with three echoes."""
+        draws, n_rx, n_tx = self.shape
+        phases = np.exp(-2j * np.pi * np.outer(range(4), range(3)) / 8) * [1, 0.7, 0.4]
+        return np.einsum("fe,peil->pfil", phases, self._gaussian(draws // 4, 3, n_rx, n_tx)).reshape(self.shape)
+
+    def _gaussian(self, *shape: int) -> np.ndarray:
+        return self.rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
+def _case(family: str, length: int, target: float, rng: np.random.Generator) -> tuple[bool, bool]:
+    """Whether the answer for one random system is good, and whether it is doubted."""
+    n_rx, n_tx = [(4, 2), (4, 4), (8, 4), (16, 4), (16, 8)][rng.integers(5)]
+    name, codeword = str(rng.choice(list(CODES))), str(rng.choice(["stream", "stream", "shared"]))
+    fades, iterations = 4 if family == "subcarriers" else 1, int(rng.choice([20, 20, 20, 1]))
+    packets = round((150 if target > 0.05 else 40) / target / (n_tx if codeword == "stream" else 1))
+    stack = getattr(UnseenFamilies((packets * fades, n_rx, n_tx), rng), family)()
+    options: Any = {"codeword": codeword, "fades": fades, "iterations": iterations}
+    options["modulation"] = rng.choice(["qpsk", "16qam", "64qam"])
+    snr_db, is_doubted = _predicted(stack, name, length, target, progress=False, **options)
+
+    def excess(snr_db: float) -> float:
+        code, repeats = _code(name, length), max(2400 // length, 1)
+        return simulated_bler(stack, snr_db, code, repeats=repeats, detector="ep", **options).mean() / target - 1
+
+    there = excess(snr_db)
+    return abs(there) <= 0.25 or there * excess(snr_db + 0.3 * np.sign(there)) <= 0, is_doubted
+
+
+def blocks() -> Iterator[list[str]]:
+    """`coded_threshold(bler=...)` against simulated blocks. A good answer is within 0.3 dB, or a quarter of the target"""
+    yield ["family", "wrong, and not doubted", "good, but doubted"]
+    rng = np.random.default_rng(0)
+    for family in (name for name in vars(UnseenFamilies) if not name.startswith("_")):
+        found = Counter(_case(family, length, target, rng) for length, target, _ in product(LENGTHS, TARGETS, range(2)))
+        misses, alarms = found[False, False], found[True, True]
+        wrong, good = misses + found[False, True], alarms + found[True, False]
+        yield [family.replace("_", " "), f"{misses} of {wrong}", f"{alarms} of {good}"]
+
+
+def _sionna_link(channel: efaa.Rayleigh, length: int) -> tuple[Any, np.ndarray]:
+    """A function that sends a block for each user through each of some fades, all by Sionna, and its base matrix."""
+    import torch
+    from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+    from sionna.phy.mapping import Mapper
+    from sionna.phy.mimo import EPDetector
+
+    encoder, mapper = LDPC5GEncoder(length // 2, length, num_bits_per_symbol=4), Mapper("qam", 4)
+    decoder, detector = LDPC5GDecoder(encoder, num_iter=50), EPDetector("bit", 4, l=10, beta=0.9)
+    rng, z = np.random.default_rng(0), encoder.z
+
+    def send(snr_db: float) -> float:
+        noise_variance = float(efaa.noise_variance(channel, snr_db))
+        h = torch.from_numpy(channel.draw(1, rng)).to(torch.complex64).expand(length // 4, -1, -1)
+        bits = torch.randint(2, (channel.n_tx, encoder.k)).float()
+        y = (h @ mapper(encoder(bits)).T[..., None])[..., 0]
+        y += noise_variance**0.5 * torch.randn_like(y)
+        covariance = (noise_variance * torch.eye(channel.n_rx, dtype=y.dtype)).expand(len(y), -1, -1)
+        llr = detector(y, h, covariance).permute(1, 0, 2).reshape(channel.n_tx, length)
+        return (decoder(llr) != bits).any(dim=1).float().mean().item()
+
+    return send, encoder.pcm[: 12 * z : z, : 22 * z].toarray().reshape(12, 22, z).sum(axis=2)
+
+
+def blocks5g() -> Iterator[list[str]]:
+    """16-QAM at 64 x 16 with the 5G code of rate 1/2 and 1,280 bits, against Sionna's detector and decoder"""
+    yield ["SNR (dB)", "predicted", "Sionna, from 100 fades", "fades for the same standard error"]
+    if find_spec("sionna") is None:
+        print("Not measured: Sionna is not installed.", file=sys.stderr)
+        return
+    channel, points, length = efaa.Rayleigh(64, 16), np.linspace(6, 8.8, 8), 1280
+    send, base = _sionna_link(channel, length)
+    curve = partial(efaa.block_error_rate, channel, points, base, length=length, punctured=[0, 1], modulation="16qam")
+    (our_time,) = seconds(curve)
+    ours = np.array([curve(seed=seed, spot_check=False).bler for seed in range(20)])
+    start = time.perf_counter()
+    theirs = np.array([[send(point) for point in points] for _ in range(100)])
+    each_fade = (time.perf_counter() - start) / theirs.size
+    fades = theirs.var(axis=0, ddof=1) / ours.var(axis=0, ddof=1)
+    for point, predicted, simulated, count in zip(points, ours[0], theirs.mean(axis=0), fades):
+        yield [f"{point:.1f}", f"{predicted:.3f}", f"{simulated:.3f}", f"{count:,.0f}"]
+    their_time = each_fade * fades.sum()
+    yield [
+        "seconds",
+        f"{our_time:.1f}",
+        f"{each_fade:.2f} a fade",
+        f"{their_time:,.0f}, or {their_time / our_time:.0f} times",
+    ]
