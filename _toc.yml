@@ -34,6 +34,7 @@ parts:
       - file: book/error-floors
       - file: book/design
       - file: book/coded-link
+      - file: book/block-errors
       - file: book/your-channel
   - caption: Appendix
     numbered: 1

@@ -65,7 +65,7 @@ class UnseenFamilies:
     def near_field(self) -> np.ndarray:
         """Spherical waves from users a few apertures away, with some scattering."""
         draws, n_rx, n_tx = self.shape
-        along, away = n_rx * self.rng.uniform([[[[-1]]], [[[0.5]]]], 2, (2, draws, 1, n_tx))
+        along, away = (n_rx * self.rng.uniform(low, 2, (draws, 1, n_tx)) for low in (-1, 0.5))
         distance = np.hypot(along - np.arange(n_rx)[:, None] / 2, away)  # in wavelengths
         return np.exp(2j * np.pi * distance) + 0.5 * self._gaussian(*self.shape)
 
@@ -110,7 +110,7 @@ def _case(family: str, length: int, target: float, rng: np.random.Generator) -> 
 
 
 def blocks() -> Iterator[list[str]]:
-    """`coded_threshold(bler=...)` against simulated blocks. A good answer is within 0.3 dB, or a quarter of the target"""
+    """`coded_threshold(bler=...)` against decoded blocks. A good answer is within 0.3 dB or a quarter of the target"""
     yield ["family", "wrong, and not doubted", "good, but doubted"]
     rng = np.random.default_rng(0)
     for family in (name for name in vars(UnseenFamilies) if not name.startswith("_")):

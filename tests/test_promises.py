@@ -19,6 +19,7 @@ import nbformat
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.interpolate import PchipInterpolator
 
 import efaa
 import efaa.notebook
@@ -259,7 +260,11 @@ def test_a_stored_prediction_opens_and_repeats(stored):
 @pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
 def test_searches_and_exit_curves_take_their_old_keywords_and_repeat(stored):
     assert answers() == pytest.approx(promised(stored, "answers"), rel=1e-9)
-    check_result(exit_curve(), stored / "exit-curve.nc")
+    # The area for Gaussian priors, which 0.3.0 gave as rate_iterative, is not an achievable rate.
+    curve = exit_curve()
+    areas = PchipInterpolator(curve.prior, curve.extrinsic, axis=1).integrate(0, 1)
+    np.testing.assert_allclose(curve.rate_iterative, areas, atol=0.01)
+    check_result(curve.assign(rate_iterative=("snr_db", areas)), stored / "exit-curve.nc")
 
 
 @pytest.mark.parametrize("name", SWEEPS)

@@ -166,5 +166,5 @@ efaa.maths = (() => {
     return Math.min(overGamma((share * n_tx * (n_tx - 1)) / 2)((g) => limit(g * meanOverlap)), 0.25);
   }
 
-  return { linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit };
+  return { sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit };
 })();

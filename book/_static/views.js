@@ -3,7 +3,7 @@
 "use strict";
 
 efaa.views = (() => {
-  const { linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit } = efaa.maths;
+  const { sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit } = efaa.maths;
   const [BLUE, ORANGE, GREEN, PINK, INK] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "currentColor"];
   const LOWEST = 1e-6; // of the calculator's BER axis
   const curve = (x, f, style) => ({ x, y: x.map(f), ...style });
@@ -207,5 +207,49 @@ efaa.views = (() => {
     },
   };
 
-  return { calculator, mixture, information, decisions, exit, coded };
+  /** The mean and the variance of the information density of QPSK, at each of the SNRs that a fade may leave. */
+  function densities() {
+    const z = linspace(-7, 7, 71);
+    const mean = (values) => sum(values.map((value, k) => value * Math.exp(-(z[k] ** 2) / 2))) * (0.2 / Math.sqrt(2 * Math.PI));
+    return linspace(-50, 36, 4301).map((db) => {
+      const snr = 10 ** (db / 10);
+      const bits = z.map((noise) => 1 - Math.log2(1 + Math.exp(-2 * snr - 2 * Math.sqrt(snr) * noise)));
+      const information = mean(bits);
+      return { db, snr, information, dispersion: mean(bits.map((i) => (i - information) ** 2)) + 1e-30 };
+    });
+  }
+
+  const blocks = {
+    sliders: {
+      antennas: { label: "Receive antennas", min: 1, max: 64, step: 1, start: 2 },
+      length: { label: "Bits in a block", min: 50, max: 4000, step: 10, start: 200 },
+      rate: { label: "Code rate", min: 0.25, max: 0.9, step: 0.01, start: 0.5 },
+    },
+    draw({ antennas, length, rate }) {
+      const received = (this.received ??= densities());
+      const q = (x) => (x < 0 ? 1 - q(-x) : wrongProbability(4 * x * x));
+      const steady = received.map(({ information, dispersion }) => q((information - rate) / Math.sqrt(dispersion / length)));
+      const x = linspace(-6, 24, 151);
+      const [faded, outage] = [[], []];
+      for (const snr of x.map((db) => 10 ** (db / 10))) {
+        // The antennas' mean power has a gamma distribution. These are its weights on a grid in decibels.
+        const chances = received.map((one) => Math.exp(antennas * (Math.log(one.snr / snr) - one.snr / snr + 1)));
+        faded.push(sum(chances.map((chance, k) => chance * steady[k])) / sum(chances));
+        outage.push(sum(chances.filter((_, k) => received[k].information < rate)) / sum(chances));
+      }
+      const level = received.flatMap(({ db }, k) => (k % 5 === 0 && db >= -6 && db <= 24 ? [[db, steady[k]]] : []));
+      const series = [
+        { x: level.map(([db]) => db), y: level.map(([, bler]) => bler), label: "no fading", colour: BLUE },
+        { x, y: faded, label: "one fade", colour: ORANGE },
+        { x, y: outage, label: "one fade, endless code", colour: GREEN, dashed: true },
+      ];
+      const needed = (one) => interpolate(-0.1, one.y.map((bler) => -bler), one.x).toFixed(1);
+      return {
+        panels: [{ xlabel: "SNR (dB)", ylabel: "Block error rate", xlim: [-6, 24], ylim: [1e-3, 1], log: true, series }],
+        note: `10% of the blocks fail at ${needed(series[1])} dB in one fade, and at ${needed(series[0])} dB without fading.`,
+      };
+    },
+  };
+
+  return { calculator, mixture, information, decisions, exit, coded, blocks };
 })();

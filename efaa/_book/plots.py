@@ -216,7 +216,7 @@ def waterfalls(snr_db: Any, rates: Any, target: float) -> Figure:
     >>> figure = nb.waterfalls([0, 3], [[0.9, 0.5], [0.2, 0.01]], target=0.1)
     """
     figure, (axes,) = subplots()
-    by_user = np.maximum(np.transpose(rates), 1e-300)
+    by_user = np.maximum(np.asarray(rates).T, 1e-300)
     for user, curve in enumerate(by_user if len(by_user) > 1 else []):
         has_a_colour = len(by_user) < len(COLOURS)
         style = {"color": COLOURS[user], "label": f"user {user}"} if has_a_colour else {"color": "0.7"}

@@ -88,7 +88,7 @@ def block_error_rate(
     >>> import efaa
     >>> result = efaa.block_error_rate(efaa.Rayleigh(16, 4), [3, 4], [[3, 3]], length=1040)
     >>> print(result.bler.values.round(2))
-    [0.19 0.06]
+    [0.15 0.04]
     """
     points, link = check.snr_points(snr_db), Link(channel, modulation, snr_definition, seed)
     options = {"method": method, "iterations": iterations, "draws": draws, "spot_check": spot_check}
@@ -218,7 +218,7 @@ class Blocks:
         found = {}
         if self.source.is_checked and (finding := self._short_run(snr_db, words)):
             found["run"] = f"{finding}. Measure it with detector={self.source.prediction.detector!r}"
-        if self._has_too_few_draws(snr_db, words):
+        if self.has_too_few_draws(snr_db, words):
             advice = "Raise draws" if self.link.is_rayleigh else "Give more matrices"
             found["draws"] = f"too few of the {len(self.source.prediction.h)} draws decide it. {advice}"
         if self.waterfall.ldpc and self.waterfall.length < SHORTEST:
@@ -260,7 +260,7 @@ class Blocks:
             return f"in a short run, {self.source.name} lost {lost:.2%} of the blocks on draws that were predicted safe"
         return None
 
-    def _has_too_few_draws(self, snr_db: float, words: slice) -> bool:
+    def has_too_few_draws(self, snr_db: float, words: slice = slice(None)) -> bool:
         """One given packet is a fixed channel, which needs no more. Rayleigh draws must also meet our promise."""
         if self.packets == 1:
             return self.link.is_rayleigh

@@ -78,8 +78,8 @@ class LlrSource:
     def capacity(self, snr_db: float) -> Floats:
         """Shannon's limit for each draw, in bits for each bit that is sent: ½ log₂ det(I + AᵀA/σ²) in real form."""
         link = self.link
-        snr: Floats = self._eigenvalues / link.symbols.dimensions / (link.noise_variance(snr_db) / 2)
-        return np.log1p(snr).sum(axis=1) / np.log(2) * link.symbols.dimensions / 2 / link.n_bits
+        snr = self._eigenvalues / link.symbols.dimensions / (link.noise_variance(snr_db) / 2)
+        return link.symbols.dimensions / 2 * np.log1p(snr).sum(axis=1) / (np.log(2) * link.n_bits)
 
     @cached_property
     def _eigenvalues(self) -> Floats:
@@ -87,7 +87,7 @@ class LlrSource:
         h = self.prediction.h
         seen = h if self.link.symbols.dimensions == 2 else np.concatenate([h.real, h.imag], axis=1)
         with serial_blas():
-            return np.linalg.svd(seen, compute_uv=False) ** 2
+            return np.square(np.linalg.svd(seen, compute_uv=False), dtype=float)
 
     def affordable_vectors(self, bits_each: int) -> int:
         """The vectors in a short run, if each gives this many of the bits that are wanted."""

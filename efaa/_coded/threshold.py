@@ -242,9 +242,9 @@ def find_block_threshold(
 
 
 def remarks_if_flat(blocks: Blocks, snr_db: float, target: float) -> list[str]:
-    """A warning, if the block error rate hardly falls near this SNR."""
+    """A warning, if the block error rate hardly falls near this SNR. With few draws, any curve has level steps."""
     below, above = (blocks.rates(snr_db + shift).mean() for shift in (-1, 1))
-    if below - above >= FLAT * min(target, 1 - target):
+    if below - above >= FLAT * min(target, 1 - target) or blocks.has_too_few_draws(snr_db):
         return []
     change = f"from 1 dB below to 1 dB above, it only goes from {below:.3g} to {above:.3g}"
     return [f"The block error rate is flat near {snr_db:.2f} dB: {change}. So trust the rate more than the SNR."]

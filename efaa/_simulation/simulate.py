@@ -38,7 +38,8 @@ def simulate(
     """Measure a detector's BER and AMI at every iteration.
 
     It sends random bits through y = Hx + n, equation (1), and counts the LLRs with the wrong sign. The AMI is the
-    information (7) in their histogram. "Methods in detail" gives the rules for the intervals.
+    information (7) in their histogram, so it ignores their scale; :func:`exit_curve` measures what they are worth to a
+    decoder that believes them. "Methods in detail" gives the rules for the intervals.
 
     Parameters
     ----------

@@ -121,3 +121,15 @@ def test_the_tunnel_of_a_coded_link_opens_at_the_librarys_threshold(draw, load):
     assert "closed" in below["note"] and "open" in above["note"]
     curve = efaa.exit_curve(channel, least + 0.08, **options).extrinsic[0]
     np.testing.assert_allclose(series(above["panels"][0], "detector")[1][::4], curve, atol=0.005)
+
+
+@pytest.mark.parametrize(("antennas", "length", "rate"), [(1, 50, 0.25), (2, 200, 0.5), (64, 4000, 0.9)])
+def test_the_blocks_of_one_user_fail_as_the_library_says(draw, antennas, length, rate):
+    drawing = draw("blocks", antennas=antennas, length=length, rate=rate)
+    fading, options = efaa.Rayleigh(antennas, 1), {"code": rate, "spot_check": False}
+    cases = {"no fading": ([[1]], length), "one fade": (fading, length), "one fade, endless code": (fading, 10**12)}
+    for label, (channel, bits) in cases.items():
+        snr_db, bler = (values[::4] for values in series(drawing["panels"][0], label))
+        np.testing.assert_allclose(bler, efaa.block_error_rate(channel, snr_db, length=bits, **options).bler, atol=0.02)
+    needed = [efaa.coded_threshold(channel, bler=0.1, length=length, **options) for channel in (fading, [[1]])]
+    assert list(map(float, re.findall(r"(\S+) dB", drawing["note"]))) == pytest.approx(needed, abs=0.2)

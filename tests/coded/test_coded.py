@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import efaa
 from efaa import Rayleigh, paper
-from efaa._coded.exit_curve import _information
+from efaa._coded.source import information_in
 
 pytestmark = pytest.mark.filterwarnings("error::efaa.ValidityWarning")
 
@@ -47,7 +47,12 @@ def test_a_large_system_follows_state_evolution(method, variance):
     for _ in range(20):
         v = 4 / (1.5 * efaa.symbol_variance(v + prior, variance) + 10 ** (-curve.snr_db.values[:, None] / 10))
     np.testing.assert_allclose(curve.extrinsic, paper.llr_information(v), atol=0.005)
-    np.testing.assert_allclose(curve.rate_iterative, curve.extrinsic.integrate("prior"), atol=0.001)
+    for _ in range(20):  # with erasure priors, the share that is known no longer interferes
+        left = (1 - curve.prior.values) * efaa.symbol_variance(v, variance)
+        v = 4 / (1.5 * left + 10 ** (-curve.snr_db.values[:, None] / 10))
+    np.testing.assert_allclose(
+        curve.rate_iterative, paper.llr_information(v) @ np.r_[0.05, [0.1] * 9, 0.05], atol=0.005
+    )
 
 
 @pytest.mark.parametrize("method", ["efaa", "mmse", "ep"])
@@ -135,7 +140,7 @@ def test_a_shortfall_counts_together_with_what_a_real_code_needs():
 
 def test_one_wildly_wrong_llr_costs_only_what_a_decoder_would_let_it():
     llr = np.r_[-1e9, np.full(999, 50.0)]
-    assert _information(llr[None]) == pytest.approx(1 - 20 / np.log(2) / 1000)
+    assert information_in(llr).mean() == pytest.approx(1 - 20 / np.log(2) / 1000)
 
 
 def test_a_pessimistic_threshold_is_doubted_too():
@@ -149,7 +154,7 @@ def test_a_threshold_is_doubted_where_more_snr_adds_little():
 
 
 def test_the_noise_of_a_very_short_run_raises_no_doubt(monkeypatch):
-    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 1500)
+    monkeypatch.setattr("efaa._coded.source.BITS", 1500)
     for seed in range(4):
         for receiver in "separate", "iterative":
             efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver=receiver, method="mmse", seed=seed, draws=8)
@@ -240,7 +245,7 @@ class TestTheCommand:
             ("--code 6,3", "--code must"),
             ("--code ldpc", "--code must"),
             ("--rate 1/2 --confirm", "--confirm applies only with --ber"),
-            ("--code 3,6 --detector zf", "--detector applies only with --ber"),
+            ("--code 3,6 --damping 0.5", "--damping applies only with --ber"),
         ],
     )
     def test_bad_flags_are_named(self, cli, flags, cause):

@@ -182,3 +182,15 @@ def test_zero_forcing_separates_columns_that_differ_by_a_ten_millionth():
     h, x = np.array([[1, 1], [0, 1e-7]]), np.array([1, -0.2])
     llr = efaa.detect(h, h @ x, 1.0, modulation="bpsk", detector="zf")[0]
     np.testing.assert_allclose(llr, 4 * x / (np.linalg.inv(h) ** 2).sum(axis=1), rtol=1e-3)
+
+
+@pytest.mark.parametrize("detector", ["bp", "ep", "zf", "ml"])
+@pytest.mark.parametrize("stacked", [False, True])
+def test_one_matrix_serves_many_vectors(detector, stacked, monkeypatch):
+    monkeypatch.setattr("efaa._detectors.detect.COPIED_ENTRIES", 24)  # so that they go in several parts
+    rng, h = np.random.default_rng(0), 5 * efaa.Rayleigh(3, 2).draw()
+    y, prior = rng.normal(size=(9, 3, 2)) @ [5, 5j], rng.normal(size=(9, 4))
+    priors = [None] * 9 if detector == "zf" else prior
+    found = efaa.detect(h if stacked else h[0], y, 20, detector=detector, prior=None if detector == "zf" else prior)
+    one_by_one = [efaa.detect(h[0], row, 20, detector=detector, prior=known) for row, known in zip(y, priors)]
+    np.testing.assert_allclose(found, one_by_one, rtol=1e-3, atol=1e-4)

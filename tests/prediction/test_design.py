@@ -7,7 +7,7 @@ from scipy.special import erfcinv
 
 import efaa
 from efaa._base.results import Interval
-from efaa._coded.exit_curve import coded_prediction
+from efaa._coded.source import LlrSource
 from efaa._link.link import Link
 from efaa._prediction import averages, confirm
 from efaa._prediction.predict import predict_sweep
@@ -74,7 +74,7 @@ def test_design_takes_the_options_of_predict_with_the_same_defaults():
         return {p.name: p.default for p in inspect.signature(function).parameters.values() if p.default is not p.empty}
 
     assert defaults(Link) | defaults(averages.Prediction) | defaults(predict_sweep) == defaults(efaa.predict)
-    assert defaults(Link) | defaults(coded_prediction) | {"progress": None} == defaults(efaa.exit_curve)
+    assert defaults(Link) | defaults(LlrSource) | {"progress": None} == defaults(efaa.exit_curve)
     assert defaults(efaa.predict).items() <= defaults(efaa.required_snr).items()
     assert defaults(efaa.predict) | {"iterations": 100} == defaults(efaa.required_iterations)
 
