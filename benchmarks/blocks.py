@@ -58,33 +58,32 @@ class UnseenFamilies:
     def __init__(self, shape: tuple[int, int, int], rng: np.random.Generator) -> None:
         self.shape, self.rng = shape, rng
 
-    def double_scattering(self) -> np.ndarray:
+    def circular_array(self) -> np.ndarray:
+        """Antennas on a circle, half a wavelength apart. Each user arrives by ten paths within a sector."""
         draws, n_rx, n_tx = self.shape
-        return self._gaussian(draws, n_rx, 2 * n_tx) @ self._gaussian(draws, 2 * n_tx, n_tx)
+        angles = self.rng.uniform(0, 2 * np.pi, (draws, 1, n_tx, 1)) + self.rng.uniform(0, 1, (draws, 1, n_tx, 10))
+        places = 2 * np.pi * np.arange(n_rx)[:, None, None] / n_rx
+        return (np.exp(0.5j * n_rx * np.cos(angles - places)) * self._gaussian(draws, 1, n_tx, 10)).sum(axis=3)
 
-    def near_field(self) -> np.ndarray:
-        """Spherical waves from users a few apertures away, with some scattering."""
+    def coupled_antennas(self) -> np.ndarray:
+        """Each receive antenna also picks up its neighbours."""
+        n_rx = self.shape[1]
+        return (np.eye(n_rx) + (0.25 - 0.2j) * (np.eye(n_rx, k=1) + np.eye(n_rx, k=-1))) @ self._gaussian(*self.shape)
+
+    def blocked_paths(self) -> np.ndarray:
+        """A third of the gains are 20 dB weaker."""
+        return self._gaussian(*self.shape) * np.where(self.rng.random(self.shape) < 1 / 3, 0.1, 1)
+
+    def nakagami(self) -> np.ndarray:
+        """Fading that is milder than Rayleigh's, with users up to 6 dB apart."""
+        phases = np.exp(2j * np.pi * self.rng.random(self.shape))
+        return self.rng.gamma(3, size=self.shape) ** 0.5 * phases * np.geomspace(1, 0.5, self.shape[2])
+
+    def moving_users(self) -> np.ndarray:
+        """Each four draws follow one channel in time."""
         draws, n_rx, n_tx = self.shape
-        along, away = (n_rx * self.rng.uniform(low, 2, (draws, 1, n_tx)) for low in (-1, 0.5))
-        distance = np.hypot(along - np.arange(n_rx)[:, None] / 2, away)  # in wavelengths
-        return np.exp(2j * np.pi * distance) + 0.5 * self._gaussian(*self.shape)
-
-    def two_polarisations(self) -> np.ndarray:
-        _, n_rx, n_tx = self.shape
-        return self._gaussian(*self.shape) * np.where((np.arange(n_rx)[:, None] + np.arange(n_tx)) % 2, 0.3, 1)
-
-    def distributed_antennas(self) -> np.ndarray:
-        """Antennas and users anywhere in a square, with power control."""
-        draws, n_rx, n_tx = self.shape
-        antennas, users = (self.rng.random((*shape, 2)) @ [1, 1j] for shape in [(draws, n_rx, 1), (draws, 1, n_tx)])
-        gains = (abs(antennas - users) + 0.1) ** -1.8
-        return self._gaussian(*self.shape) * gains / np.linalg.norm(gains, axis=1, keepdims=True)
-
-    def subcarriers(self) -> np.ndarray:
-        """Each four draws are subcarriers of one channel with three echoes."""
-        draws, n_rx, n_tx = self.shape
-        phases = np.exp(-2j * np.pi * np.outer(range(4), range(3)) / 8) * [1, 0.7, 0.4]
-        return np.einsum("fe,peil->pfil", phases, self._gaussian(draws // 4, 3, n_rx, n_tx)).reshape(self.shape)
+        steps = self._gaussian(draws // 4, 4, n_rx, n_tx) * np.reshape([1, 0.5, 0.5, 0.5], (4, 1, 1))
+        return steps.cumsum(axis=1).reshape(self.shape)
 
     def _gaussian(self, *shape: int) -> np.ndarray:
         return self.rng.normal(size=(*shape, 2)) @ [1, 1j]
@@ -94,7 +93,7 @@ def _case(family: str, length: int, target: float, rng: np.random.Generator) -> 
     """Whether the answer for one random system is good, and whether it is doubted."""
     n_rx, n_tx = [(4, 2), (4, 4), (8, 4), (16, 4), (16, 8)][rng.integers(5)]
     name, codeword = str(rng.choice(list(CODES))), str(rng.choice(["stream", "stream", "shared"]))
-    fades, iterations = 4 if family == "subcarriers" else 1, int(rng.choice([20, 20, 20, 1]))
+    fades, iterations = 4 if family == "moving_users" else 1, int(rng.choice([20, 20, 20, 1]))
     packets = round((150 if target > 0.05 else 40) / target / (n_tx if codeword == "stream" else 1))
     stack = getattr(UnseenFamilies((packets * fades, n_rx, n_tx), rng), family)()
     options: Any = {"codeword": codeword, "fades": fades, "iterations": iterations}
@@ -112,7 +111,7 @@ def _case(family: str, length: int, target: float, rng: np.random.Generator) -> 
 def blocks() -> Iterator[list[str]]:
     """`coded_threshold(bler=...)` against decoded blocks. A good answer is within 0.3 dB or a quarter of the target"""
     yield ["family", "wrong, and not doubted", "good, but doubted"]
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     for family in (name for name in vars(UnseenFamilies) if not name.startswith("_")):
         found = Counter(_case(family, length, target, rng) for length, target, _ in product(LENGTHS, TARGETS, range(2)))
         misses, alarms = found[False, False], found[True, True]

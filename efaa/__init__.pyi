@@ -1,6 +1,6 @@
 # The public interface. Type checkers read this file, and so does lazy_loader when efaa is imported.
 from . import paper as paper
-from ._coded.blocks import block_error_rate as block_error_rate
+from ._coded.block_errors import block_error_rate as block_error_rate
 from ._coded.exit_curve import exit_curve as exit_curve
 from ._coded.threshold import coded_threshold as coded_threshold
 from ._detectors.detect import detect as detect

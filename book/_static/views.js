@@ -221,8 +221,8 @@ efaa.views = (() => {
 
   const blocks = {
     sliders: {
-      antennas: { label: "Receive antennas", min: 1, max: 64, step: 1, start: 2 },
-      length: { label: "Bits in a block", min: 50, max: 4000, step: 10, start: 200 },
+      antennas: { label: "Receive antennas", min: 1, max: 64, step: 1, start: 4 },
+      length: { label: "Bits in a block", min: 50, max: 4000, step: 10, start: 100 },
       rate: { label: "Code rate", min: 0.25, max: 0.9, step: 0.01, start: 0.5 },
     },
     draw({ antennas, length, rate }) {

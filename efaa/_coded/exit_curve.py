@@ -82,7 +82,8 @@ def exit_curve(
     points = check.snr_points(snr_db)
     source = LlrSource(Link(channel, modulation, snr_definition, seed), method, detector, iterations, draws, spot_check)
     refuse_priors_for_qam(source, "For QAM, predict gives the AMI, and coded_threshold serves the separate receiver")
-    warn(source.remarks + ([] if source.takes_priors else [f"{source.name} takes no prior, so its curve is level"]))
+    if not source.takes_priors:
+        warn([f"{source.name} takes no prior, so its curve is level"])
     curves, rates, doubts = [], [], {}
     with progress_bar(progress, "predicting", total=len(points) * 2 * len(PRIORS)) as bar:
         for point in points:

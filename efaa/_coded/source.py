@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, thread_pool
+from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, stamped, thread_pool, warn
 from efaa._detectors.detect import choose_detector
 from efaa._link.link import Link, Vectors
 from efaa._link.matrices import Matrices
@@ -45,9 +45,9 @@ class LlrSource:
             self.prediction.h /= np.sqrt(np.mean(np.abs(self.prediction.h) ** 2))
         self.is_measured, self.is_own = detector is not None, callable(detector)
         self.is_checked = self.prediction.spot_check and not self.is_measured
-        self.remarks: list[str] = []  # plain warnings, for the public function to give
         if callable(detector):
-            own, self.remarks = try_own_detector(detector, link, np.r_[link.noise_variance(TRIAL_DB)], iterations, None)
+            own, remarks = try_own_detector(detector, link, np.r_[link.noise_variance(TRIAL_DB)], iterations, None)
+            warn(remarks)
             self.simulator, self.takes_priors = Simulator(link, own), prior_keyword(detector) is not None
         else:
             built_in = choose_detector(self.prediction.detector if detector is None else detector, link, iterations)
@@ -59,10 +59,7 @@ class LlrSource:
         """What a stored result says about all this."""
         if not self.is_measured:
             return self.prediction.attrs
-        kept = {
-            name: value for name, value in self.prediction.attrs.items() if name not in ("method", "j", "spot_check")
-        }
-        return kept | self.simulator.detector.attrs
+        return stamped(self.link.attrs | self.simulator.detector.attrs | {"draws": len(self.prediction.h)})
 
     def predicted(self, snr_db: float, priors: Sequence[Prior], advance: Advance | None = None) -> Floats:
         """The information in a bit after the last iteration, shaped (prior, draw, stream). A prior advances by 1."""

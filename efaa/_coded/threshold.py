@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from efaa._base import check, progress_bar, warn
 from efaa._coded import exit_curve as curves
+from efaa._coded.block_errors import find_doubts, has_too_few_draws
 from efaa._coded.blocks import Blocks
 from efaa._coded.exit_curve import PRIORS, ExitCurve
 from efaa._coded.ldpc import code_and_rate
@@ -94,20 +95,16 @@ def coded_threshold(
     link = Link(channel, modulation, snr_definition, seed)
     if bler is None:
         if length is not None or codeword != "stream" or fades != 1 or callable(code):
-            raise ValueError(
-                "length, codeword, fades and a function as code apply only with a target, such as bler=0.1"
-            )
+            raise ValueError("length, codeword, fades and a function as code apply only with a target bler")
         chosen = CodedReceiver(code, punctured, receiver)
         source = LlrSource(link, method, detector, iterations, draws, spot_check)
-        warn(source.remarks)
         snr_db, doubts = find_threshold(source, chosen, progress)
     else:
         target = checked_bler(bler, length)
         if check.spelling("receiver", receiver, RECEIVERS) != "separate":
             raise ValueError("bler is for the separate receiver only; got receiver='iterative'")
         options = {"method": method, "iterations": iterations, "draws": draws, "spot_check": spot_check}
-        blocks = Blocks(link, Waterfall(code, punctured, length), codeword, fades, detector, **options)
-        warn(blocks.source.remarks)
+        blocks = Blocks(link, Waterfall(code, punctured, length), codeword, fades, detector=detector, **options)
         snr_db, doubts = find_block_threshold(blocks, target, progress)
         warn(remarks_if_flat(blocks, snr_db, target))
     warn(doubts, ValidityWarning)
@@ -157,6 +154,7 @@ class CodedReceiver:
 
 def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | None) -> tuple[float, list[str]]:
     """The SNR that :func:`coded_threshold` returns without ``bler``, and its warnings."""
+    source.link.code_rate = receiver.rate
     if receiver.iterative:
         curves.refuse_priors_for_qam(source, "Use receiver 'separate'")
         if not source.takes_priors:
@@ -179,8 +177,6 @@ def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | 
                 "Use a lower rate, more receive antennas or fewer streams"
             )
         doubt = _doubt(source, receiver, found, curve(found), curve(found + PROMISED_DB))
-    if source.link.snr_definition == "ebn0":
-        found -= 10 * math.log10(receiver.rate)  # per information bit
     claim = f"The threshold of {found:.2f} dB for the {receiver.name} receiver may be off by over {PROMISED_DB} dB"
     return found, [f"{claim}: {doubt}."] if doubt else []
 
@@ -220,31 +216,29 @@ def block_margin(rate: float, target: float) -> float:
     return float(np.clip(ndtri(target) - ndtri(rate), -10, 10)) + 1e-9
 
 
-def find_block_threshold(
-    blocks: Blocks, target: float, progress: bool | None, words: slice = slice(None)
-) -> tuple[float, list[str]]:
-    """The SNR that :func:`coded_threshold` returns with ``bler``, for all the streams or some, and its warnings."""
+def find_block_threshold(blocks: Blocks, target: float, progress: bool | None) -> tuple[float, list[str]]:
+    """The SNR that :func:`coded_threshold` returns with ``bler``, and its warnings."""
     with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
 
         def margin(snr_db: float) -> float:
             bar.update()
-            return block_margin(blocks.rates(snr_db)[words].mean(), target)
+            return block_margin(blocks.rates(snr_db).mean(), target)
 
         found, highest = search(margin, blocks.source, blocks.waterfall.rate or 0.5)
         if found is None:
             raise UnreachableTarget(
-                f"bler={target:g} is unreachable: {blocks.rates(highest)[words].mean():.1%} of the blocks fail even at "
+                f"bler={target:g} is unreachable: {blocks.rates(highest).mean():.1%} of the blocks fail even at "
                 f"{highest:.0f} dB. Drop any silent draws or streams, or use a lower rate or fewer streams"
             )
         found += TOLERANCE_DB  # so that the target is met
-        reasons = blocks.doubts(found, words).values()
-    return found, [f"The {found:.2f} dB for a block error rate of {target:g} is doubtful: {each}." for each in reasons]
+        reasons = find_doubts(blocks, found).values()
+    return found, [f"The SNR for a block error rate of {target:g} is doubtful: {each}." for each in reasons]
 
 
 def remarks_if_flat(blocks: Blocks, snr_db: float, target: float) -> list[str]:
     """A warning, if the block error rate hardly falls near this SNR. With few draws, any curve has level steps."""
     below, above = (blocks.rates(snr_db + shift).mean() for shift in (-1, 1))
-    if below - above >= FLAT * min(target, 1 - target) or blocks.has_too_few_draws(snr_db):
+    if below - above >= FLAT * min(target, 1 - target) or has_too_few_draws(blocks, snr_db):
         return []
     change = f"from 1 dB below to 1 dB above, it only goes from {below:.3g} to {above:.3g}"
     return [f"The block error rate is flat near {snr_db:.2f} dB: {change}. So trust the rate more than the SNR."]

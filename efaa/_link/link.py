@@ -69,6 +69,7 @@ class Link:
         self.seed = check.integer("seed", seed, 0)
         self.n_columns = self.n_tx * self.symbols.dimensions  # the real symbols in a vector
         self.n_bits = self.n_columns * self.symbols.depth
+        self.code_rate = 1.0  # a coded link sets this, so that "ebn0" counts its information bits
 
     @cached_property
     def attrs(self) -> Attrs:
@@ -83,7 +84,7 @@ class Link:
     def noise_variance(self, snr_db: Any) -> Any:
         """σ² of the complex noise, at one SNR or at an array of them."""
         gain = self.n_tx if self.snr_definition == "per-antenna" else self.n_rx
-        bits = self.n_bits // self.n_tx if self.snr_definition == "ebn0" else 1
+        bits = self.n_bits // self.n_tx * self.code_rate if self.snr_definition == "ebn0" else 1
         return gain / bits / 10 ** (snr_db / 10)
 
     def draw_batch(self, batch: int, count: int, seed: int | None = None) -> Vectors:

@@ -245,7 +245,7 @@ class TestDoubts:
             efaa.coded_threshold(np.geomspace(1e-6, 1, 2000)[:, None, None], bler=0.1, **UNCHECKED)
 
     def test_draws_that_fill_no_packet_are_remarked_on(self):
-        with pytest.warns(UserWarning, match="the last 2 go unused"):
+        with pytest.warns(UserWarning, match="last 2 go unused"):
             efaa.block_error_rate(np.ones((5, 1, 1)), 2, fades=3, **UNCHECKED)
 
 

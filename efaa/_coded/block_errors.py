@@ -1,0 +1,165 @@
+"""``block_error_rate``, and whether to believe it. "Methods in detail" gives the reasons for these rules."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from efaa._base import as_dataset, check, listed, progress_bar, warn
+from efaa._coded.blocks import FIRST_VECTORS, LEAST_PACKETS, Blocks
+from efaa._coded.source import PROMISED_DB
+from efaa._coded.waterfall import SHORTEST, Code, Waterfall
+from efaa._link.link import Channel, Link
+from efaa._link.rayleigh import generator
+from efaa._prediction.judgement import ValidityWarning
+from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PROMISED_SHARE = 0.25  # where the curve is flat, a rate within this share of the truth is as good as PROMISED_DB
+FEWEST_DECIDING = 10  # a rate that rests on fewer codewords than this is luck
+NEAR = 0.04  # in bits: a codeword is near to failing within about this much, or the width of the waterfall
+SAFE = 3  # the mean information of m bits has a deviation of at most 0.8/√m, and so hardly ever falls by SAFE/√m
+FORMULA_ERROR = 0.005  # in bits: real decoders stray about this far from the formula, which adds to a detector's offset
+ALL = slice(None)
+
+
+def block_error_rate(
+    channel: Channel,
+    snr_db: ArrayLike,
+    code: Code,
+    *,
+    length: int,
+    codeword: str = "stream",
+    fades: int = 1,
+    punctured: ArrayLike = (),
+    modulation: str = "qpsk",
+    method: str = "ep",
+    detector: str | DetectorFunction | None = None,
+    iterations: int = DEFAULT_ITERATIONS,
+    snr_definition: str = "paper",
+    seed: int = 0,
+    draws: int | None = None,
+    spot_check: bool = True,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """The share of a code's blocks that fail, for a receiver that detects once and then decodes.
+
+    A block of n bits, each with the mean information I, fails with probability Q((I - I*)/√(V/n)), where I* is what the
+    code needs and V is the variance of a bit's information (Polyanskiy, Poor and Verdú, 2010). The result is the mean
+    of that over the draws. The arguments not listed are those of :func:`coded_threshold`. With ``"ebn0"``, the SNR is
+    per information bit.
+
+    Parameters
+    ----------
+    code
+        A rate, for an ideal code. Or a base matrix, for a sum-product decoder with 50 iterations (25 if layered) and
+        no error floor. Or, for any other decoder, a function from the information in a bit to the block error rate,
+        which you measure once on the plain Gaussian channel, at this length.
+    length
+        The bits that are sent in a codeword.
+    codeword
+        ``"stream"`` gives each stream its own, as the users of an uplink have. ``"shared"`` spreads one over all.
+    fades
+        How many consecutive draws a codeword spans, such as the subcarriers of one packet.
+    detector
+        A name or a function, whose information is then measured in each draw, as for :func:`exit_curve`. This is
+        slower, and it holds where the prediction does not. ``method="ep", iterations=1`` predicts linear MMSE.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``bler`` and ``doubtful`` over ``snr_db``. For ``"stream"``, also ``stream_bler`` over ``(snr_db, stream)``.
+
+    Warns
+    -----
+    ValidityWarning
+        Wherever ``doubtful`` is set: ``bler`` may be off both by over 0.3 dB and by over a quarter. Either a short run
+        of the detector disagrees, or too few draws decide the rate, or an LDPC code is under 400 bits long.
+
+    Examples
+    --------
+    >>> import efaa
+    >>> result = efaa.block_error_rate(efaa.Rayleigh(16, 4), [3, 4], [[3, 3]], length=1040)
+    >>> print(result.bler.values.round(2))
+    [0.15 0.04]
+    """
+    points, link = check.snr_points(snr_db), Link(channel, modulation, snr_definition, seed)
+    options = {"method": method, "iterations": iterations, "draws": draws, "spot_check": spot_check}
+    blocks = Blocks(link, Waterfall(code, punctured, length), codeword, fades, detector=detector, **options)
+    rates, doubts = [], []
+    with progress_bar(progress, "predicting", total=len(points)) as bar:
+        for point in points:
+            rates.append(blocks.rates(point))
+            doubts.append(find_doubts(blocks, point))
+            bar.update()
+    for kind, reason in {kind: reason for found in doubts for kind, reason in found.items()}.items():
+        where = listed(point for point, found in zip(points, doubts) if kind in found)
+        warn([f"The block error rate is doubtful at {where} dB: {reason}."], ValidityWarning)
+    arrays = {"snr_db": points, "bler": np.mean(rates, axis=1), "doubtful": np.array([bool(each) for each in doubts])}
+    if blocks.codeword == "stream":
+        arrays |= {"stream": np.arange(link.n_tx), "stream_bler": np.array(rates)}
+    return as_dataset(arrays, blocks.attrs)
+
+
+def find_doubts(blocks: Blocks, snr_db: float, words: slice = ALL) -> dict[str, str]:
+    """The reasons, by their kind, why the mean rate of these ``words`` may be off by more than we promise."""
+    found, prediction = {}, blocks.source.prediction
+    if blocks.source.is_checked and (finding := _short_run(blocks, snr_db, words)):
+        found["run"] = f"{finding}. Measure it with detector={prediction.detector!r}"
+    if has_too_few_draws(blocks, snr_db, words):
+        advice = "Raise draws" if blocks.link.is_rayleigh else "Give more matrices"
+        found["draws"] = f"too few of the {len(prediction.h)} draws decide it. {advice}"
+    if blocks.waterfall.ldpc and blocks.waterfall.length < SHORTEST:
+        found["length"] = f"LDPC codes under {SHORTEST} bits differ widely. Give your decoder's own curve as code"
+    return found
+
+
+def _is_close(rate: float, blocks: Blocks, snr_db: float, words: slice) -> bool:
+    """Whether another rate is within the promised share of ours, or is ours within the promised decibels."""
+    ours = blocks.failures(snr_db)[:, words].mean()
+    if abs(rate - ours) <= PROMISED_SHARE * ours:
+        return True
+    shifted = blocks.failures(snr_db + (PROMISED_DB if rate < ours else -PROMISED_DB))[:, words].mean()
+    return min(ours, shifted) <= rate <= max(ours, shifted)
+
+
+def _short_run(blocks: Blocks, snr_db: float, words: slice) -> str | None:
+    """Run the detector on codewords that are near to failing, and then on any. Say what it finds, if that matters."""
+    link, source, waterfall = blocks.link, blocks.source, blocks.waterfall
+    predicted, variance = (each[:, words] for each in blocks.predicted(snr_db))
+    spare, rng = predicted - waterfall.centre, generator(link.seed, 0, 6)
+    vectors, fewest = source.affordable_vectors(2 * link.n_bits // link.n_tx), 2 * blocks.fades
+
+    # Those near to failing get a few vectors each, and show together how far the prediction is off.
+    weights = softmax(-((spare / math.hypot(waterfall.width, NEAR)) ** 2) / 2)
+    near = rng.choice(blocks.packets, max(vectors // fewest, LEAST_PACKETS), p=weights.sum(axis=1))
+    measured = blocks.measured(snr_db, near, fewest, run=2)[0][:, words]
+    offsets = np.average(measured - predicted[near], axis=1, weights=weights[near])
+    offset = offsets.mean() if abs(offsets.mean()) > 2 * offsets.std() / len(near) ** 0.5 else 0.0  # or it may be luck
+    corrected = waterfall.failures(predicted + offset + np.sign(offset) * FORMULA_ERROR, variance).mean()
+    if not _is_close(corrected, blocks, snr_db, words):
+        return f"on the draws that decide it, {source.offset_in_words(offset)}"
+
+    # Some others get about a block each. A detector that is sure of wrong bits can lose one which looks safe.
+    each = max(min(waterfall.length // blocks.bits_each, FIRST_VECTORS), fewest, 16)
+    some = rng.permutation(blocks.packets)[: max(vectors // each, 1)]
+    measured, _, bits = blocks.measured(snr_db, some, each, run=3)
+    lost = np.mean((measured[:, words] < waterfall.centre) & (spare[some] > SAFE / bits**0.5))
+    if not _is_close(corrected + lost / 2, blocks, snr_db, words):  # a real decoder rescues about half of those
+        return f"in a short run, {source.name} lost {lost:.2%} of the blocks on draws that were predicted safe"
+    return None
+
+
+def has_too_few_draws(blocks: Blocks, snr_db: float, words: slice = ALL) -> bool:
+    """One given packet is a fixed channel, which needs no more. Rayleigh draws must also keep our promise."""
+    if blocks.packets == 1:
+        return blocks.link.is_rayleigh
+    failures = blocks.failures(snr_db)[:, words]
+    if not failures.any() or np.sum((failures / failures.sum()) ** 2) > 1 / FEWEST_DECIDING:
+        return True
+    error = failures.mean(axis=1).std(ddof=1) / blocks.packets**0.5
+    return blocks.link.is_rayleigh and not _is_close(failures.mean() + 2 * error, blocks, snr_db, words)
