@@ -10,7 +10,7 @@ from scipy.special import softmax
 from efaa._base import as_dataset, check, listed, progress_bar, warn
 from efaa._coded.blocks import FIRST_VECTORS, LEAST_PACKETS, Blocks
 from efaa._coded.source import PROMISED_DB
-from efaa._coded.waterfall import SHORTEST, Code, Waterfall
+from efaa._coded.waterfall import Code, Waterfall
 from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
 from efaa._prediction.judgement import ValidityWarning
@@ -57,8 +57,8 @@ def block_error_rate(
     ----------
     code
         A rate, for an ideal code. Or a base matrix, for a sum-product decoder with 50 iterations (25 if layered) and
-        no error floor. Or, for any other decoder, a function from the information in a bit to the block error rate,
-        which you measure once on the plain Gaussian channel, at this length.
+        no error floor. Or, for any other decoder, a function from the information in a bit, anywhere from 0 to 1, to
+        the block error rate. You measure it once on the plain Gaussian channel, at this length.
     length
         The bits that are sent in a codeword.
     codeword
@@ -78,7 +78,7 @@ def block_error_rate(
     -----
     ValidityWarning
         Wherever ``doubtful`` is set: ``bler`` may be off both by over 0.3 dB and by over a quarter. Either a short run
-        of the detector disagrees, or too few draws decide the rate, or an LDPC code is under 400 bits long.
+        of the detector disagrees, or too few draws decide the rate, or the code is too short for the formula.
 
     Examples
     --------
@@ -113,8 +113,8 @@ def find_doubts(blocks: Blocks, snr_db: float, words: slice = ALL) -> dict[str, 
     if has_too_few_draws(blocks, snr_db, words):
         advice = "Raise draws" if blocks.link.is_rayleigh else "Give more matrices"
         found["draws"] = f"too few of the {len(prediction.h)} draws decide it. {advice}"
-    if blocks.waterfall.ldpc and blocks.waterfall.length < SHORTEST:
-        found["length"] = f"LDPC codes under {SHORTEST} bits differ widely. Give your decoder's own curve as code"
+    if blocks.waterfall.length < (shortest := blocks.waterfall.shortest):
+        found["length"] = f"the formula is rough for such a code under {shortest} bits. Give a measured curve as code"
     return found
 
 
@@ -145,7 +145,7 @@ def _short_run(blocks: Blocks, snr_db: float, words: slice) -> str | None:
         return f"on the draws that decide it, {source.offset_in_words(offset)}"
 
     # Some others get about a block each. A detector that is sure of wrong bits can lose one which looks safe.
-    each = max(min(waterfall.length // blocks.bits_each, FIRST_VECTORS), fewest, 16)
+    each = max(min(waterfall.length // blocks.bits_each, FIRST_VECTORS, vectors), fewest, 16)
     some = rng.permutation(blocks.packets)[: max(vectors // each, 1)]
     measured, _, bits = blocks.measured(snr_db, some, each, run=3)
     lost = np.mean((measured[:, words] < waterfall.centre) & (spare[some] > SAFE / bits**0.5))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from efaa._base import Floats, check
-from efaa._coded.ldpc import LdpcCode, code_and_rate
+from efaa._coded.ldpc import code_and_rate
 from efaa._coded.source import information_in
 from efaa._link.constellations import Constellation, constellation
 
@@ -20,7 +20,7 @@ Code = ArrayLike | Callable[[Any], Any]  # a rate, a base matrix, or a decoder's
 DECODER_ITERATIONS = 50  # with all checks updated at once. A layered decoder gets as far in 25.
 SHIFT = 0.6  # half of the blocks of n bits fail at SHIFT n^(-2/3) bit above the threshold
 OWN_SPREAD = 0.5  # the decoder's own luck adds this share of a Gaussian LLR's dispersion
-SHORTEST = 400  # below this length, codes differ too much for one SHIFT to serve
+SHORTEST_LDPC, SHORTEST_IDEAL = 400, 200  # below these lengths the formula can be off by 0.02 bit, or about 0.3 dB
 
 
 class Waterfall:
@@ -28,15 +28,15 @@ class Waterfall:
 
     def __init__(self, code: Code, punctured: ArrayLike, length: object) -> None:
         self.length, self.curve = check.integer("length", length), code if callable(code) else None
-        self.ldpc: LdpcCode | None = None
         self.rate: float | None = None
+        self.shortest = 0  # the least length that the formula is good for
         if not callable(code):
-            self.ldpc, self.rate = code_and_rate(code, punctured)
-            self.centre = self.rate
-            if self.ldpc:
-                self.centre = self.ldpc.threshold_within(DECODER_ITERATIONS) + SHIFT * self.length ** (-2 / 3)
+            ldpc, self.rate = code_and_rate(code, punctured)
+            self.centre, self.shortest = self.rate, SHORTEST_LDPC if ldpc else SHORTEST_IDEAL
+            if ldpc:
+                self.centre = ldpc.threshold_within(DECODER_ITERATIONS) + SHIFT * self.length ** (-2 / 3)
             variance = float(dispersion(np.array(self.centre), constellation("bpsk"))) / self.length
-            self._own_variance = OWN_SPREAD * variance if self.ldpc else 0.0
+            self._own_variance = OWN_SPREAD * variance if ldpc else 0.0
             self.width = (variance + self._own_variance) ** 0.5
             return
         if np.size(punctured):
@@ -66,6 +66,7 @@ def _ask(curve: Callable[[Any], Any], information: Floats) -> Floats:
         values = curve(information.ravel())
     except (TypeError, ValueError):
         values = [curve(each) for each in information.ravel().tolist()]
+    values = np.where(values, 1, 0) if np.asarray(values).dtype == bool else values  # a step, such as I < 0.5
     probabilities = check.reals("the block error rate that code gives", values, -1e-9, 1 + 1e-9).clip(0, 1)
     if probabilities.shape != (information.size,):
         raise ValueError(

@@ -44,7 +44,7 @@ def logistic(information):
 
 
 @pytest.mark.parametrize(
-    ("rate", "length", "snr_db"), [(0.5, 100, 2), (0.5, 8000, 0.4), (0.1, 600, -7), (0.9, 600, 6.5)]
+    ("rate", "length", "snr_db"), [(0.5, 200, 2), (0.5, 8000, 0.4), (0.1, 600, -7), (0.9, 600, 6.5)]
 )
 def test_without_fading_it_is_the_normal_approximation(rate, length, snr_db):
     mean, variance = moments(10 ** (snr_db / 10))
@@ -161,6 +161,11 @@ def test_a_curve_may_take_only_single_numbers():
     np.testing.assert_allclose(one, other)
 
 
+def test_a_curve_may_be_a_step():
+    step = efaa.coded_threshold([[1]], lambda information: information < 0.5, bler=0.1, length=600, spot_check=False)
+    assert step == pytest.approx(10 * np.log10(NEEDED), abs=0.005)
+
+
 class TestMeasuring:
     @pytest.mark.parametrize("code", [0.55, [[3, 3]], lambda information: norm.sf(information, 0.6, 0.04)])
     @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
@@ -235,9 +240,11 @@ class TestDoubts:
         with pytest.warns(efaa.ValidityWarning, match="Raise draws"):
             efaa.block_error_rate(Rayleigh(1, 1), snr_db, draws=draws, **ENDLESS)
 
-    def test_a_very_short_ldpc_code(self):
-        with pytest.warns(efaa.ValidityWarning, match="under 400 bits"):
-            efaa.block_error_rate([[1]], 3, [[3, 3]], length=96, spot_check=False)
+    @pytest.mark.parametrize(("code", "shortest"), [([[3, 3]], 400), (0.5, 200)])
+    def test_a_code_that_is_too_short_for_the_formula(self, code, shortest):
+        with pytest.warns(efaa.ValidityWarning, match=f"under {shortest} bits"):
+            efaa.block_error_rate([[1]], 3, code, length=shortest - 1, spot_check=False)
+        efaa.block_error_rate([[1]], 3, logistic, length=50, spot_check=False)
 
     def test_a_flat_curve_is_remarked_on(self):
         efaa.coded_threshold(Rayleigh(1, 1), bler=0.1, **UNCHECKED)
