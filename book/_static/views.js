@@ -211,18 +211,18 @@ efaa.views = (() => {
   function densities() {
     const z = linspace(-7, 7, 71);
     const mean = (values) => sum(values.map((value, k) => value * Math.exp(-(z[k] ** 2) / 2))) * (0.2 / Math.sqrt(2 * Math.PI));
-    return linspace(-50, 36, 4301).map((db) => {
+    return linspace(-56, 36, 4601).map((db) => {
       const snr = 10 ** (db / 10);
       const bits = z.map((noise) => 1 - Math.log2(1 + Math.exp(-2 * snr - 2 * Math.sqrt(snr) * noise)));
       const information = mean(bits);
-      return { db, snr, information, dispersion: mean(bits.map((i) => (i - information) ** 2)) + 1e-30 };
+      return { db, information, dispersion: mean(bits.map((i) => (i - information) ** 2)) + 1e-30 };
     });
   }
 
   const blocks = {
     sliders: {
       antennas: { label: "Receive antennas", min: 1, max: 64, step: 1, start: 4 },
-      length: { label: "Bits in a block", min: 50, max: 4000, step: 10, start: 100 },
+      length: { label: "Bits in a block", min: 100, max: 4000, step: 10, start: 200 },
       rate: { label: "Code rate", min: 0.25, max: 0.9, step: 0.01, start: 0.5 },
     },
     draw({ antennas, length, rate }) {
@@ -230,13 +230,12 @@ efaa.views = (() => {
       const q = (x) => (x < 0 ? 1 - q(-x) : wrongProbability(4 * x * x));
       const steady = received.map(({ information, dispersion }) => q((information - rate) / Math.sqrt(dispersion / length)));
       const x = linspace(-6, 24, 151);
-      const [faded, outage] = [[], []];
-      for (const snr of x.map((db) => 10 ** (db / 10))) {
-        // The antennas' mean power has a gamma distribution. These are its weights on a grid in decibels.
-        const chances = received.map((one) => Math.exp(antennas * (Math.log(one.snr / snr) - one.snr / snr + 1)));
-        faded.push(sum(chances.map((chance, k) => chance * steady[k])) / sum(chances));
-        outage.push(sum(chances.filter((_, k) => received[k].information < rate)) / sum(chances));
-      }
+      // The antennas' mean power has a gamma distribution. These are its weights, on a grid as fine as `received`.
+      const powers = linspace(-50, 12, 3101).map((db) => 10 ** (db / 10));
+      const chances = powers.map((power) => Math.exp(antennas * (Math.log(power) - power + 1)));
+      const total = sum(chances);
+      const overFades = (rates) => x.map((_, i) => chances.reduce((mean, chance, k) => mean + chance * rates[10 * i + k], 0) / total);
+      const [faded, outage] = [overFades(steady), overFades(received.map(({ information }) => Number(information < rate)))];
       const level = received.flatMap(({ db }, k) => (k % 5 === 0 && db >= -6 && db <= 24 ? [[db, steady[k]]] : []));
       const series = [
         { x: level.map(([db]) => db), y: level.map(([, bler]) => bler), label: "no fading", colour: BLUE },
