@@ -77,8 +77,9 @@ def block_error_rate(
     Warns
     -----
     ValidityWarning
-        Wherever ``doubtful`` is set: ``bler`` may be off both by over 0.3 dB and by over a quarter. Either a short run
-        of the detector disagrees, or too few draws decide the rate, or the code is too short for the formula.
+        Wherever ``doubtful`` is set: ``bler`` may be off both by over 0.3 dB and by over a quarter. A short run of the
+        detector disagrees, or too few draws decide the rate, or the code is too short for the formula. Or the LLRs of
+        ``detector`` are so overconfident that the rate, which takes them at their word, may be too high.
 
     Examples
     --------
@@ -110,6 +111,10 @@ def find_doubts(blocks: Blocks, snr_db: float, words: slice = ALL) -> dict[str, 
     found, prediction = {}, blocks.source.prediction
     if blocks.source.is_checked and (finding := _short_run(blocks, snr_db, words)):
         found["run"] = f"{finding}. Measure it with detector={prediction.detector!r}"
+    if blocks.source.is_measured:  # a real decoder forgives LLRs that are all too large, so we try them halved
+        milder = np.minimum(blocks.failures(snr_db), blocks.failures(snr_db, 0.5))[:, words].mean()
+        if not _is_close(milder, blocks, snr_db, words):
+            found["scale"] = f"the LLRs of {blocks.source.name} are too confident, and a real decoder may do better"
     if has_too_few_draws(blocks, snr_db, words):
         advice = "Raise draws" if blocks.link.is_rayleigh else "Give more matrices"
         found["draws"] = f"too few of the {len(prediction.h)} draws decide it. {advice}"

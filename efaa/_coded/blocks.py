@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from efaa._base import Floats, check, warn
 from efaa._coded.source import LlrSource, information_in
@@ -17,6 +17,8 @@ from efaa._theory.recursions import Prior
 CODEWORDS, ENTRIES, LEAST_PACKETS = 2**15, 2**19, 16  # how many Rayleigh draws to make
 FIRST_VECTORS = 256  # enough to show the 1% of wildly wrong LLRs that could sink a codeword which looks safe
 MOST_VECTORS = 4096  # for each packet. They give a stream's information to 0.01 bit, however long its codeword.
+
+Measured = tuple[Floats, Floats, int]  # each codeword's information and dispersion, and the bits that they are from
 
 
 class Blocks:
@@ -54,19 +56,19 @@ class Blocks:
         rates = self.failures(snr_db).mean(axis=0)
         return np.full_like(rates, rates.mean()) if self.are_alike else rates
 
-    def _failures(self, snr_db: float) -> Floats:
-        """The chance that each codeword fails, shaped (packet, word)."""
+    def _failures(self, snr_db: float, scale: float = 1) -> Floats:
+        """The chance that each codeword fails, shaped (packet, word), if measured LLRs are multiplied by ``scale``."""
         if not self.source.is_measured:
             return self.waterfall.failures(*self.predicted(snr_db))
         # A first run finds the packets that could go either way. Only those get a second, as long as two blocks.
         two_blocks = min(2 * self.waterfall.length / self.bits_each, MOST_VECTORS)
         vectors = max(two_blocks, self.source.affordable_vectors(self.bits_each) / self.packets)
-        information, variance, bits = self.measured(snr_db, np.arange(self.packets), min(vectors, FIRST_VECTORS), run=0)
+        information, variance, bits = self.measured(snr_db, range(self.packets), min(vectors, FIRST_VECTORS), 0, scale)
         failures = self.waterfall.failures(information, variance, bits)
         reach = 4 * np.sqrt(self.waterfall.width**2 + variance / bits)
         close = np.flatnonzero((abs(information - self.waterfall.centre) < reach).any(axis=1))
         if vectors > FIRST_VECTORS and len(close):
-            failures[close] = self.waterfall.failures(*self.measured(snr_db, close, vectors, run=1))
+            failures[close] = self.waterfall.failures(*self.measured(snr_db, close, vectors, 1, scale))
         return failures
 
     def _predicted(self, snr_db: float) -> tuple[Floats, Floats]:
@@ -76,10 +78,10 @@ class Blocks:
         by_codeword = information[: self.packets * self.fades].reshape(self.packets, self.fades, self.words, -1)
         return by_codeword.mean(axis=(1, 3)), dispersion(by_codeword, self.link.symbols).mean(axis=(1, 3))
 
-    def measured(self, snr_db: float, packets: NDArray[Any], vectors: float, run: int) -> tuple[Floats, Floats, int]:
-        """The same for some packets, from about this many vectors each, and the bits that those gave to a codeword."""
+    def measured(self, snr_db: float, packets: ArrayLike, vectors: float, run: int, scale: float = 1) -> Measured:
+        """The same for some packets, from about this many vectors each. Each ``run`` has random numbers of its own."""
         link, size, each = self.link, self.source.simulator.piece_size, max(math.ceil(vectors / self.fades), 2)
-        draws = (packets[:, None] * self.fades + np.arange(self.fades)).ravel()
+        draws = np.add.outer(np.multiply(packets, self.fades), range(self.fades)).ravel()
 
         def places(first: int) -> NDArray[Any]:  # in draws, of the vectors in one piece
             return np.arange(first, min(first + size, len(draws) * each)) // each
@@ -88,13 +90,13 @@ class Blocks:
             chosen, rng = draws[places(first)], generator(link.seed, first, 5, run)
             channel = self.source.prediction.h[chosen] if link.is_rayleigh else chosen
             sent = Vectors(channel, link.draw("sent", len(chosen), rng), link.draw("noise", len(chosen), rng))
-            bits = information_in(self.source.run(snr_db, sent))
+            bits = information_in(self.source.run(snr_db, sent), scale)
             by_word = bits.reshape(len(chosen), link.symbols.dimensions, self.words, -1).mean(axis=(1, 3))
             return np.stack([by_word, by_word**2], axis=1)
 
         starts, sums = range(0, len(draws) * each, size), np.zeros((len(draws), 2, self.words))
         for first, found in zip(starts, self.source.for_each(send, starts), strict=True):
             np.add.at(sums, places(first), found)
-        mean, square = sums.reshape(len(packets), self.fades, 2, self.words).transpose(2, 0, 1, 3) / each
+        mean, square = sums.reshape(-1, self.fades, 2, self.words).transpose(2, 0, 1, 3) / each
         variance = np.maximum(square - mean**2, 0) * each / (each - 1) * self.bits_each
         return mean.mean(axis=1), variance.mean(axis=1), self.fades * each * self.bits_each

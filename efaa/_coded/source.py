@@ -109,9 +109,10 @@ class LlrSource:
         return f"a short run of {self.name} measured {amount} information than predicted"
 
 
-def information_in(llr: Floats) -> Floats:
+def information_in(llr: Floats, scale: float = 1) -> Floats:
     """The information in each LLR, for a decoder that takes it at its word. An LLR is positive if it is right.
 
     That is 1 - log2(1 + e^(-L)). Its mean is the mutual information if the LLRs are true, and less if they are not.
+    The decoder clips its input, and may then ``scale`` it.
     """
-    return 1 - np.logaddexp(0, -np.maximum(llr, -LARGEST_LLR)) / np.log(2)
+    return 1 - np.logaddexp(0, -scale * np.maximum(llr, -LARGEST_LLR)) / np.log(2)

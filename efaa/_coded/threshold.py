@@ -72,6 +72,7 @@ def coded_threshold(
         The columns of the base matrix that are not sent, counted from 0.
     detector
         A name or a function, whose information is then measured and not predicted, as for :func:`exit_curve`.
+        For an overconfident one, the threshold can be higher than a real decoder needs.
 
     Warns
     -----

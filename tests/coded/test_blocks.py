@@ -196,7 +196,9 @@ class TestMeasuring:
         def detector(factor):
             return lambda h, y, noise_variance: factor * efaa.detect(h, y, noise_variance, detector="zf")
 
-        true, bold = (efaa.coded_threshold([[2j]], bler=0.1, detector=detector(k), **REGULAR) for k in (1, 3))
+        true = efaa.coded_threshold([[2j]], bler=0.1, detector=detector(1), **REGULAR)
+        with pytest.warns(efaa.ValidityWarning, match="too confident, and a real decoder may do better"):
+            bold = efaa.coded_threshold([[2j]], bler=0.1, detector=detector(3), **REGULAR)
         assert true == pytest.approx(efaa.coded_threshold([[1]], bler=0.1, **REGULAR), abs=0.08) and bold > true + 1
 
 
