@@ -68,10 +68,8 @@ def _ask(curve: Callable[[Any], Any], information: Floats) -> Floats:
         values = [curve(each) for each in information.ravel().tolist()]
     values = np.where(values, 1, 0) if np.asarray(values).dtype == bool else values  # a step, such as I < 0.5
     probabilities = check.reals("the block error rate that code gives", values, -1e-9, 1 + 1e-9).clip(0, 1)
-    if probabilities.shape != (information.size,):
-        raise ValueError(
-            f"code must give one probability for each of {information.size} values; got {np.shape(values)}"
-        )
+    if probabilities.size != information.size:
+        raise ValueError(f"code must give one probability for each value; got {np.size(values)} for {information.size}")
     return probabilities.reshape(information.shape)
 
 

@@ -161,8 +161,9 @@ def test_a_curve_may_take_only_single_numbers():
     np.testing.assert_allclose(one, other)
 
 
-def test_a_curve_may_be_a_step():
-    step = efaa.coded_threshold([[1]], lambda information: information < 0.5, bler=0.1, length=600, spot_check=False)
+@pytest.mark.parametrize("curve", [lambda bits: bits < 0.5, lambda bits: 1 if bits < 0.5 else 0])
+def test_a_curve_may_be_a_step(curve):
+    step = efaa.coded_threshold([[1]], curve, bler=0.1, length=600, spot_check=False)
     assert step == pytest.approx(10 * np.log10(NEEDED), abs=0.005)
 
 
