@@ -13,6 +13,7 @@ from scipy.stats import gamma, norm
 import efaa
 from benchmarks.ldpc import RandomCode, simulated_bler
 from efaa import Rayleigh
+from efaa._coded.source import information_in
 from efaa._coded.waterfall import dispersion
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -225,6 +226,13 @@ class TestDoubts:
         h[:40] = 30 * h[:40, :, :1]
         with pytest.warns(efaa.ValidityWarning, match="lost .*% of the blocks on draws that were predicted safe"):
             efaa.coded_threshold(h, bler=0.05, method="mmse", **REGULAR)
+
+    @pytest.mark.parametrize(("shortfall", "is_doubted"), [(0.011, False), (0.0195, True)])
+    def test_a_shortfall_counts_together_with_the_error_of_the_formula(self, monkeypatch, shortfall, is_doubted):
+        """Here 0.3 dB is worth 0.022 bit, which neither shortfall reaches by itself."""
+        monkeypatch.setattr("efaa._coded.source.BITS", 2**21)
+        monkeypatch.setattr("efaa._coded.blocks.information_in", lambda llr, scale: information_in(llr) - shortfall)
+        assert quietly([[1]], 1.9, iterations=1, **REGULAR).doubtful == is_doubted
 
     def test_the_noise_of_a_very_short_run_raises_no_doubt(self, monkeypatch):
         monkeypatch.setattr("efaa._coded.source.BITS", 2000)
