@@ -82,7 +82,7 @@ def _needs_of_each_user(blocks: Blocks, target: float, progress: bool | None) ->
 
 
 def _in_words(need: float) -> str:
-    return f"{need} dB" if need < math.inf else "unreachable"
+    return f"{need:z.1f} dB" if need < math.inf else "unreachable"
 
 
 def _headline(answer: Row, attrs: dict[str, Any]) -> str:

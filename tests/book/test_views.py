@@ -123,6 +123,7 @@ def test_the_tunnel_of_a_coded_link_opens_at_the_librarys_threshold(draw, load):
     np.testing.assert_allclose(series(above["panels"][0], "detector")[1][::4], curve, atol=0.005)
 
 
+@pytest.mark.filterwarnings("ignore::efaa.ValidityWarning")  # the far ends of these curves rest on few draws
 @pytest.mark.parametrize(("antennas", "length", "rate"), [(1, 100, 0.25), (2, 200, 0.5), (64, 4000, 0.9)])
 def test_the_blocks_of_one_user_fail_as_the_library_says(draw, antennas, length, rate):
     drawing = draw("blocks", antennas=antennas, length=length, rate=rate)
