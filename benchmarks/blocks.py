@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache, partial
@@ -14,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import efaa
+from benchmarks.coded import predicted_threshold
 from benchmarks.ldpc import RandomCode, simulated_bler
 from benchmarks.timing import seconds
 
@@ -32,10 +32,7 @@ def _code(name: str, length: int) -> RandomCode:
 
 def _predicted(channel: Any, name: str, length: int, target: float, **options: Any) -> tuple[float, bool]:
     base, punctured = CODES[name]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", efaa.ValidityWarning)
-        snr_db = efaa.coded_threshold(channel, base, bler=target, length=length, punctured=punctured, **options)
-    return snr_db, any(warning.category is efaa.ValidityWarning for warning in caught)
+    return predicted_threshold(channel, base, bler=target, length=length, punctured=punctured, **options)
 
 
 def decoders() -> Iterator[list[str]]:
@@ -98,7 +95,7 @@ def _case(family: str, length: int, target: float, rng: np.random.Generator) -> 
     stack = getattr(UnseenFamilies((packets * fades, n_rx, n_tx), rng), family)()
     options: Any = {"codeword": codeword, "fades": fades, "iterations": iterations}
     options["modulation"] = rng.choice(["qpsk", "16qam", "64qam"])
-    snr_db, is_doubted = _predicted(stack, name, length, target, progress=False, **options)
+    snr_db, is_doubted = _predicted(stack, name, length, target, **options)
 
     def excess(snr_db: float) -> float:
         code, repeats = _code(name, length), max(2400 // length, 1)

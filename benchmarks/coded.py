@@ -68,10 +68,12 @@ def _matrices(channel: Any, bits: int, rng: np.random.Generator) -> np.ndarray:
     return rng.choice(channel, bits // (2 * channel.shape[2]))
 
 
-def _predicted(channel: Any, code: Any, **options: Any) -> tuple[float, bool]:
+def predicted_threshold(channel: Any, code: Any, **options: Any) -> tuple[float, bool]:
+    """What `coded_threshold` returns, and whether it doubts that."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", efaa.ValidityWarning)
-        return efaa.coded_threshold(channel, code, progress=False, **options), bool(caught)
+        snr_db = efaa.coded_threshold(channel, code, progress=False, **options)
+    return snr_db, any(warning.category is efaa.ValidityWarning for warning in caught)
 
 
 def _cell(predicted: float, doubted: bool, simulated: float) -> str:
@@ -90,7 +92,7 @@ def _compared(case: tuple[str, str, str]) -> str:
         return book["send_frame"](h, noise, code, rng, **options).sum() > STRAY
 
     try:
-        predicted, doubted = _predicted(channel, [[3, 3]], method=method, receiver=receiver)
+        predicted, doubted = predicted_threshold(channel, [[3, 3]], method=method, receiver=receiver)
     except ValueError:
         return "unreachable"
     with serial_blas():
@@ -122,7 +124,7 @@ def coded5g() -> Iterator[list[str]]:
     for name, method in [("i.i.d., 16 × 16", "mmse"), ("correlation 0.7, 32 × 8", "ep")]:
         cells = []
         for receiver, rounds in ("separate", 1), ("iterative", 25):
-            predicted, doubted = _predicted(
+            predicted, doubted = predicted_threshold(
                 CHANNELS[name], book["base"], punctured=[0, 1], method=method, receiver=receiver
             )
             frame = partial(fails, CHANNELS[name], rounds=rounds, detector="ep" if method == "ep" else "bp")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from efaa._base import Floats, check, warn
+from efaa._base import Attrs, Floats, check, warn
 from efaa._coded.source import LlrSource, information_in
 from efaa._coded.waterfall import Waterfall, dispersion
 from efaa._link.link import Link, Vectors
@@ -48,8 +48,12 @@ class Blocks:
         if left_over:
             warn([f"{draws} draws are no multiple of fades={fades}, so the last {left_over} go unused"])
 
-        self.attrs = self.source.attrs | {"length": waterfall.length, "codeword": self.codeword, "fades": self.fades}
         self.predicted, self.failures = lru_cache(64)(self._predicted), lru_cache(64)(self._failures)
+
+    @property
+    def attrs(self) -> Attrs:
+        """What a stored result says about all this."""
+        return self.source.attrs | {"length": self.waterfall.length, "codeword": self.codeword, "fades": self.fades}
 
     def rates(self, snr_db: float) -> Floats:
         """The block error rate of each stream, or of the shared codeword."""
