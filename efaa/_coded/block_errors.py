@@ -67,7 +67,7 @@ def block_error_rate(
         How many consecutive draws a codeword spans, such as the subcarriers of one packet.
     detector
         A name or a function, whose information is then measured in each draw, as for :func:`exit_curve`. This is
-        slower, and it holds where the prediction does not. ``method="ep", iterations=1`` predicts linear MMSE.
+        slower, and sees what the prediction misses. Without it, ``method="ep", iterations=1`` predicts linear MMSE.
 
     Returns
     -------
