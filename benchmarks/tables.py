@@ -1,12 +1,15 @@
 """The measurements. Each yields the rows of a table, header first."""
 
+import compileall
 import os
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
 SNR_DB = 9
+RELEASE = "2a3d5bc"  # the commit of 0.3.0
 
 warnings.simplefilter("ignore", efaa.ConvergenceWarning)  # some systems here are chosen for their size alone
 warnings.simplefilter("ignore", efaa.ValidityWarning)
@@ -138,12 +142,29 @@ def memory() -> Table:
 
 
 def start() -> Table:
-    """The command line, once its compiled code is cached"""
-    yield ["command", "seconds"]
-    for words in ("--help", "predict --antennas 16x16 --snr-db 9"):
-        command = [sys.executable, "-m", "efaa", *words.split()]
-        (time,) = seconds(partial(subprocess.run, command, capture_output=True, check=True))
-        yield [f"`efaa {words}`", f"{time:.2f}"]
+    """Seconds for a command with an empty cache of compiled code, and then again, beside release 0.3.0"""
+    yield ["command", "first", "0.3.0", "ratio", "later", "0.3.0", "same output"]
+    here = Path(__file__).parents[1]
+    with tempfile.TemporaryDirectory() as scratch:
+        old = Path(scratch, "old")
+        for step in ["clone", "--quiet", str(here), str(old)], ["-C", str(old), "checkout", "--quiet", RELEASE]:
+            if subprocess.run(["git", *step]).returncode:
+                print(f"Not measured: this needs a clone whose history has the commit {RELEASE}.", file=sys.stderr)
+                return
+        for tree in here, old:
+            compileall.compile_dir(tree / "efaa", quiet=1)  # as an install does
+
+        def run(tree: Path, words: str, cache: str | None = None) -> bytes:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache or tempfile.mkdtemp(dir=scratch)}
+            command = [sys.executable, "-m", "efaa", *words.split()]
+            return subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True).stdout
+
+        for flags in "", " --modulation 16qam", " --method ep":
+            words, kept = f"predict --antennas 16x16 --snr-db 9{flags}", str(Path(scratch, "kept"))
+            jobs = [partial(run, tree, words, cache) for cache in (None, kept) for tree in (here, old)]
+            first, first_then, later, later_then = seconds(*jobs)
+            cells = [f"{value:.2f}" for value in (first, first_then, first / first_then, later, later_then)]
+            yield [f"`efaa {words}`", *cells, "yes" if jobs[2]() == jobs[3]() else "no"]
 
 
 QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, blocks.blocks5g, edges, working, memory, start)

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erf, erfc, rel_entr
 
 from efaa._base import Floats, check
-from efaa._link.constellations import CONSTELLATIONS
+from efaa._link.constellations import constellation
 from efaa._link.matrices import as_matrix
 from efaa._link.scalar_channel import LARGEST_SPACING, checked_symbols, log_equivocation, mmse
 
@@ -30,7 +30,7 @@ __all__ = [
     "edge_variances", "algorithm_1", "algorithm_2", "J_fit", "J_fit_inverse",
 ]  # fmt: skip
 
-_BPSK = CONSTELLATIONS["bpsk"]
+_BPSK = constellation("bpsk")
 
 
 class Edges(NamedTuple):

@@ -1,63 +1,44 @@
 """Compiling loops with Numba, and keeping the compiled code on disk.
 
-Numba builds a function's helpers and constants into its machine code, but renews its cache only when the
-function's own file changes. So the name under which we cache a function includes a fingerprint of every
-file of ours that it could draw on.
+Numba builds a function's helpers and constants into its machine code, but renews its cache only when the function's
+own file changes. Our loops also draw on ``simd.py``, and on nothing else. So the name under which we cache a function
+includes a digest of its own file, of that one, and of this.
+
+A newcomer waits while these loops compile, and Numba compiles afresh each NumPy feature that they use. Assigning an
+array to a slice takes it seconds. So they keep to loops over single numbers, and their callers make the arrays.
 """
 
-import ast
 import hashlib
+import inspect
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
-_ROOT = Path(__file__).parents[2]
+# Code that makes no arrays needs no reference counts, which is what Numba's runtime, the NRT, would add.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function that releases the GIL, and cache it on disk if any cache folder is writable.
+def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Mark a function that only compiled code calls. It is built into its callers."""
+    return register_jitable(**_OPTIONS, **options)
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile a function that releases the GIL. Cache it on disk, and delete what other versions of its file left.
 
     Numba tries ``NUMBA_CACHE_DIR``, the package's folder and the user's cache folder, in that order.
     """
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        function.__qualname__ += f"_{fingerprint(function.__module__)}"
-        try:
-            return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
-        except RuntimeError:
-            return numba.njit(nogil=True, error_model="numpy", **options)(function)
-
-    return decorate
-
-
-@cache
-def fingerprint(module: str) -> str:
-    """A digest of the source of ``module``, and of all our modules that it imports, however indirectly."""
-    found, waiting = set(), {module}
-    while waiting:
-        found |= waiting
-        waiting = {imported for name in waiting for imported in _imports(name)} - found
-    return hashlib.sha256(b"".join(map(_source, sorted(found)))).hexdigest()[:12]
-
-
-@cache
-def _source(module: str) -> bytes:
-    """The text of one of our modules, or nothing if the name is that of a function or a constant."""
-    path = _ROOT.joinpath(*module.split("."))
-    files = [path.with_suffix(".py"), path / "__init__.py"]
-    return b"".join(file.read_bytes() for file in files if file.is_file())
-
-
-@cache
-def _imports(module: str) -> list[str]:
-    """What a module imports from this package as it loads. The linter ensures that imports are absolute."""
-    names = []
-    for statement in ast.parse(_source(module)).body:
-        if isinstance(statement, ast.Import):
-            names += [alias.name for alias in statement.names]
-        elif isinstance(statement, ast.ImportFrom):
-            names += [str(statement.module), *(f"{statement.module}.{alias.name}" for alias in statement.names)]
-    return [name for name in names if name.split(".")[0] == "efaa"]
+    file, here = Path(inspect.getfile(function)), Path(__file__)
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, [file, here, here.with_name("simd.py")]))).hexdigest()[:12]
+    function.__qualname__ += f"_{digest}"
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError, AttributeError):  # no folder is writable, or NUMBA_DISABLE_JIT is set
+        compiled.enable_caching()
+        for cached in Path(compiled.stats.cache_path).glob(f"{file.stem}.*.nb[ic]"):
+            if digest not in cached.name:
+                cached.unlink()
+    return compiled

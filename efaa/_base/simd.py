@@ -13,14 +13,21 @@ import operator
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+import numpy as np
 from llvmlite import ir
 from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from efaa._base.compilation import jit
+from efaa._base.compilation import helper
 
 LANES = 16
+
+
+def aligned(*shape: int, dtype: Any = float) -> Any:
+    """An array of zeros that begins on a cache line, of 64 bytes. A pack that straddles two is slower to load."""
+    spare = np.zeros(math.prod(shape) + 16, dtype)
+    return np.ndarray(shape, dtype, buffer=spare, offset=-spare.ctypes.data % 64)
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
@@ -143,32 +150,27 @@ def square_root(_: Any, pack: Any) -> Any:
     return pack(pack), lambda _context, builder, _signature, args: _from_llvm("sqrt", builder, *args)
 
 
-def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        pack = left if isinstance(left, Pack) else right
+def _lanewise(emit: Callable[[Any, Any, Any], Any], operation: Any = None) -> Any:
+    """Teach Numba an operation on two packs, or on a pack and a number. It is a new one, or one of Python's."""
+    operation = operation or (lambda left, right: _refuse())
 
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *(_spread(context, builder, *pair, pack) for pair in zip(args, signature.args)))
+    @extending.type_callable(operation)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: next((kind for kind in (left, right) if isinstance(kind, Pack)), None)
 
-        return pack(left, right), build
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pack = signature.return_type
+        return emit(builder, *(_spread(context, builder, *pair, pack) for pair in zip(args, signature.args)))
 
-    return apply
-
-
-def _define(operation: Any, instruction: str) -> None:
-    apply = _lanewise(lambda builder, left, right: getattr(builder, instruction)(left, right))
-
-    @overload(operation)
-    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba matches it to the lambda)
-        if isinstance(left, Pack) or isinstance(right, Pack):
-            return lambda left, right: apply(left, right)
+    for kinds in (Pack, Pack), (Pack, types.Number), (types.Number, Pack):
+        extending.lower_builtin(operation, *kinds)(build)
+    return operation
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_lanewise(ir.IRBuilder.fadd, operator.add)
+_lanewise(ir.IRBuilder.fsub, operator.sub)
+_lanewise(ir.IRBuilder.fmul, operator.mul)
+_lanewise(ir.IRBuilder.fdiv, operator.truediv)
 larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 exceeds = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))  # 1 or 0
@@ -214,21 +216,21 @@ def _tanh64(x: Any) -> Any:
     return (growth - 1) / (growth + 1)
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def exp2(x: Any) -> Any:
     """2**x in float64, for x below 1000. It goes no lower than 2**-70, which is lost in any sum with 1."""
     power, r = split_power_of_two(larger(x, -70))
     return power * _polynomial(_EXP2, r)
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def erf_of_root(square: Any) -> Any:
     """erf √square in float64."""
     t = 3 / (3 + square_root(square))
     return 1 - exp2(square * -LOG2_E) * t * _polynomial(_ERFC, t)
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
     series = multiply_add(x, coefficients[-1], coefficients[-2])
     for n in range(len(coefficients) - 3, -1, -1):

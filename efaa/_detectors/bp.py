@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efaa._base import Floats, simd
-from efaa._base.compilation import jit
-from efaa._base.simd import LANES, exp2, filled, larger, load, multiply_add, smaller, store, tanh, total
+from efaa._base.compilation import helper, jit
+from efaa._base.simd import LANES, aligned, exp2, filled, larger, load, multiply_add, smaller, store, tanh, total
 from efaa._detectors.interface import Detector, bit_llrs
 from efaa._link.link import Received
 from efaa._link.matrices import Matrices
@@ -34,15 +34,23 @@ class BeliefPropagation(Detector):
 
     def llr(self, received: Received) -> NDArray[Any]:
         symbols, noise = self.symbols, received.row_variance
-        vectors, _, n_tx = received.h.shape
-        shape = (self.iterations, n_tx * symbols.dimensions, vectors)
-        row_snr = received.row_power / (2 * noise)
-        slope_suffices = symbols.depth == 1 and not self.hard
-        h = received.h.astype(np.complex64 if slope_suffices and row_snr <= FLOAT32_RATIO else complex, copy=False)
-        slopes, precisions = np.empty(shape, h.real.dtype), None if slope_suffices else np.empty(shape)
-        rules = _BpRules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard)
-        _detect(h, received.y, received.prior, rules, slopes, precisions)
-        return bit_llrs(slopes, precisions, symbols)
+        (vectors, n_rx, n_tx), iterations = received.h.shape, self.iterations
+        columns, slope_suffices = n_tx * symbols.dimensions, symbols.depth == 1 and not self.hard
+        single = slope_suffices and received.row_power / (2 * noise) <= FLOAT32_RATIO
+        h, real = received.h.astype(np.complex64 if single else complex, copy=False), np.float32 if single else float
+
+        across = columns <= LANES or 2 * n_rx * columns <= 4096
+        width = columns * LANES if across else -(-columns // LANES) * LANES  # of a row of packs
+        rules = _BpRules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard, across)
+        kinds = 1 if slope_suffices else 2  # of message
+        edges, rows = aligned(1 + kinds, 2 * n_rx, width, dtype=real), aligned(3 + len(rules.levels), width, dtype=real)
+        graph = _Graph(edges[0], np.empty((2 * n_rx, LANES), real), rows[0], rows[1], rows[2], scratch=rows[3:])
+        sums = aligned(kinds, 1 + iterations, width, dtype=real)
+        out = np.empty((kinds, iterations, columns, vectors), real)
+        slopes = _Messages(edges[1], sums[0], out[0])
+        precisions = None if slope_suffices else _Messages(edges[2], sums[1], out[1])
+        _detect(h, received.y, received.prior, rules, graph, slopes, precisions)
+        return bit_llrs(out[0], out[-1], symbols)
 
 
 class HardBeliefPropagation(BeliefPropagation):
@@ -65,76 +73,120 @@ class _BpRules(NamedTuple):
     noise: float  # the variance in a real row
     damping: float
     hard: bool
+    across: bool  # whether each lane belongs to a graph of its own
 
 
-@jit()
-def _iterate(
-    a: Any, y: Any, prior: Any, rules: _BpRules, across: bool, slope: Any, slopes: Any, precision: Any, precisions: Any
+class _Graph(NamedTuple):
+    """One graph in packs, and room to work on one of its rows."""
+
+    a: Any  # the real form
+    y: Any
+    decoder: Any  # the slope that a prior adds to each column's messages, but not to its sum
+    means: Any
+    variances: Any
+    scratch: Floats
+
+
+class _Messages(NamedTuple):
+    """The slopes of the messages, or their precisions."""
+
+    edges: Any  # on each edge of the graph
+    sums: Any  # down each column, after each iteration; row 0 is for before the first
+    out: Any  # the sums of all graphs, shaped (iteration, column, vector)
+
+
+@jit
+def _detect(
+    h: Matrices, y: Floats, prior: Any, rules: _BpRules, graph: _Graph, slopes: _Messages, precisions: Any
 ) -> None:
-    """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs.
+    """Lay each graph out in packs, run it, and write its sums. ``prior`` and ``precisions`` may be None."""
+    vectors, n_rx, n_tx = h.shape
+    columns, step = slopes.out.shape[1], LANES if rules.across else 1
+    for first in range(0, vectors, step):
+        count = min(step, vectors - first)
+        for v in range(count):
+            for i in range(n_rx):
+                row, top, bottom = h[first + v, i], graph.a[i], graph.a[n_rx + i]
+                for l in range(n_tx):
+                    re, im = rules.amplitude * row[l].real, rules.amplitude * row[l].imag
+                    left, right = np.uintp(l * step + v), np.uintp((n_tx + l) * step + v)  # unsigned is quicker
+                    top[left], bottom[left] = re, im
+                    if columns > n_tx:
+                        top[right], bottom[right] = -im, re
+            if prior is not None:
+                for l in range(columns):
+                    graph.decoder[l * step + v] = prior[first + v, l] / 2
+        for i in range(2 * n_rx):
+            for v in range(LANES):
+                graph.y[i, v] = y[first + min(v, count - 1), i]
+        last = _iterate(graph, prior, rules, slopes, precisions)
+        _unpack(slopes, last, step, first, count)
+        if precisions is not None:
+            _unpack(precisions, last, step, first, count)
 
-    ``slope`` holds the message on each edge, and ``slopes[t]`` receives their column sums after iteration t.
-    The same goes for ``precision`` and ``precisions``, which are None where the slope suffices.
-    ``prior`` is None, or the slope that a decoder adds to each column's messages, but not to its sum.
-    With ``across``, each lane belongs to a graph of its own.
-    """
-    levels, noise, damping, hard = rules.levels, rules.noise, rules.damping, rules.hard
-    rows, packs = a.shape[0], a.shape[1] // LANES
-    means, variances = np.empty_like(a[0]), np.empty_like(a[0])
-    scratch, zero = np.empty(len(levels) // 2 * len(means)), filled(a, 0)
-    slope.fill(0)
-    slopes.fill(0)
-    if precision is not None:
-        precision.fill(0)
-        precisions.fill(0)
-    for t in range(1, len(slopes)):
+
+@helper()
+def _iterate(graph: _Graph, prior: Any, rules: _BpRules, slopes: _Messages, precisions: Any) -> int:
+    """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs. Return the last iteration that it needed."""
+    a, y, decoder, means, variances, scratch = graph
+    packs, zero, damping = a.shape[1] // LANES, filled(a, 0), rules.damping
+    _clear(slopes)
+    if precisions is not None:
+        _clear(precisions)
+    for t in range(1, len(slopes.sums)):
         damped = damping > 0 and t > 1
         before, after = (t - 1) * packs, t * packs
-        for i in range(rows):
+        for i in range(len(a)):
             for c in range(packs):  # (5) and (19); in a loop of their own, the processor overlaps these chains
                 edge = i * packs + c
-                incoming = load(slopes, before + c) - load(slope, edge)
+                incoming = load(slopes.sums, before + c) - load(slopes.edges, edge)
                 if prior is not None:
-                    store(means, c, tanh(incoming + load(prior, c)))
-                elif precision is None:
+                    store(means, c, tanh(incoming + load(decoder, c)))
+                elif precisions is None:
                     store(means, c, tanh(incoming) if t > 1 else zero)
                 elif t > 1:
                     store(means, c, incoming)
-                    store(variances, c, load(precisions, before + c) - load(precision, edge))
+                    store(variances, c, load(precisions.sums, before + c) - load(precisions.edges, edge))
                 else:
                     store(means, c, zero)
                     store(variances, c, zero + 1)
-            if precision is not None and t > 1:
-                if hard:
+            if precisions is not None and t > 1:
+                if rules.hard:
                     _hard_beliefs(means, variances)
                 else:
-                    _soft_beliefs(means, variances, levels, scratch)
+                    _soft_beliefs(means, variances, rules.levels, scratch)
             row_mean = row_variance = zero
             for c in range(packs):  # (20), and the sums in (17) and (18)
                 gain = load(a, i * packs + c)
                 mean = gain * load(means, c)
                 # In float32 this can round to just below zero, which is lost in the noise.
-                variance = gain * gain - mean * mean if precision is None else gain * gain * load(variances, c)
+                variance = gain * gain - mean * mean if precisions is None else gain * gain * load(variances, c)
                 store(means, c, mean)
                 store(variances, c, variance)
                 row_mean, row_variance = row_mean + mean, row_variance + variance
-            if not across:
+            if not rules.across:
                 row_mean, row_variance = total(row_mean), total(row_variance)
-            residual, spread = load(y, i) - row_mean, row_variance + noise
+            residual, spread = load(y, i) - row_mean, row_variance + rules.noise
             for c in range(packs):  # each edge's message (4), with its own term left out
                 edge = i * packs + c
                 weight = load(a, edge) / (spread - load(variances, c))
-                _send(weight * (residual + load(means, c)), damped, damping, slope, edge, slopes, after + c)
-                if precision is not None:
-                    _send(weight * load(a, edge), damped, damping, precision, edge, precisions, after + c)
-        if t > 1 and _repeats(slopes, t) and (precision is None or _repeats(precisions, t)):
-            _repeat(slopes, t)
-            if precision is not None:
-                _repeat(precisions, t)
+                _send(weight * (residual + load(means, c)), damped, damping, slopes, edge, after + c)
+                if precisions is not None:
+                    _send(weight * load(a, edge), damped, damping, precisions, edge, after + c)
+        if t > 1 and _repeats(slopes.sums, t) and (precisions is None or _repeats(precisions.sums, t)):
             break
+    return t
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
+def _clear(messages: _Messages) -> None:
+    for k in range(messages.edges.size // LANES):
+        store(messages.edges, k, filled(messages.edges, 0))
+    for k in range(messages.sums.size // LANES):
+        store(messages.sums, k, filled(messages.sums, 0))
+
+
+@helper(forceinline=True)
 def _repeats(sums: Any, t: int) -> bool:
     """Whether iteration t has changed nothing."""
     changed = False
@@ -143,68 +195,24 @@ def _repeats(sums: Any, t: int) -> bool:
     return not changed
 
 
-@jit(forceinline=True)
-def _repeat(sums: Any, t: int) -> None:
-    """Give every later iteration the sums of iteration t."""
-    for later in range(t + 1, len(sums)):
-        for k in range(sums.shape[1]):
-            sums[later, k] = sums[t, k]
-
-
-@jit(forceinline=True)
-def _send(new: Any, damped: bool, damping: float, messages: Any, edge: int, sums: Any, column: int) -> None:
+@helper(forceinline=True)
+def _send(new: Any, damped: bool, damping: float, messages: _Messages, edge: int, column: int) -> None:
     """Put a new message on its edge, and add it to the sum of its column."""
     if damped:
-        new = damping * load(messages, edge) + (1 - damping) * new
-    store(messages, edge, new)
-    store(sums, column, load(sums, column) + new)
+        new = damping * load(messages.edges, edge) + (1 - damping) * new
+    store(messages.edges, edge, new)
+    store(messages.sums, column, load(messages.sums, column) + new)
 
 
-@jit()
-def _detect(h: Matrices, y: Floats, prior: Any, rules: _BpRules, slopes: Any, precisions: Any) -> None:
-    """Lay each graph out in packs, run it, and write the sums, shaped (iteration, column, vector)."""
-    vectors, n_rx, n_tx = h.shape
-    iterations, columns = slopes.shape[:2]
-    across = columns <= LANES or 2 * n_rx * columns <= 4096
-    step = LANES if across else 1
-    width = columns * LANES if across else -(-columns // LANES) * LANES
-    a, received = np.zeros((2 * n_rx, width), slopes.dtype), np.zeros((2 * n_rx, LANES), slopes.dtype)
-    slope, slope_sums = np.empty_like(a), np.empty((iterations + 1, width), slopes.dtype)
-    for first in range(0, vectors, step):
-        count = min(step, vectors - first)
-        for v in range(count):
-            for i in range(n_rx):
-                row, top, bottom = h[first + v, i], a[i, v:], a[n_rx + i, v:]
-                for l in range(n_tx):
-                    re, im = rules.amplitude * row[l].real, rules.amplitude * row[l].imag
-                    top[np.uintp(l * step)], bottom[np.uintp(l * step)] = re, im
-                    if columns > n_tx:
-                        top[np.uintp((n_tx + l) * step)], bottom[np.uintp((n_tx + l) * step)] = -im, re
-        for i in range(2 * n_rx):
-            for v in range(LANES):
-                received[i, v] = y[first + min(v, count - 1), i]
-        if prior is not None:
-            prior_slopes = np.zeros(width, slopes.dtype)
-            for v in range(count):
-                for l in range(columns):
-                    prior_slopes[l * step + v] = prior[first + v, l] / 2
-            _iterate(a, received, prior_slopes, rules, across, slope, slope_sums, None, None)
-        elif precisions is None:
-            _iterate(a, received, None, rules, across, slope, slope_sums, None, None)
-        else:
-            edge, sums = np.empty_like(slope), np.empty_like(slope_sums)
-            _iterate(a, received, None, rules, across, slope, slope_sums, edge, sums)
-            _unpack(sums, step, first, count, precisions)
-        _unpack(slope_sums, step, first, count, slopes)
-
-
-@jit()
-def _unpack(sums: Any, step: int, first: int, count: int, out: Any) -> None:
-    """Copy the column sums of ``count`` graphs out of their packs."""
+@helper()
+def _unpack(messages: _Messages, last: int, step: int, first: int, count: int) -> None:
+    """Copy the column sums of ``count`` graphs out of their packs. The iterations after the ``last`` repeat it."""
+    _, sums, out = messages
     for t in range(out.shape[0]):
+        done = min(t + 1, last)
         for l in range(out.shape[1]):
             for v in range(count):
-                out[t, l, np.uintp(first + v)] = sums[t + 1, np.uintp(l * step + v)]
+                out[t, l, np.uintp(first + v)] = sums[done, np.uintp(l * step + v)]
 
 
 # ---- What a symbol believes: its mean and variance, given its likelihood ----
@@ -213,7 +221,7 @@ def _unpack(sums: Any, step: int, first: int, count: int, out: Any) -> None:
 # ``variances``, and overwrites both with its result.
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floats) -> None:
     """Equations (19) and (20), with the levels taken in pairs ±x from the middle outwards.
 
@@ -250,7 +258,7 @@ def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floa
         store(variances, c, larger(second * scale * inner - mean * mean, 0))
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def _hard_beliefs(means: Floats, variances: Floats) -> None:
     """The best-scaled hard decision, and its mean squared error (36)."""
     for c in range(len(means) // LANES):

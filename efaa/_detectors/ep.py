@@ -8,15 +8,14 @@ of a pack hold the same symbol of several vectors if the system is small, and el
 """
 
 import ctypes
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import get_cython_function_address
 
 from efaa._base import Floats, simd
-from efaa._base.compilation import jit
-from efaa._base.simd import LANES, LOG2_E, exp2, filled, larger, load, multiply_add, smaller, store
+from efaa._base.compilation import helper, jit
+from efaa._base.simd import LANES, LOG2_E, aligned, exp2, filled, larger, load, multiply_add, smaller, store
 from efaa._detectors.interface import Detector, bit_llrs
 from efaa._link.link import Received
 
@@ -46,8 +45,12 @@ class ExpectationPropagation(Detector):
         columns = n_tx * symbols.dimensions
         slopes, precisions = np.empty((2, self.iterations, columns, vectors))
         lanes = LANES if columns <= _MOST_COLUMNS_IN_LANES and vectors >= LANES // 2 else 1
-        levels, prior = symbols.levels, received.prior
-        _detect(products, matched, prior, levels, self.damping, lanes, slopes, precisions, lapack_routines())
+        size = -(-columns * lanes // LANES) * LANES  # a number for each column and lane, in whole packs
+        gram, work = aligned(2, columns, columns, lanes)
+        state = _State(gram, work, aligned(len(symbols.levels), LANES), *aligned(9, size))
+        state.variance.fill(1)  # for the spare places in the last pack
+        lapack = None if lanes > 1 else _lapack(columns)
+        _detect(products, matched, received.prior, symbols.levels, self.damping, state, lapack, slopes, precisions)
         if np.isnan(slopes[-1]).any():
             raise ValueError("expectation propagation met a singular matrix; lower the SNR")
         return bit_llrs(slopes, precisions, symbols)
@@ -64,55 +67,67 @@ class LinearMMSE(ExpectationPropagation):
     linear = True
 
 
-@jit()
+class _State(NamedTuple):
+    """The work on the vectors in one pack. After the first three, each array is flat, column after column."""
+
+    gram: Floats  # the lower triangle of G, shaped (column, column, lane)
+    work: Floats  # room of that shape
+    weights: Floats  # a pack for each level
+    observed: Floats  # Aᵀy/σ²
+    target: Floats
+    mean: Floats  # of the posterior
+    variance: Floats
+    slope: Floats  # of the likelihood
+    precision: Floats
+    prior_slope: Floats
+    prior_precision: Floats
+    decoder_slope: Floats
+
+
+@jit
 def _detect(
     products: Floats,
     matched: Floats,
     prior: Any,
     levels: Floats,
     damping: float,
-    lanes: int,
+    state: _State,
+    lapack: Any,
     slopes: Floats,
     precisions: Floats,
-    lapack: Any,
 ) -> None:
-    """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector), for ``lanes`` vectors at a time."""
-    iterations, columns, vectors = slopes.shape
-    size = -(-columns * lanes // LANES) * LANES  # a number for each column and lane, in whole packs
-    gram, work = np.empty((columns, columns, lanes)), np.empty((columns, columns, lanes))
-    observed, target, weights = np.zeros(size), np.empty(size), np.empty(len(levels) * LANES)
-    mean, variance = np.zeros(size), np.ones(size)
-    slope, precision, prior_slope, prior_precision = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    decoder_slope = np.zeros(size)
+    """Fill ``slopes`` and ``precisions``, shaped (iteration, column, vector). Without ``lapack``, use all the lanes."""
+    slope, precision = state.slope, state.precision
+    (iterations, columns, vectors), lanes, size = slopes.shape, state.gram.shape[2], len(slope)
     for first in range(0, vectors, lanes):
         count = min(lanes, vectors - first)
-        prior_slope.fill(0)
-        prior_precision.fill(1)
+        for k in range(size):
+            state.prior_slope[k], state.prior_precision[k] = 0.0, 1.0
         for lane in range(lanes):
             v = first + min(lane, count - 1)  # spare lanes repeat the last vector
-            _lay_out(products[v], matched[v], lane, gram, observed)
+            _lay_out(products[v], matched[v], lane, state.gram, state.observed)
             if prior is not None:
-                _begin_from(prior[v], lane, lanes, decoder_slope, prior_slope, prior_precision)
+                _begin_from(prior[v], lane, lanes, state)
         for t in range(iterations):
             if t > 0:
-                _fit_priors(slope, precision, decoder_slope, levels, damping, weights, prior_slope, prior_precision)
+                _fit_priors(state, levels, damping)
             for k in range(size):
-                target[k] = observed[k] + prior_slope[k]
-            if lanes > 1:
-                posteriors_in_lanes(gram, prior_precision, target, work, mean, variance)
+                state.target[k] = state.observed[k] + state.prior_slope[k]
+            if lapack is None:
+                _posteriors_in_lanes(state)
             else:
-                posterior_by_lapack(gram, prior_precision, target, work, mean, variance, lapack)
+                _posterior_by_lapack(state, lapack)
             for k in range(size):  # the posterior over the prior is the likelihood
-                certainty = 1 / variance[k]
-                slope[k] = mean[k] * certainty - prior_slope[k]
-                precision[k] = max(certainty - prior_precision[k], 0.0)
+                certainty = 1 / state.variance[k]
+                slope[k] = state.mean[k] * certainty - state.prior_slope[k]
+                precision[k] = max(certainty - state.prior_precision[k], 0.0)
             for l in range(columns):
                 for lane in range(count):
                     place, cell = np.uintp(first + lane), np.uintp(l * lanes + lane)  # unsigned indices are quicker
                     slopes[t, l, place], precisions[t, l, place] = slope[cell], precision[cell]
 
 
-@jit()
+@helper()
 def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observed: Floats) -> None:
     """Put one vector's HᴴH and Hᴴy into its lane, in real form. Only the lower triangle of ``gram`` is needed.
 
@@ -132,34 +147,24 @@ def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observe
                 gram[n_tx + j, n_tx + k, lane] = gram[j, k, lane]
 
 
-@jit()
-def _begin_from(
-    llr: Floats, lane: int, lanes: int, decoder_slope: Floats, prior_slope: Floats, prior_precision: Floats
-) -> None:
+@helper()
+def _begin_from(llr: Floats, lane: int, lanes: int, state: _State) -> None:
     """Put a decoder's LLRs into their lane, and give each Gaussian prior the mean and the variance that they imply."""
     for l in range(len(llr)):
         cell, mean = l * lanes + lane, np.tanh(llr[l] / 2)
-        decoder_slope[cell] = llr[l] / 2
-        prior_precision[cell] = 1 / max(1 - mean * mean, 1 / _GREATEST_RATIO)
-        prior_slope[cell] = mean * prior_precision[cell]
+        state.decoder_slope[cell] = llr[l] / 2
+        state.prior_precision[cell] = 1 / max(1 - mean * mean, 1 / _GREATEST_RATIO)
+        state.prior_slope[cell] = mean * state.prior_precision[cell]
 
 
-@jit()
-def _fit_priors(
-    slope: Floats,
-    precision: Floats,
-    decoder_slope: Floats,
-    levels: Floats,
-    damping: float,
-    weights: Floats,
-    prior_slope: Floats,
-    prior_precision: Floats,
-) -> None:
+@helper()
+def _fit_priors(state: _State, levels: Floats, damping: float) -> None:
     """Move each prior towards the Gaussian that gives the symbol the mean and variance of its true levels."""
-    zero = filled(slope, 0)
-    for c in range(len(slope) // LANES):
-        own_slope, own_precision = load(slope, c), load(precision, c)
-        all_slopes = own_slope + load(decoder_slope, c)
+    weights, prior_slope, prior_precision = state.weights, state.prior_slope, state.prior_precision
+    zero = filled(weights, 0)
+    for c in range(len(state.slope) // LANES):
+        own_slope, own_precision = load(state.slope, c), load(state.precision, c)
+        all_slopes = own_slope + load(state.decoder_slope, c)
         best = zero - np.inf
         for x in levels:
             best = larger(best, x * (all_slopes - own_precision * (x / 2)))
@@ -183,22 +188,18 @@ def _fit_priors(
 #
 # Both functions factorise G + diag λ = LLᵀ (Cholesky) and invert the triangle, W = L⁻¹, so that Σ = WᵀW. They fill
 # ``mean`` and ``variance``, the diagonal of Σ. A singular matrix gives NaN.
-#
-# ``gram`` holds the lower triangle of G, shaped (column, column, lane), and ``work`` is scratch space of that shape.
-# The other arrays are flat, with the lanes of a column side by side.
 
 
-@jit()
-def posteriors_in_lanes(
-    gram: Floats, prior_precision: Floats, target: Floats, work: Floats, mean: Floats, variance: Floats
-) -> None:
+@helper()
+def _posteriors_in_lanes(state: _State) -> None:
     """Solve one small system in each lane of a pack. A call to LAPACK would cost more than its arithmetic.
 
     Below its diagonal ``work`` receives L, and on and above it Wᵀ, so that every sum runs along a row.
     """
+    gram, work, target, mean, variance = state.gram, state.work, state.target, state.mean, state.variance
     n, zero = len(gram), filled(work, 0)
     for j in range(n):  # column j of L. Its diagonal entry is kept as a reciprocal, which is that of W.
-        pivot = load(gram, j * n + j) + load(prior_precision, j) - _dot(work, j * n, j * n, j)
+        pivot = load(gram, j * n + j) + load(state.prior_precision, j) - _dot(work, j * n, j * n, j)
         reciprocal = 1 / simd.square_root(pivot)
         store(work, j * n + j, reciprocal)
         for i in range(j + 1, n):
@@ -218,7 +219,7 @@ def posteriors_in_lanes(
             store(variance, j, multiply_add(entry, entry, load(variance, j)))
 
 
-@jit(forceinline=True)
+@helper(forceinline=True)
 def _dot(packs: Floats, first: int, second: int, length: int) -> Any:
     """The sum of the products of two runs of packs, which begin at ``first`` and ``second``."""
     total = filled(packs, 0)
@@ -227,39 +228,37 @@ def _dot(packs: Floats, first: int, second: int, length: int) -> Any:
     return total
 
 
-@cache
-def lapack_routines() -> tuple[Any, ...]:
-    """SciPy's routines to factorise and to invert, in a form that compiled code can call without the GIL."""
+def _lapack(n: int) -> tuple[Any, ...]:
+    """SciPy's routines to factorise and to invert, which compiled code can call without the GIL, and their arguments.
+
+    LAPACK takes each by its address. Its upper triangle, "U", is our lower one, and "N" is for a general diagonal.
+    Then come the size and the status. Little-endian int64 suits a letter, and builds with either width of integer.
+    """
     routines = []
     for name, arguments in ("dpotrf", 5), ("dtrtri", 6):
         address = get_cython_function_address("scipy.linalg.cython_lapack", name)
         routines.append(ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address))
-    return tuple(routines)
+    return *routines, *np.array([[ord("U")], [ord("N")], [n], [0]], np.int64)
 
 
-@jit(fastmath={"reassoc", "contract"})
-def posterior_by_lapack(
-    gram: Floats, prior_precision: Floats, target: Floats, work: Floats, mean: Floats, variance: Floats, lapack: Any
-) -> None:
-    """Solve one system, which has a single lane. ``lapack`` is what :func:`lapack_routines` returns."""
-    n, (factorise, invert) = len(gram), lapack
-    matrix, w = gram.reshape(n, n), work.reshape(n, n)
+@helper(fastmath={"reassoc", "contract"})
+def _posterior_by_lapack(state: _State, lapack: Any) -> None:
+    """Solve one system, which has a single lane."""
+    factorise, invert, upper, general, order, status = lapack
+    gram, w, target, mean, variance = state.gram, state.work, state.target, state.mean, state.variance
+    n = len(gram)
     for j in range(n):
         for k in range(j + 1):
-            w[j, k] = matrix[j, k]
-        w[j, j] += prior_precision[j]
-
-    # LAPACK takes every argument by its address. Little-endian int64 suits builds with either width of integer.
-    # Its upper triangle is our lower one.
-    upper, general = np.full(1, ord("U"), np.uint8), np.full(1, ord("N"), np.uint8)
-    order, status = np.full(1, n, np.int64), np.zeros(1, np.int64)
+            w.flat[j * n + k] = gram.flat[j * n + k]
+        w[j, j, 0] += state.prior_precision[j]
     factorise(upper.ctypes, order.ctypes, w.ctypes, order.ctypes, status.ctypes)
-    mean[:n], variance[:n] = np.nan if status[0] else 0.0, 0.0
+    for j in range(n):
+        mean[j], variance[j] = np.nan if status[0] else 0.0, 0.0
     invert(upper.ctypes, general.ctypes, order.ctypes, w.ctypes, order.ctypes, status.ctypes)
     for j in range(n):
-        whitened = 0.0
+        row, whitened = w[j].flat, 0.0
         for k in range(j + 1):
-            whitened += w[j, k] * target[k]
+            whitened += row[k] * target[k]
         for k in range(j + 1):
-            mean[k] += w[j, k] * whitened
-            variance[k] += w[j, k] ** 2
+            mean[k] += row[k] * whitened
+            variance[k] += row[k] ** 2

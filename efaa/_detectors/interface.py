@@ -50,28 +50,24 @@ def bit_llrs(slope: NDArray[Any], precision: Any, symbols: Constellation) -> NDA
     if symbols.depth == 1:
         return np.multiply(slope, 2, out=slope)
     iterations, columns, vectors = slope.shape
-    llr = np.empty((iterations, columns * symbols.depth, vectors))
-    _max_log(np.ascontiguousarray(slope), np.ascontiguousarray(precision), symbols.levels, symbols.labels, llr)
-    return llr
+    slope, precision = (np.ascontiguousarray(each).reshape(-1, vectors) for each in (slope, precision))
+    llr = np.empty((len(slope), symbols.depth, vectors))
+    _max_log(slope, precision, symbols.levels, symbols.labels.astype(int), np.empty((2, vectors)), llr)
+    return llr.reshape(iterations, -1, vectors)
 
 
-@jit()
-def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: NDArray[np.bool_], llr: Floats) -> None:
+@jit
+def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: NDArray[Any], best: Floats, llr: Floats) -> None:
     """A bit's best score with a 1, less its best with a 0. It is ``max_log`` in ``tests/detectors/test_detect.py``."""
-    depth, count = labels.shape[1], slope[0].size
-    score, best = np.empty(count), np.empty((depth, 2, count))  # the best score with each bit 0, and with it 1
-    for t in range(len(slope)):
-        slopes, precisions = slope[t].reshape(-1), precision[t].reshape(-1)
-        best.fill(-np.inf)
-        for level, x in enumerate(levels):
-            for k in range(count):
-                score[k] = x * (slopes[k] - precisions[k] * x / 2)
-            for bit in range(depth):
-                side = best[bit, int(labels[level, bit])]
-                for k in range(count):
-                    side[k] = score[k] if score[k] > side[k] else side[k]
-        vectors = slope.shape[2]
-        for row in range(llr.shape[1]):
-            column, bit = divmod(row, depth)
+    symbols, depth, vectors = llr.shape
+    for k in range(symbols):
+        for bit in range(depth):
             for v in range(vectors):
-                llr[t, row, v] = best[bit, 1, column * vectors + v] - best[bit, 0, column * vectors + v]
+                best[0, v] = best[1, v] = -np.inf
+            for level in range(len(levels)):
+                x, side = levels[level], best[labels[level, bit]]
+                for v in range(vectors):
+                    score = x * (slope[k, v] - precision[k, v] * x / 2)
+                    side[v] = score if score > side[v] else side[v]
+            for v in range(vectors):
+                llr[k, bit, v] = best[1, v] - best[0, v]

@@ -1,6 +1,7 @@
 """Constellations. A square QAM symbol is two independent Gray-mapped PAM symbols."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,13 +27,13 @@ class Constellation:
         """Half the distance between neighbouring levels."""
         return (3 / (4**self.depth - 1)) ** 0.5
 
-    @property
+    @cached_property
     def levels(self) -> Floats:
         """The values of one real symbol, ascending, with unit mean energy."""
         count = 2**self.depth
         return np.arange(1 - count, count, 2) * self.half_distance
 
-    @property
+    @cached_property
     def labels(self) -> NDArray[np.bool_]:
         """The Gray label of each level, shaped (level, bit)."""
         index = np.arange(2**self.depth)
@@ -40,7 +41,6 @@ class Constellation:
 
 
 _SIZES = {"bpsk": (1, 1), "qpsk": (2, 1), "16qam": (2, 2), "64qam": (2, 3), "256qam": (2, 4)}  # dimensions and depth
-CONSTELLATIONS: dict[str, Constellation] = {name: Constellation(name, *size) for name, size in _SIZES.items()}
 _ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "4psk": "qpsk", "2psk": "bpsk"}
 _ALIASES |= {f"qam{m}": f"{m}qam" for m in (16, 64, 256)}
 
@@ -58,4 +58,5 @@ def constellation(modulation: str) -> Constellation:
     >>> print((symbols.amplitude * symbols.levels).round(3), symbols.labels.astype(int).tolist())
     [-0.949 -0.316  0.316  0.949] [[0, 0], [0, 1], [1, 1], [1, 0]]
     """
-    return CONSTELLATIONS[check.spelling("modulation", modulation, CONSTELLATIONS, _ALIASES)]
+    name = check.spelling("modulation", modulation, _SIZES, _ALIASES)
+    return Constellation(name, *_SIZES[name])  # a new one, so that a caller who changes its arrays harms no other

@@ -122,7 +122,7 @@ def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
     return peak * np.sqrt(power), row_power.max() / power
 
 
-@jit()
+@jit
 def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
     """``y += real_form(h) @ x``, equation (43). The sums run in a fixed order, which BLAS does not promise."""
     vectors, n_rx, n_tx = h.shape

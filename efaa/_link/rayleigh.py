@@ -63,7 +63,7 @@ def gaussian_matrices(
     return h
 
 
-@jit()
+@jit
 def _box_muller(words: NDArray[np.uint32], out: NDArray[np.float32]) -> None:
     """The entries of equation (2). In plain NumPy, ``np.sqrt(-np.log(u)) * np.exp(1j * phase)`` for uniform inputs."""
     for k in range(len(words) // 2):
@@ -87,7 +87,7 @@ def _box_muller(words: NDArray[np.uint32], out: NDArray[np.float32]) -> None:
         out[2 * k + 1] = radius * (f32(2) * s * c)
 
 
-@jit()
+@jit
 def _correlate(h: NDArray[np.complex64], correlation: float) -> None:
     """L H Lᵀ for the Cholesky factors L of the matrices correlation**|i-j|, as an autoregression along both axes."""
     fresh = np.sqrt(1 - correlation**2)

@@ -12,6 +12,7 @@ from efaa._base.compilation import jit
 from efaa._link.constellations import Constellation
 
 Counts = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 
 # |LLR| is binned by the leading bits of its float32 form: eight bins an octave from 2^-5 to 2^11.
 BINS, _SHIFT, _FIRST_BIN = 128, 20, (127 - 5) * 8
@@ -52,8 +53,10 @@ class Tally:
     def count(self, llr: NDArray[Any], bits: NDArray[np.bool_]) -> None:
         """Add LLRs shaped (iteration, bit, vector), given the bits sent, shaped (bit, vector)."""
         words = np.ascontiguousarray(llr, np.float32).view(np.int32).reshape(len(llr), -1)
-        flat = np.ascontiguousarray(bits).reshape(-1).view(np.uint8)
-        _count(words, flat, bits.shape[1], self.histogram, self.squares, self.failures, self.burst, self.bit_errors)
+        cells, errors = np.empty(bits.size, np.uint8), np.empty(bits.shape[1], np.int32)
+        totals = self.histogram.reshape(len(llr), -1), self.squares, self.failures, self.burst
+        _count(words, bits.ravel().view(np.uint8), cells, errors, totals)
+        self.bit_errors += (cells & _WRONG).reshape(bits.shape).sum(axis=1, dtype=np.int32)
         self.vectors += bits.shape[1]
 
     @property
@@ -136,38 +139,25 @@ def _entropy(p: Floats) -> Floats:
     return (entr(p) + entr(1 - p)) / np.log(2)
 
 
-@jit()
-def _count(
-    words: NDArray[np.int32],
-    bits: NDArray[np.uint8],
-    vectors: int,
-    histogram: Counts,
-    squares: Counts,
-    failures: Counts,
-    burst: Counts,
-    bit_errors: Counts,
-) -> None:
-    """In plain NumPy, a bit is wrong where ``(llr > 0) != bits``. This also bins each |LLR|, in the same pass."""
-    cells, errors = np.empty(len(bits), np.uint8), np.empty(vectors, np.int32)
+@jit
+def _count(words: NDArray[np.int32], bits: Bytes, cells: Bytes, errors: NDArray[np.int32], totals: Any) -> None:
+    """In plain NumPy, a bit is wrong where ``(llr > 0) != bits``. This also bins each |LLR|, in the same pass.
+
+    At each iteration in turn, ``cells`` holds each LLR's place in the histogram, and ``errors`` each vector's count.
+    """
+    histogram, squares, failures, burst = totals
     for t in range(len(words)):
-        row, counts = words[t], histogram[t].reshape(-1)
+        row, counts = words[t], histogram[t]
         for k in range(len(bits)):
             place = min(max(((row[k] & 0x7FFFFFFF) >> _SHIFT) - _FIRST_BIN, 0), BINS - 1)
             cells[k] = 2 * place + ((row[k] > 0) ^ bits[k])
         for cell in cells:
             counts[cell] += 1
         errors.fill(0)
-        for start in range(0, len(bits), vectors):
-            for v in range(vectors):
-                errors[v] += cells[np.uintp(start + v)] & 1
-        square = failed = worst = 0
-        for v in range(vectors):
+        for start in range(0, len(bits), len(errors)):
+            for v in range(len(errors)):
+                errors[v] += cells[np.uintp(start + v)] & _WRONG
+        square, failed, worst = squares[t], failures[t], burst[t]
+        for v in range(len(errors)):
             square, failed, worst = square + errors[v] ** 2, failed + (errors[v] > 0), max(worst, errors[v])
-        squares[t] += square
-        failures[t] += failed
-        burst[t] = max(burst[t], worst)
-    for bit in range(len(bit_errors)):  # the cells are now those of the last iteration
-        wrong = 0
-        for cell in cells[bit * vectors : (bit + 1) * vectors]:
-            wrong += cell & 1
-        bit_errors[bit] += wrong
+        squares[t], failures[t], burst[t] = square, failed, worst

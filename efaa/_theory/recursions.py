@@ -8,7 +8,7 @@ import numpy as np
 
 from efaa import paper
 from efaa._base import Floats, serial_blas
-from efaa._base.compilation import jit
+from efaa._base.compilation import helper, jit
 from efaa._link.constellations import Constellation
 from efaa._link.link import NOISE_FLOOR, Link
 from efaa._link.matrices import Matrices, edge_gains
@@ -44,10 +44,11 @@ def llr_variances(
     # so are the messages. Only the upper half is computed.
     mirror = link.n_tx if symbols.dimensions == 2 else 0
     powers = np.concatenate([h.real, h.imag], axis=2 if mirror else 1) ** 2 / symbols.dimensions
-    out = np.empty((len(h), iterations, link.n_columns))
+    out = np.zeros((len(h), 1 + iterations, link.n_columns))  # before the first iteration, nothing is known
+    omega, terms = np.zeros(powers.shape), np.empty(link.n_columns)
     table = (1 - prior.known) * _table_of(VARIANCES[method], symbols)
-    _algorithm(powers, mirror, row_variance, prior.variance, table, symbols.half_distance, out)
-    return out[..., : link.n_tx]
+    _algorithm(powers, mirror, row_variance, prior.variance, table, symbols.half_distance, omega, terms, out)
+    return out[:, 1:, : link.n_tx]
 
 
 def on_edges(
@@ -58,23 +59,33 @@ def on_edges(
     return paper.edge_variances(a, row_variance, iterations=iterations, j=j, variance_left=variance_left)
 
 
-@jit()
+@jit
 def _algorithm(
-    powers: Floats, mirror: int, row_variance: float, prior: float, table: Floats, half_distance: float, out: Floats
+    powers: Floats,
+    mirror: int,
+    row_variance: float,
+    prior: float,
+    table: Floats,
+    half_distance: float,
+    omega: Floats,
+    terms: Floats,
+    out: Floats,
 ) -> None:
     """:func:`efaa.paper.edge_variances`, compiled. It fills ``out`` from the squared gains, in O(N_R N_T) an iteration.
 
-    Columns l and ``mirror`` + l, if that is not 0, share one sum.
+    ``omega`` and ``out`` begin as zeros. Columns l and ``mirror`` + l, if that is not 0, share one sum.
     """
-    rows, columns = powers.shape[1:]
-    omega, terms = np.empty((rows, columns)), np.empty(columns)
-    for draw in range(len(powers)):
-        omega.fill(0)
-        before = np.zeros(columns)
-        for t in range(out.shape[1]):
-            after = np.zeros(columns)
+    draws, rows, columns = powers.shape
+    for draw in range(draws):
+        moving = True
+        for t in range(1, out.shape[1]):
+            before, after = out[draw, t - 1], out[draw, t]
+            if not moving:  # a fixed point
+                for l in range(columns):
+                    after[l] = before[l]
+                continue
             for i in range(rows):
-                power, message = powers[draw, i], omega[i]
+                power, message = powers[draw, i], omega[draw, i]
                 for l in range(columns):
                     terms[l] = before[l] - message[l] + prior  # var_ψ, (13)
                 _look_up(table, half_distance, terms)  # (36)
@@ -86,13 +97,12 @@ def _algorithm(
                     after[l] += message[l]
             for l in range(mirror):
                 after[l] = after[mirror + l] = after[l] + after[mirror + l]
-            if t and np.all(np.abs(after - before) <= 1e-11 * after):  # a fixed point
-                out[draw, t:] = after
-                break
-            out[draw, t] = before = after
+            moving = False
+            for l in range(columns):
+                moving |= abs(after[l] - before[l]) > 1e-11 * after[l]
 
 
-@jit(fastmath={"reassoc", "contract"})
+@helper(fastmath={"reassoc", "contract"})
 def _sum(values: Floats) -> float:
     total = 0.0
     for k in range(len(values)):
@@ -152,7 +162,7 @@ def _table_of(curve: Curve, symbols: Constellation) -> Floats:
     return np.vstack([values @ np.linalg.inv(np.vander(nodes)).T, np.zeros(4)])
 
 
-@jit()
+@jit
 def _look_up(table: Floats, half_distance: float, values: Floats) -> None:
     """Replace each LLR variance by the curve's value there, such as :func:`efaa.paper.symbol_variance`, (36)."""
     for k in range(len(values)):

@@ -1,5 +1,6 @@
 """Compiled code: where it is cached, when the cache is renewed, and that the processor does not matter."""
 
+import ast
 import re
 import sys
 from pathlib import Path
@@ -10,15 +11,14 @@ import efaa
 
 PACKAGE = Path(efaa.__file__).parent
 
-# A compiled function that draws on an operator from a second file, and through it on a constant from a third.
+# A compiled function that draws on an operator from another file.
 PROBE = """
 from efaa._base.compilation import jit
 from efaa._base.simd import filled, load, store
-from efaa._base.middle import STEP
 
-@jit()
+@jit
 def lower(values):
-    store(values, 0, load(values, 0) - filled(values, STEP))
+    store(values, 0, load(values, 0) - filled(values, 1))
 """
 RUN_PROBE = """
 import numpy as np
@@ -35,29 +35,42 @@ def replace(path, old, new):
 
 
 @pytest.mark.slow
-def test_a_change_in_another_file_renews_the_cache(python, package_copy):
+def test_a_change_in_another_file_renews_the_cache_and_removes_the_old_one(python, package_copy):
     def run():
         # Python's own cache would miss an edit that keeps a file's size and comes within a second.
         return python(RUN_PROBE, cwd=package_copy.parent, PYTHONDONTWRITEBYTECODE="1").strip()
 
     base = package_copy / "_base"
     (base / "probe.py").write_text(PROBE)
-    (base / "middle.py").write_text("from efaa._base import far\nSTEP = far.STEP")
-    (base / "far.py").write_text("STEP = 1")
     assert run() == "9.0 compiled"
 
     (package_copy / "_prediction" / "confirm.py").write_text("# the probe does not import this")
     assert run() == "9.0 cached"
 
-    replace(base / "simd.py", '"fsub"', '"fadd"')
+    replace(base / "simd.py", "IRBuilder.fsub", "IRBuilder.fadd")
     assert run() == "11.0 compiled"
 
-    replace(base / "far.py", "1", "3")
-    assert run() == "13.0 compiled"
+    replace(base / "probe.py", "def lower", "\n\ndef lower")  # Numba's names for its files include the line
+    assert run() == "11.0 compiled"
+    assert sorted(path.suffix for path in base.glob("__pycache__/probe.*")) == [".nbc", ".nbi"]  # none of the old ones
+
+
+def test_compiled_code_draws_on_no_file_that_its_digest_leaves_out():
+    checked = 0
+    for path in PACKAGE.rglob("*.py"):
+        statements = ast.parse(path.read_bytes()).body
+        imports = [each for each in statements if isinstance(each, ast.ImportFrom) and each.module.startswith("efaa")]
+        foreign = {alias.name for each in imports if each.module != "efaa._base.simd" for alias in each.names}
+        for function in statements:
+            if re.match(r"@(jit|helper)", ast.unparse(function)):
+                used = {node.id for line in function.body for node in ast.walk(line) if isinstance(node, ast.Name)}
+                assert not used & foreign - {"simd"}, (path.name, function.name)
+                checked += 1
+    assert checked > 20
 
 
 def test_nothing_is_compiled_without_the_fingerprint():
-    compiles = re.compile(r"numba\.\w*(jit|vectorize|cfunc)|import .*(njit|vectorize|cfunc)|cache=True")
+    compiles = re.compile(r"numba\.\w*(jit|vectorize|cfunc)|import .*(njit|vectorize|cfunc)|cache=True|enable_caching")
     users = [path.name for path in PACKAGE.rglob("*.py") if compiles.search(path.read_text(encoding="utf-8"))]
     assert users == ["compilation.py"]
 

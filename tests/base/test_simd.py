@@ -16,7 +16,7 @@ def test_without_the_compiler_a_detector_says_why_it_cannot_run(python):
 
 @pytest.mark.slow
 def test_the_fitted_functions_match_the_librarys():
-    @jit()
+    @jit
     def apply(x, out):
         for c in range(len(x) // LANES):
             pack = load(x, c)
