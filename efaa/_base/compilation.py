@@ -19,7 +19,7 @@ import numba
 from numba.extending import register_jitable
 
 # Code that makes no arrays needs no reference counts, which is what Numba's runtime, the NRT, would add.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:

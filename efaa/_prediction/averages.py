@@ -104,8 +104,8 @@ class Prediction:
         ami = self.information(variance).mean(axis=2)
         by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
         if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
-            row_variance = self.link.noise_variance(snr_db) / 2
-            bound = two_stream_bound(pattern_lengths(h, self.symbols), row_variance, self.symbols)
+            lengths = pattern_lengths(h, self.symbols, search=not self.link.is_rayleigh)
+            bound = two_stream_bound(lengths, self.link.noise_variance(snr_db) / 2, self.symbols)
             by_stream = np.maximum(by_stream, bound[:, None])
         ber = by_stream.mean(axis=2)
         return _DrawSums(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0), by_stream[:, -1].sum(axis=0))
@@ -157,7 +157,7 @@ class Prediction:
         if isinstance(self.link.channel, Rayleigh):
             return fading_patterns(self.link.channel, self.symbols)
         with serial_blas():
-            return pattern_lengths(self.h, self.symbols), erfc
+            return pattern_lengths(self.h, self.symbols, search=True), erfc
 
     @cached_property
     def trust_limit(self) -> float:

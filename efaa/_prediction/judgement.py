@@ -3,17 +3,19 @@
 The chapter "Can I trust it?" explains each, and tests them together.
 """
 
+from itertools import chain
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from efaa._base import Advance, listed
+from efaa._base import Advance, listed, warn
 from efaa._prediction.averages import Prediction
 
 if TYPE_CHECKING:
     from efaa._simulation.tally import Tally
 
 MARGIN_DB = 1  # a design is doubted if the detector misses its target even with this much more SNR
+FEWEST_VECTORS = 30  # a shorter run can well miss a fault that spoils one vector in ten
 
 Verdict = Literal["confirmed", "doubted", "undecided"]
 Reason = Literal["run", "bound", "rule", "draws"]
@@ -34,6 +36,14 @@ class _BerEvidence(NamedTuple):
     predicted: float
     bound: float
     run: "Tally | None"  # of the spot check
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of_run(self.predicted, *self.run.last) if self.run else "undecided"
+
+    @property
+    def is_unchecked(self) -> bool:
+        return self.verdict == "undecided" and (self.run.vectors if self.run else 0) < FEWEST_VECTORS
 
 
 def judge_sweep(
@@ -104,13 +114,12 @@ def verdict_of_run(predicted: float, ber: float, low: float, high: float) -> Ver
 
 def _reasons(prediction: Prediction, evidence: _BerEvidence, iterations: int) -> list[Reason]:
     """A proof always counts, and so does a measurement. The rule is asked only if neither decides."""
-    verdict = verdict_of_run(evidence.predicted, *evidence.run.last) if evidence.run else "undecided"
     reasons: list[Reason] = []
-    if verdict == "doubted":
+    if evidence.verdict == "doubted":
         reasons.append("run")
     if 2 * evidence.predicted < evidence.bound:
         reasons.append("bound")
-    if reasons or verdict == "confirmed":
+    if reasons or evidence.verdict == "confirmed":
         return reasons
     if evidence.predicted < prediction.trust_limit:
         reasons.append("rule")
@@ -121,17 +130,16 @@ def _reasons(prediction: Prediction, evidence: _BerEvidence, iterations: int) ->
 
 def _weigh(prediction: Prediction, evidence: list[_BerEvidence], iterations: int) -> tuple[list[bool], list[str]]:
     """Whether each SNR is doubtful, and one warning for each reason, which lists the SNRs at which it applies."""
-    doubtful, cases = [], dict[Reason, list[_BerEvidence]]()
-    for each in evidence:
-        reasons = _reasons(prediction, each, iterations)
-        doubtful.append(bool(reasons))
-        for reason in reasons:
-            cases.setdefault(reason, []).append(each)
-    messages = []
-    for reason, some in cases.items():
+    found, messages = [_reasons(prediction, each, iterations) for each in evidence], []
+    for reason in dict.fromkeys(chain(*found)):
+        some = [each for each, reasons in zip(evidence, found) if reason in reasons]
         where, why = listed(each.snr_db for each in some), _explain(reason, prediction, some)
         messages.append(f"The prediction may be off by more than a factor of two at {where} dB: {why}")
-    return doubtful, messages
+    unchecked = any(each.is_unchecked and not reasons for each, reasons in zip(evidence, found))
+    if unchecked and prediction.spot_check and not prediction.link.is_rayleigh:  # given matrices can hide anything
+        why = f"a short run affords under {FEWEST_VECTORS} vectors of this size"
+        warn([f"No run of the detector has checked this prediction, as {why}. Confirm it by simulation."])
+    return [bool(reasons) for reasons in found], messages
 
 
 def _explain(reason: Reason, prediction: Prediction, cases: list[_BerEvidence]) -> str:
@@ -142,7 +150,7 @@ def _explain(reason: Reason, prediction: Prediction, cases: list[_BerEvidence]) 
     if reason == "bound":
         bounds = _beside_predictions([f"{case.bound:.1e}" for case in cases], cases)
         return (
-            f"two streams are easily confused, so no detector beats the two-stream bound of {bounds}. "
+            f"two or more streams are easily confused, so no detector beats the two-stream bound of {bounds}. "
             "Method 'ep' allows for that."
         )
     if reason == "rule":

@@ -73,14 +73,15 @@ def predict(
         ``ami`` (per bit) and ``ber`` over ``(snr_db, iteration)``. ``doubtful`` marks the SNRs at which
         the last BER may be off by more than a factor of two. Two lower bounds on the BER of any detector are
         over ``snr_db``. ``matched_filter_bound`` is the BER without interference, and ``ber`` is never below it.
-        ``two_stream_bound`` also counts a stream's confusion with one other. With ``"ep"``, the BER of each stream
-        in each matrix is raised to that bound, though the AMI is not.
+        ``two_stream_bound`` also counts a stream's confusion with one other, or in given matrices with a few.
+        With ``"ep"``, the BER of each stream in each matrix is raised to that bound, though the AMI is not.
 
     Warns
     -----
     ValidityWarning
         If any SNR is doubtful. It says why, and quotes any BER that was measured. With ``by_stream``, also if
-        the short run shows that the BER of some stream is off.
+        the short run shows that the BER of some stream is off. A plain ``UserWarning`` says if given matrices are
+        too large for that run to check anything.
 
     Examples
     --------

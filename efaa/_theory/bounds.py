@@ -1,8 +1,9 @@
 """Lower bounds on the BER of any detector. The chapter "Can I trust it?" derives the second.
 
 The matched-filter bound is the BER of a stream that has the channel to itself. The two-stream bound also lets the
-stream be confused with one other. An error pattern e moves k real symbols to neighbouring levels, and the noise must
-then tell apart two vectors whose distance is proportional to the length of He.
+stream be confused with others. An error pattern e moves k real symbols to neighbouring levels, and the noise must
+then tell apart two vectors whose distance is proportional to the length of He. Every pattern gives a bound. We try all
+those within two streams, and in given matrices we also search for longer ones.
 """
 
 from collections.abc import Callable
@@ -19,25 +20,55 @@ from efaa._link.rayleigh import Rayleigh
 from efaa._link.scalar_channel import error_rate
 
 # Streams are compared within blocks of this many, so that the work grows no faster than the size of the channel.
-BLOCK = 512
+BLOCK = 1024
+LONGEST = 12  # real symbols in a pattern. Each one more halves the share of the vectors to which it applies.
+RIDGE = 0.03  # keeps the inverse finite, and stops the many long directions of a square matrix from hiding a short one
 
 Tail = Callable[[Floats], Floats]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
-def pattern_lengths(h: Matrices, symbols: Constellation) -> Floats:
-    """For each stream, the shortest He among its patterns of k = 1, 2 and 3 real symbols. Shaped (k, draw, stream)."""
+def pattern_lengths(h: Matrices, symbols: Constellation, search: bool) -> Floats:
+    """For each stream, the shortest He among its patterns of k = 1, 2, ... real symbols. Shaped (k, draw, stream)."""
     _, n_rx, n_tx = h.shape
-    width, lengths = min(n_tx, BLOCK), []
-    for part in in_parts(h, width * max(width, n_rx)):
-        blocks = np.split(part, range(width, n_tx, width), axis=2)
-        lengths.append(np.dstack([_lengths_from_gram(block.conj().mT @ block, symbols) for block in blocks]))
-    return np.concatenate(lengths, axis=1)
+    longest = max(min(LONGEST, n_tx * symbols.dimensions), 3) if search and n_tx > 2 else 3
+
+    def of_block(block: Matrices) -> Floats:
+        gram, shortest = block.conj().mT @ block, np.full((longest, len(block), block.shape[2]), np.inf)
+        shortest[:3] = _lengths_from_gram(gram, symbols)
+        if search and n_tx > 2:
+            _search(block, gram if symbols.dimensions == 2 else gram.real, shortest)
+        return shortest
+
+    width = min(n_tx, BLOCK)
+    parts = [np.split(part, range(width, n_tx, width), axis=2) for part in in_parts(h, width * max(width, n_rx))]
+    return np.concatenate([np.dstack([of_block(block) for block in blocks]) for blocks in parts], axis=1)
+
+
+def _search(h: Matrices, gram: Matrices | Floats, shortest: Floats) -> None:
+    """Lower the ``shortest`` lengths by the patterns that the weakest singular vectors point to.
+
+    Column l of (HᴴH)⁻¹ weighs each singular vector by 1/σ². It is the mixture of streams that comes nearest to
+    cancelling stream l, and its own entry is large if they nearly do. A pattern takes the signs of its k largest parts.
+    """
+    draw, n_tx = np.arange(len(h))[:, None], h.shape[2]
+    scale = np.sqrt(np.einsum("dll->dl", gram).real) + 1e-150  # so that a weak stream counts like a strong one
+    inverse = np.linalg.inv(gram / (scale[:, :, None] * scale[:, None]) + RIDGE * np.eye(n_tx))
+    weakest = np.argsort(-np.einsum("dll->dl", inverse).real)[:, : max(n_tx // 4, 2)]  # a pattern serves several
+    mixtures = inverse[draw, :, weakest]
+    parts = np.dstack([mixtures.real, mixtures.imag]) if np.iscomplexobj(gram) else mixtures
+    largest = np.argsort(-np.abs(parts))[..., : len(shortest)]
+    errors = np.copysign(1, np.take_along_axis(parts, largest, axis=2)) * np.where(largest < n_tx, 1, 1j)
+    streams, received = largest % n_tx, 0
+    for k in range(largest.shape[2]):
+        received += errors[..., k, None] * h[draw, :, streams[..., k]]
+        lengths = np.sqrt(np.vecdot(received, received).real)[..., None]
+        np.minimum.at(shortest[k], (draw[..., None], streams[..., : k + 1]), lengths)
 
 
 def _lengths_from_gram(gram: Matrices, symbols: Constellation) -> Floats:
-    """The work of :func:`pattern_lengths`, from G = HᴴH. A pattern that does not exist is infinitely long.
+    """The shortest patterns within two streams, from G = HᴴH. A pattern that does not exist is infinitely long.
 
     Errors p on our stream a and q on a stream b give |He|² = |p|² G_aa + |q|² G_bb + 2 Re(p* q G_ab). An error in one
     real symbol is ±1 or ±j, and one in both is ±1 ± j. We choose the signs that make the last term most negative.
@@ -70,7 +101,7 @@ def two_stream_bound(lengths: Floats, row_variance: float, symbols: Constellatio
     """The bound for each stream, from its :func:`pattern_lengths`."""
     best = matched_filter_bound(lengths[0], row_variance, symbols, tail)
     has_neighbour = 1 - 1 / len(symbols.levels)  # the share of the levels that have another on a given side
-    for k in 2, 3:
+    for k in range(2, len(lengths) + 1):
         share = 2 * has_neighbour**k / symbols.depth  # of the bits sent, that the pattern can flip
         mistaken = tail(_spacing(lengths[k - 1], row_variance, symbols) / 8**0.5) / 2
         best = np.maximum(best, share * mistaken)

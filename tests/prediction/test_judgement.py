@@ -229,3 +229,27 @@ def test_structured_channels_are_right_or_flagged_and_seldom_both():
 def test_a_switch_is_not_text(name):
     with pytest.raises(TypeError, match=f"{name} must be True or False"):
         efaa.predict([[1]], 0, **{name: "no"})
+
+
+def test_three_streams_that_cancel_in_a_large_matrix_are_doubted_without_a_run():
+    (h,) = Rayleigh(768, 192).draw()
+    h[:, 2] = h[:, 0] + h[:, 1]
+    result, said = judged(efaa.predict, h, 14, method="mmse", spot_check=False)
+    assert result.doubtful and f"{BOUND} of 2.0e-03" in said
+
+
+@pytest.mark.parametrize("size", [(768, 192), (512, 128)])  # the first gets no vector, and the second two
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda channel, **options: efaa.predict(channel, 14, method="ep", **options),
+        lambda channel, **options: efaa.required_iterations(channel, 14, 1e-6, method="ep", iterations=20, **options),
+    ],
+)
+def test_given_matrices_that_no_run_has_checked_say_so(size, ask):
+    with pytest.warns(UserWarning, match="No run of the detector has checked this prediction") as caught:
+        ask(Rayleigh(*size).draw())
+    assert [(each.category, each.filename) for each in caught] == [(UserWarning, __file__)]
+    with warnings.catch_warnings(action="error"):
+        ask(Rayleigh(*size))
+        ask(Rayleigh(*size).draw(), spot_check=False)
