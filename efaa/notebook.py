@@ -13,16 +13,20 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from efaa._base import check
 from efaa._base.parsing import number, numbers, sizes
 from efaa._book.chapters import chapters
 from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots, waterfalls
+from efaa._files.load import read_channel
+
+check.require("book", "IPython", "ipywidgets")  # before they are imported
+
+from IPython.display import display
+
 from efaa._book.verdicts import verdict, verdicts
 from efaa._book.widgets import Slider, explore, show_explorer, show_picture
-from efaa._files.load import read_channel
 
 __all__ = [
     "budget", "number", "numbers", "sizes", "read_channel",
@@ -39,7 +43,7 @@ def budget(profile: str, effort: float | str = 1) -> float:
     30.0
     """
     factors = {"quick": 1, "paper": 15}
-    return factors[check.choice("profile", profile, factors)] * check.real("effort", number("effort", effort), 0, 1e9)
+    return factors[check.spelling("profile", profile, factors)] * check.real("effort", number("effort", effort), 0, 1e9)
 
 
 def say(text: str) -> None:
@@ -76,17 +80,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def records(results: Iterable[xr.Dataset], quantities: Sequence[str]) -> pd.DataFrame:
     """One table of the ``quantities`` in several results, with their intervals and what each row is from.
 
+    The last columns are the detector, the modulation, the channel, and any other setting in which the results differ.
+
     >>> import efaa, efaa.notebook as nb
-    >>> nb.records([efaa.predict([[1]], [0, 3], iterations=4)], ["ber"]).shape
-    (8, 6)
+    >>> print(*nb.records([efaa.predict([[1]], [0, 3], iterations=4)], ["ber"]))
+    n_rx n_tx source snr_db iteration ber detector modulation channel
     """
-    frames = []
+    frames, settings = [], []
     for result in results:
         names = [name for name in map(str, result) if name.split("_")[0] in (*quantities, "errors", "bits")]
-        source = {"n_rx": result.n_rx, "n_tx": result.n_tx, "source": result.attrs.get("method", "simulated")}
-        frames.append(result[names].to_dataframe().reset_index().assign(**source))
-    table, first = pd.concat(frames, ignore_index=True), ["n_rx", "n_tx", "source", "snr_db", "iteration"]
-    return table[first + [name for name in table if name not in first]]
+        settings.append(result.attrs | {"source": result.attrs.get("method", "simulated")})
+        frames.append(result[names].to_dataframe().reset_index().assign(**settings[-1]))
+    table, differ = pd.concat(frames, ignore_index=True), pd.DataFrame(settings).nunique()
+    first = ["n_rx", "n_tx", "source", "snr_db", "iteration"]
+    last = ["detector", "modulation", "channel", *differ.index[differ > 1].drop("method", errors="ignore")]
+    return table.reindex(columns=list(dict.fromkeys([*first, *table.columns.drop(differ.index), *last])))
 
 
 def listing(*functions: Callable[..., Any]) -> None:

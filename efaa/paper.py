@@ -120,7 +120,7 @@ def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
     [0.2905 0.7215]
     """
     sigma = np.sqrt(check.reals("llr_variance", llr_variance))
-    if check.choice("j", j, ("exact", "fit")) == "fit":
+    if check.spelling("j", j, ("exact", "fit")) == "fit":
         return np.maximum(J_fit(sigma), 0)
     return J(sigma)
 
@@ -149,7 +149,7 @@ def psi_variance(var_omega: Floats, j: str = "exact") -> Floats:
     >>> print(paper.psi_variance(np.array([[1.0], [2.0], [4.0]])).T)
     [[6. 5. 3.]]
     """
-    if check.choice("j", j, ("exact", "fit")) == "fit":
+    if check.spelling("j", j, ("exact", "fit")) == "fit":
         information = llr_information(var_omega, j)
         recovered = J_fit_inverse(information) ** 2
         # Where the fit is 1 its inverse is infinite, so keep the variance.
@@ -239,7 +239,7 @@ def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation
     >>> print(paper.symbol_variance(8).round(4), paper.symbol_variance(8, "mmse").round(4))
     0.2899 0.231
     """
-    check.choice("method", method, ("efaa", "mmse"))
+    method = check.spelling("method", method, ("efaa", "mmse"))
     symbols = checked_symbols(method, modulation)
     sigma = np.sqrt(check.reals("llr_variance", llr_variance))
     if method == "mmse":  # not the paper's

@@ -2,10 +2,13 @@
 
 import math
 import numbers
+import os
 import re
 import reprlib
 from collections.abc import Collection, Mapping
 from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,14 +21,6 @@ MAX_ITERATIONS = 10_000
 MAX_SNR_DB = 300
 
 
-def choice(name: str, value: object, allowed: Collection[str]) -> str:
-    """Return ``value`` if it is one of the allowed names."""
-    if isinstance(value, str) and value in allowed:
-        return value
-    error = ValueError if isinstance(value, str) else TypeError
-    raise error(f"{name} must be one of {', '.join(map(repr, allowed))}; got {reprlib.repr(value)}")
-
-
 def spelling(name: str, value: object, allowed: Collection[str], aliases: Mapping[str, str] | None = None) -> str:
     """Return the allowed name that ``value`` means, whatever its letter case and punctuation."""
 
@@ -33,7 +28,10 @@ def spelling(name: str, value: object, allowed: Collection[str], aliases: Mappin
         return re.sub(r"[-_/ ]", "", text.lower())
 
     meanings = {bare(word): word for word in allowed} | dict(aliases or {})
-    return choice(name, meanings.get(bare(value), value) if isinstance(value, str) else value, allowed)
+    if isinstance(value, str) and bare(value) in meanings:
+        return meanings[bare(value)]
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {', '.join(map(repr, allowed))}; got {reprlib.repr(value)}")
 
 
 def flag(name: str, value: object) -> bool:
@@ -41,6 +39,13 @@ def flag(name: str, value: object) -> bool:
     if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
         return bool(value)
     raise TypeError(f"{name} must be True or False; got {reprlib.repr(value)}")
+
+
+def path(name: str, value: object) -> Path | None:
+    """Return ``value`` as a path, unless it is None."""
+    if not isinstance(value, str | os.PathLike | None):
+        raise TypeError(f"{name} must be a path or None; got {reprlib.repr(value)}")
+    return None if value is None else Path(value).expanduser().resolve()
 
 
 def integer(name: str, value: object, low: int = 1, high: int = 2**63 - 1) -> int:
@@ -67,18 +72,25 @@ def real(name: str, value: object, low: float, high: float, *, zero: bool = Fals
     return float(value)
 
 
+def array(value: ArrayLike, kinds: str, expected: str) -> NDArray[Any]:
+    """Return ``value`` as an array of one of NumPy's ``kinds``, such as "iuf". An error says what was ``expected``."""
+    try:
+        found = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{expected}; its rows differ in length: {reprlib.repr(value)}") from None
+    if found.dtype.kind not in kinds:
+        got = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else reprlib.repr(value)
+        raise TypeError(f"{expected}; got {got}")
+    return found
+
+
 def reals(name: str, value: ArrayLike, low: float = 0, high: float = math.inf) -> Floats:
     """Return ``value`` as an array of floats from ``low`` to ``high``, both included."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be a real number or an array of them; got {reprlib.repr(value)}")
-    outside = ~((array >= low) & (array <= high))
+    found = array(value, "iuf", f"{name} must be a real number or an array of them")
+    outside = ~((found >= low) & (found <= high))
     if outside.any():
-        raise ValueError(f"{name} must lie from {low:g} to {high:g}; got {array[outside].flat[0]}")
-    return array.astype(float)
+        raise ValueError(f"{name} must lie from {low:g} to {high:g}; got {found[outside].flat[0]}")
+    return found.astype(float)
 
 
 def snr_points(snr_db: ArrayLike) -> Floats:
@@ -110,7 +122,5 @@ def channel_size(draws: int, n_rx: int, n_tx: int, advice: str = "") -> None:
 def require(extra: str, *modules: str) -> None:
     """Say what to install if an optional dependency is missing."""
     if missing := [module for module in modules if find_spec(module) is None]:
-        raise ValueError(
-            f'this needs the "{extra}" extra ({missing[0]} is missing). Install efaa again with it, '
-            f'for example: pip install ".[{extra}]" in a clone'
-        )
+        install = f'Install efaa again with it, for example: pip install ".[{extra}]" in a clone'
+        raise ModuleNotFoundError(f'this needs the "{extra}" extra ({missing[0]} is missing). {install}')

@@ -52,7 +52,8 @@ def _range(*parts: str) -> list[float]:
         return []
     if not 1 <= count <= MAX_POINTS or math.isinf(step):
         return []
-    return [start] + [round(start + k * step, 10) for k in range(1, count)]
+    decimals = max(10, 7 - math.floor(math.log10(abs(step))))  # so that 0:0.1:1 holds 0.3, and a tiny step survives
+    return [start] + [round(start + k * step, decimals) for k in range(1, count)]
 
 
 def _check_unquoted(snr_db: Any) -> None:

@@ -1,6 +1,5 @@
 """Channel matrices as users give them: their checks, their real form and their powers."""
 
-import reprlib
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,7 @@ _ANY_CHANNEL = "channel must be a Rayleigh, a matrix (rx, tx) or a stack (draw, 
 
 def as_stack(channel: ArrayLike, expected: str = _ANY_CHANNEL) -> Matrices:
     """Check a matrix or a stack of them, and return a complex copy shaped (draw, rx, tx)."""
-    try:
-        h = np.asarray(channel)
-    except ValueError:
-        raise ValueError(f"{expected}; its rows differ in length: {reprlib.repr(channel)}") from None
-    if h.dtype.kind not in "iufc":
-        raise TypeError(f"{expected}; got {reprlib.repr(channel)}")
+    h = check.array(channel, "iufc", expected)
     if h.ndim not in (2, 3) or h.size == 0:
         raise ValueError(f"{expected}; got {'an empty array of ' if h.size == 0 else ''}shape {h.shape}")
     check.channel_size(*(1, *h.shape)[-3:])
@@ -81,14 +75,15 @@ NOTABLE_DB = 10  # powers that are ten times apart are worth a remark
 
 def normalised(h: Matrices, kind: str) -> NDArray[np.complex128]:
     """A copy in which each matrix (``"draw"``) or each column (``"stream"``) has a mean |h|² of 1, unless it is 0."""
-    lengths = _root_mean_square(h, POWER_CONTROLS[kind])
+    lengths = root_mean_square(h, POWER_CONTROLS[kind])
     divisor = np.where(lengths > 0, lengths, 1)
     result = np.empty(h.shape, np.complex128)
     result.real, result.imag = h.real / divisor, h.imag / divisor  # a complex division could overflow
     return result
 
 
-def _root_mean_square(h: Matrices, axes: tuple[int, ...]) -> Floats:
+def root_mean_square(h: Matrices, axes: tuple[int, ...]) -> Floats:
+    """That of |h| over some axes, which are kept."""
     sizes = np.abs(h)
     peak = sizes.max(axis=axes, keepdims=True)
     sizes /= np.where(peak > 0, peak, 1)  # first, so that the squares neither overflow nor underflow
@@ -97,7 +92,7 @@ def _root_mean_square(h: Matrices, axes: tuple[int, ...]) -> Floats:
 
 def remark_on_powers(h: Matrices) -> str:
     """What a user should know if the powers are far apart, and else nothing. Zeros are left out."""
-    matrices, columns = _root_mean_square(h, (1, 2)).ravel(), _root_mean_square(h, (1,))[:, 0]
+    matrices, columns = root_mean_square(h, (1, 2)).ravel(), root_mean_square(h, (1,))[:, 0]
     columns_db = 20 * np.log10(np.where(columns > 0, columns, np.nan))[matrices > 0]
     users_apart = np.median(np.nanmax(columns_db, axis=1) - np.nanmin(columns_db, axis=1))
     weak, strong = np.quantile(20 * np.log10(matrices[matrices > 0]), [0.1, 0.9])  # without the extreme tenths

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import erfc
 
-from efaa._base import Floats, check
+from efaa._base import Floats
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
@@ -82,8 +82,8 @@ def error_rate(spacing: Floats, symbols: Constellation, tail: Callable[[Floats],
 
 
 def checked_symbols(method: str, modulation: str) -> Constellation:
-    """The constellation, if the method applies to it."""
+    """The constellation, if this one of the ``METHODS`` applies to it."""
     symbols = constellation(modulation)
-    if check.choice("method", method, METHODS) == "efaa" and symbols.depth > 1:
+    if method == "efaa" and symbols.depth > 1:
         raise ValueError(f"method 'efaa' is for BPSK and QPSK; use method 'mmse' for {modulation!r}")
     return symbols

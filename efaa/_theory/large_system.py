@@ -12,7 +12,7 @@ import numpy as np
 
 from efaa._base import Floats, check, stamped
 from efaa._link.constellations import Constellation
-from efaa._link.scalar_channel import checked_symbols, equivocation, error_rate, mmse
+from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate, mmse
 from efaa._theory.recursions import VARIANCES
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]
     >>> print("%.3f %.3f" % efaa.critical_loads("qpsk"))
     1.475 2.085
     """
+    method = check.spelling("method", method, METHODS)
     return _critical_loads(checked_symbols(method, modulation), method)
 
 
@@ -68,6 +69,7 @@ def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method
     import xarray as xr  # both are slow to import, and the command line needs this module
     from scipy.optimize import brentq
 
+    method = check.spelling("method", method, METHODS)
     symbols, load = checked_symbols(method, modulation), check.real("load", load, 0, np.inf)
     noise = 10 ** (-check.real("snr_db", snr_db, -check.MAX_SNR_DB - 1, check.MAX_SNR_DB + 1) / 10)
 

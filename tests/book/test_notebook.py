@@ -153,3 +153,20 @@ def test_a_build_collects_the_verdicts_that_it_has_just_reached(tmp_path, monkey
     order = []
     for_each(chapters(), order.append)
     assert order[-1].name == "what-reproduces.ipynb" and sorted(order) == sorted(chapters())
+
+
+def test_records_tell_several_runs_apart():
+    channel = efaa.Rayleigh(4, 2)
+    changes = [{}, {"detector": "ep"}, {"modulation": "bpsk"}, {"damping": 0.5}, {"channel": channel.draw(2)}]
+    changes += [{"channel": channel.draw(2, seed=1)}, {"channel": efaa.Rayleigh(4, 2, 0.5)}]
+    results = [efaa.simulate(**{"channel": channel} | change, snr_db=0, iterations=1) for change in changes]
+    table = nb.records([*results, efaa.predict(channel, 0, iterations=1)], ["ber"])
+    assert list(table)[:6] == ["n_rx", "n_tx", "source", "snr_db", "iteration", "ber"] and "seed" not in table
+    assert table.detector[1] == "ep" and table.modulation[2] == "bpsk" and table.channel[4] == "matrices"
+    assert not table.drop(columns=["ber", "ber_low", "ber_high", "errors", "bits"]).duplicated().any()
+
+
+@pytest.mark.slow
+def test_without_the_extra_the_import_says_what_to_install(python):
+    code = "import sys; sys.modules['ipywidgets'] = None\ntry: import efaa.notebook\nexcept ImportError as e: print(e)"
+    assert 'pip install ".[book]"' in python(code)

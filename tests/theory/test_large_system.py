@@ -26,3 +26,12 @@ def test_a_large_matrix_ends_at_the_first_fixed_point(method, modulation, snr_db
     options = {"method": method, "modulation": modulation}
     finite = efaa.predict(efaa.Rayleigh(512, 256), snr_db, draws=1, **options)
     assert finite.ber[0, -1] == pytest.approx(efaa.fixed_points(0.5, snr_db, **options).ber[0].item(), rel=0.02)
+
+
+def test_names_may_be_spelt_as_for_predict():
+    assert efaa.critical_loads("QPSK", "EF-AA") == efaa.critical_loads("qpsk", "efaa")
+    assert efaa.fixed_points(2, 12, method="MMSE").identical(efaa.fixed_points(2, 12))
+    assert efaa.symbol_variance(8, "MMSE") == efaa.symbol_variance(8, "mmse")
+    assert efaa.predict_edges([[1]], 0, snr_definition="Eb/N0").snr_definition == "ebn0"
+    with pytest.raises(ValueError, match="method 'efaa' is for BPSK and QPSK"):
+        efaa.critical_loads("16qam", "EFAA")
