@@ -68,7 +68,8 @@ def exit_curve(
     Warns
     -----
     ValidityWarning
-        Wherever ``doubtful`` is set: a run of the detector, or the capacity, shows an error of over 0.02 bit.
+        Wherever ``doubtful`` is set: a run of the detector, the spread of the draws or the capacity shows an error of
+        over 0.02 bit.
 
     Examples
     --------
@@ -116,6 +117,7 @@ class ExitCurve(NamedTuple):
     information: Floats
     echo: float = 0.0  # the most information that the LLRs merely repeat from their own priors
     noise: float = 0.0  # an offset or an echo below this may be luck
+    luck: float = 0.0  # two standard errors of a mean over Rayleigh draws
 
     @property
     def area(self) -> float:
@@ -148,6 +150,8 @@ def short_run(source: LlrSource, snr_db: float, curve: ExitCurve, erasures: bool
 
 
 def _doubt(source: LlrSource, snr_db: float, curve: ExitCurve, excess: float) -> str | None:
+    if curve.luck > CURVE_TOLERANCE:
+        return f"the draws give the information only to {curve.luck:.2g} bit. Raise draws"
     if source.is_checked:
         run = short_run(source, snr_db, curve, erasures=False)
         if abs(widest := max(run.information - curve.information, key=abs)) > max(run.noise, CURVE_TOLERANCE):
@@ -164,7 +168,9 @@ def _prior(bits: float, erasures: bool) -> Prior:
 
 def _predicted(source: LlrSource, snr_db: float, priors: Floats, erasures: bool, advance: Advance) -> ExitCurve:
     information = source.predicted(snr_db, [_prior(bits, erasures) for bits in priors], advance)
-    return ExitCurve(priors, information.mean(axis=(1, 2)))
+    by_draw = information.mean(axis=2)
+    error = by_draw.std(axis=1).mean() / max(by_draw.shape[1] - 1, 1) ** 0.5 if source.link.is_rayleigh else 0.0
+    return ExitCurve(priors, by_draw.mean(axis=1), luck=2 * error)
 
 
 def _measured(

@@ -1,55 +1,68 @@
 """What the decoder of an LDPC code makes of its input, by protograph EXIT analysis (Liva and Chiani, 2007).
 
 Like the paper's recursion, this follows the variance of a Gaussian LLR on every edge of a graph. Here the graph is the
-code's base matrix: a row is a parity check, a column is a bit, and an entry counts the edges between them.
+code's base matrix: a row is a parity check, a column is a bit, and an entry counts the edges between them. Nodes that
+the graph cannot tell apart always hold the same variance, so one of each kind is followed.
 """
 
 import numbers
-import reprlib
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from efaa import paper
-from efaa._base import Floats, check
+from efaa._base import Floats, check, warn
 from efaa._link.constellations import constellation
 from efaa._link.scalar_channel import log_equivocation
 
 DECODED = 100.0  # a bit is decoded once its LLR has this variance, which is a BER of 3e-7
 STALLED = 1e-7  # decoding has stalled once no bit's variance grows by this share in an iteration
 MAX_ITERATIONS = 20_000
+MANY_EDGES = 20_000  # so many kinds take about a quarter of a minute
+MOST_PARALLEL = 3  # edges between two nodes, in the published base matrices that we know, unless all are alike
+LEAST_RATE = 1e-20  # the SNR that a far lower one needs is below the least that we try
 _LEAST, _MOST = 1e-15, 300.0  # variances beyond these say nothing, and everything
 
 _EXAMPLE = "such as [[3, 3]] for the regular (3,6) code"
+_SHIFTS = "In a table of circulant shifts, write -1 for each blank, or if it has none, 1 for every entry"
 
 
 class LdpcCode:
     """A checked base matrix. Its ``punctured`` columns are bits that are never sent."""
 
     def __init__(self, base: ArrayLike, punctured: ArrayLike) -> None:
-        self.base = _checked_base(base)
-        checks, bits = self.base.shape
-        self.sent = _sent_columns(punctured, bits)
-        if not 0 < bits - checks < self.sent.sum():
+        matrix = _checked_base(base)
+        checks, bits = matrix.shape
+        sent = _sent_columns(punctured, bits)
+        if not 0 < bits - checks < sent.sum():
             raise ValueError(
                 f"code must have a rate between 0 and 1, but its base matrix has {checks} checks on {bits} bits, "
-                f"of which {self.sent.sum()} are sent. Checks are rows, {_EXAMPLE}"
+                f"of which {sent.sum()} are sent. Checks are rows, {_EXAMPLE}"
             )
-        self.rate = float((bits - checks) / self.sent.sum())
-        self._rows, self._columns = np.nonzero(self.base)
-        self._counts = self.base[self._rows, self._columns]
+        self.rate = float((bits - checks) / sent.sum())
+
+        of_check, of_bit = _kinds_of_node(matrix.tocsr(), sent)
+        self._sent_kinds = of_bit[sent]
+        edges = sparse.coo_array((matrix.data, (of_check[matrix.row], of_bit[matrix.col])))
+        edges.sum_duplicates()
+        if edges.nnz > MANY_EDGES:
+            warn([f"code has {edges.nnz} kinds of edge, so its analysis can take minutes; a base matrix is quicker"])
+        self._rows, self._columns = edges.row, edges.col
+        self._at_check = edges.data / np.bincount(of_check)[edges.row]  # the edges of each kind at one node
+        self._at_bit = edges.data / np.bincount(of_bit)[edges.col]
 
     def decode(self, variance: float, iterations: int = MAX_ITERATIONS) -> tuple[bool, Floats]:
-        """Iterate from LLRs of this variance. Return whether all bits are decoded, and what the checks tell each."""
-        rows, columns, counts = self._rows, self._columns, self._counts
-        heard = variance * self.sent
-        to_bit = np.zeros(len(counts))
-        from_checks = np.zeros(len(heard))
+        """Iterate from LLRs of this variance. Return whether all are decoded, and what the checks tell each kind."""
+        rows, columns = self._rows, self._columns
+        heard, from_checks, to_bit = np.zeros(columns.max() + 1), np.zeros(columns.max() + 1), np.zeros(len(columns))
+        heard[self._sent_kinds] = variance
         for _ in range(iterations):
             to_check = _dual((heard + from_checks)[columns] - to_bit)
-            to_bit = _dual(np.bincount(rows, counts * to_check)[rows] - to_check)
-            before, from_checks = from_checks, np.bincount(columns, counts * to_bit).astype(float)
+            to_bit = _dual(np.bincount(rows, self._at_check * to_check)[rows] - to_check)
+            before, from_checks = from_checks, np.bincount(columns, self._at_bit * to_bit).astype(float)
             if (heard + from_checks).min() >= DECODED:
                 return True, from_checks
             if (from_checks <= before * (1 + STALLED)).all():
@@ -75,7 +88,7 @@ class LdpcCode:
     def exit_curve(self) -> tuple[Floats, Floats]:
         """Inputs from 0 up to the threshold, and the mean extrinsic information that the decoder returns for each."""
         inputs = self.threshold * (1 - np.linspace(1, 0.03, 25) ** 2)  # closer together where the output rises fast
-        outputs = [self.decode(variance)[1][self.sent] for variance in paper.J_inverse(inputs) ** 2]
+        outputs = [self.decode(variance)[1][self._sent_kinds] for variance in paper.J_inverse(inputs) ** 2]
         return inputs, paper.llr_information(outputs).mean(axis=1)
 
 
@@ -86,7 +99,7 @@ def code_and_rate(code: ArrayLike, punctured: ArrayLike) -> tuple[LdpcCode | Non
         return ldpc, ldpc.rate
     if np.size(punctured):
         raise ValueError("punctured applies to a base matrix, but code is a rate")
-    return None, check.real("the rate of a code", code, 0, 1)
+    return None, check.real("the rate of a code", code, LEAST_RATE, 1)
 
 
 def _dual(variance: Floats) -> Floats:
@@ -105,25 +118,38 @@ def _dual_table() -> tuple[Floats, Floats]:
     return logs, np.interp(-log_odds, log_odds, logs)
 
 
-def _checked_base(base: ArrayLike) -> Floats:
+def _kinds_of_node(matrix: Any, sent: NDArray[np.bool_]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Number the checks and the bits, so that two share a number only if their neighbours' numbers are the same.
+
+    This is colour refinement. A sum of one random weight for each kind of neighbour tells two such sets apart.
+    """
+    of_bit, kinds = sent.astype(int), 0
+    weights = np.random.default_rng(0).integers(2**63, size=(2, matrix.shape[1]), dtype=np.uint64)
+    while len(np.unique(of_bit)) > kinds:
+        kinds = len(np.unique(of_bit))
+        _, of_check = np.unique(matrix @ weights[0, of_bit], return_inverse=True)
+        _, of_bit = np.unique(matrix.T @ weights[0, of_check] + weights[1, of_bit], return_inverse=True)
+    return of_check, of_bit
+
+
+def _checked_base(base: Any) -> Any:
+    """The counts of edges as a sparse matrix. A table with blanks holds circulant shifts, each of which is one edge."""
     wanted = f"code must be a rate, or a base matrix of whole numbers {_EXAMPLE}"
-    try:
-        matrix = np.asarray(base)
-    except ValueError:
-        raise ValueError(f"{wanted}; its rows differ in length") from None
-    if matrix.dtype.kind not in "biuf":
-        raise TypeError(f"{wanted}; got {reprlib.repr(base)}")
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise ValueError(f"{wanted}; got shape {matrix.shape}")
-    matrix = matrix.astype(float)
-    if not (whole := np.isfinite(matrix) & (matrix == matrix.round())).all():
-        raise ValueError(f"{wanted}; it holds {matrix[~whole][0]}")
-    if (matrix < 0).any():
-        raise ValueError("the base matrix of code counts edges, so none is negative; for a table of shifts, use >= 0")
+    table = base if sparse.issparse(base) else check.array(base, "biuf", wanted)
+    if table.ndim != 2 or 0 in table.shape:
+        raise ValueError(f"{wanted}; got shape {table.shape}")
+    matrix = sparse.coo_array(table, dtype=float)
+    values = np.unique(matrix.data)
+    if len(odd := values[~((values >= -1) & (values < 2**31) & (values == values.round()))]):
+        raise ValueError(f"{wanted}; it holds {odd[0]:g}. {_SHIFTS}")
+    if -1 in values:
+        matrix = sparse.coo_array(matrix.toarray() >= 0)
+    elif len(values) > 1 and values[-1] > MOST_PARALLEL and table.shape[0] > 1:
+        warn([f"code is read as counts of edges, but entries such as {values[-1]:g} look like shifts. {_SHIFTS}"])
     for axis, name in enumerate(("column", "row")):
-        if len(empty := np.flatnonzero(~matrix.any(axis=axis))):
-            raise ValueError(f"{name} {empty[0]} of the base matrix of code has no edges")
-    return matrix
+        if len(empty := np.flatnonzero(matrix.sum(axis=axis) == 0)):
+            raise ValueError(f"{name} {empty[0]} of the base matrix of code has no edges. {_SHIFTS}")
+    return matrix.astype(np.uint64)
 
 
 def _sent_columns(punctured: ArrayLike, bits: int) -> NDArray[np.bool_]:

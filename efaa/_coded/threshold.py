@@ -19,7 +19,7 @@ from efaa._coded.source import PROMISED_DB, LlrSource
 from efaa._coded.waterfall import Code, Waterfall
 from efaa._link.link import Channel, Link
 from efaa._prediction.judgement import ValidityWarning
-from efaa._prediction.search import SEARCH_STEPS, UnreachableTarget, find_snr
+from efaa._prediction.search import ROUNDING, SEARCH_STEPS, UnreachableTarget, below_noise_floor, find_snr, rounded_up
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 
 RECEIVERS = ("separate", "iterative")
@@ -61,7 +61,8 @@ def coded_threshold(
     ----------
     code
         A rate between 0 and 1, for an ideal code. Or the base matrix of an LDPC code with a sum-product decoder: a row
-        for each check, a column for each bit, and entries that count the edges. ``[[3, 3]]`` is the (3,6) code.
+        for each check, a column for each bit, and entries that count the edges. ``[[3, 3]]`` is the (3,6) code. It may
+        be a whole parity-check matrix, and sparse. A table with -1 for its blanks is read as circulant shifts.
     receiver
         ``"separate"`` detects once, and then decodes. In ``"iterative"``, which is for BPSK and QPSK, the decoder's
         LLRs go back to the detector as priors, for as many rounds as it takes.
@@ -78,9 +79,9 @@ def coded_threshold(
     -----
     ValidityWarning
         If the SNR at which half of the frames of about 8,000 bits fail may be over 0.3 dB away: a short run of the
-        detector disagrees with the prediction, its LLRs repeat their own priors, or the information hardly grows with
-        the SNR. With ``bler``, if the block error rate is doubtful at the answer. A plain ``UserWarning`` says if that
-        rate falls so slowly that the SNR is uncertain even when the rate is nearly right.
+        detector disagrees, its LLRs repeat their own priors, the draws are too few, or the information hardly grows
+        with the SNR. With ``bler``, if the block error rate is doubtful at the answer. A plain ``UserWarning`` says if
+        that rate falls so slowly that the SNR is uncertain even when the rate is nearly right.
 
     Raises
     ------
@@ -168,18 +169,20 @@ def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | 
 
         def margin(snr_db: float) -> float:
             below_capacity = source.capacity(snr_db - TOLERANCE_DB).mean() - receiver.rate
-            return min(receiver.margin(curve(snr_db)), below_capacity)
+            return min(receiver.margin(curve(snr_db)), below_capacity) - ROUNDING * receiver.rate
 
         found, highest = search(margin, source, receiver.rate)
         if found is None:
+            lack = round(-margin(highest), 12)
+            shortfall = f"{lack:.2g} bit too little information" if lack else "no information to spare"
+            advice = "Use a lower rate, more receive antennas or fewer streams"
             raise UnreachableTarget(
                 f"rate {receiver.rate:.4g} is unreachable for the {receiver.name} receiver: even at "
-                f"{highest:.0f} dB the detector gives {-margin(highest):.2g} bit too little information. "
-                "Use a lower rate, more receive antennas or fewer streams"
+                f"{highest:.0f} dB the detector gives {shortfall}. {below_noise_floor(source.prediction) or advice}"
             )
         doubt = _doubt(source, receiver, found, curve(found), curve(found + PROMISED_DB))
-    claim = f"The threshold of {found:.2f} dB for the {receiver.name} receiver may be off by over {PROMISED_DB} dB"
-    return found, [f"{claim}: {doubt}."] if doubt else []
+    claim = f"The threshold of {rounded_up(found):.2f} dB for the {receiver.name} receiver may be off"
+    return found, [f"{claim} by over {PROMISED_DB} dB: {doubt}."] if doubt else []
 
 
 def _doubt(
@@ -189,6 +192,8 @@ def _doubt(
     spare = receiver.margin(curve)  # about 0, unless the capacity set the threshold
     gain, code_error = receiver.margin(higher) - spare, CODE_ERROR if receiver.ldpc else 0.0
     gained = f"{PROMISED_DB} dB adds {gain:.2g} bit"
+    if curve.luck > gain:
+        return f"the draws give the information only to {curve.luck:.2g} bit, and {gained}. Raise draws"
     run = curves.short_run(source, snr_db, curve, receiver.erasures) if source.is_checked else curve
     if run.echo > max(gain, run.noise):  # a decoder that hears itself grows too confident, round after round
         return f"the LLRs of {source.name} repeat {run.echo:.2g} bit of their own priors, and {gained}"
@@ -227,9 +232,10 @@ def find_block_threshold(blocks: Blocks, target: float, progress: bool | None) -
 
         found, highest = search(margin, blocks.source, blocks.waterfall.rate or 0.5)
         if found is None:
+            advice = "Drop any silent draws or streams, or use a lower rate or fewer streams"
             raise UnreachableTarget(
                 f"bler={target:g} is unreachable: {blocks.rates(highest).mean():.1%} of the blocks fail even at "
-                f"{highest:.0f} dB. Drop any silent draws or streams, or use a lower rate or fewer streams"
+                f"{highest:.0f} dB. {below_noise_floor(blocks.source.prediction) or advice}"
             )
         found += TOLERANCE_DB  # so that the target is met
         reasons = find_doubts(blocks, found).values()

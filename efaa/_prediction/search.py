@@ -8,9 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from efaa._base import Advance, check
+from efaa._link.link import NOISE_FLOOR
 from efaa._prediction.averages import Prediction
 
 SEARCH_STEPS = 12  # about how many SNRs a search tries, for its progress bar
+ROUNDING = 1e-14  # a target must be passed by this share. Rounding alone would meet one that is only approached.
 
 
 class UnreachableTarget(ValueError):
@@ -36,7 +38,7 @@ def _snr_for(ber: Callable[[float], float], target: float) -> float | None:
     """The least SNR, to within 0.001 dB above, at which a falling BER is at most the target."""
 
     def margin(snr_db: float) -> float:
-        return -np.log(max(ber(snr_db), 1e-305) / target)
+        return -np.log(max(ber(snr_db), 1e-305) / target) - ROUNDING
 
     return find_snr(margin, 0, (-check.MAX_SNR_DB, 0, 10, 20, 40, check.MAX_SNR_DB), tolerance=4e-4, safety=5e-4)
 
@@ -77,7 +79,20 @@ def _why_unreachable(prediction: Prediction, target: float) -> str:
         return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
     if (bound := prediction.bounds(check.MAX_SNR_DB)[1]) > target:
         return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
-    return "Allow more iterations, or use more receive antennas or fewer streams"
+    advice = "Allow more iterations, or use more receive antennas or fewer streams"
+    return below_noise_floor(prediction) or advice
+
+
+def below_noise_floor(prediction: Prediction) -> str:
+    """Why no SNR is enough, if a direction of the channel is near the least noise that our detectors assume."""
+    powers = np.linalg.svdvals(prediction.h) ** 2 / prediction.link.peak_row_power
+    weak = powers[(powers > 1e-28) & (powers < 1e3 * NOISE_FLOOR)]  # anything less is zero, but for rounding
+    if len(weak) and prediction.method == "ep":
+        gap, floor = -10 * np.log10([weak.min(), NOISE_FLOOR])
+        return (
+            f"Part of the channel is {gap:.0f} dB below its strongest row, and our noise floor is {floor:.0f} dB below"
+        )
+    return ""
 
 
 def fewest_iterations(prediction: Prediction, snr_db: float, target: float) -> int:

@@ -3,6 +3,7 @@
 import json
 import warnings
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def test_a_punctured_column_is_not_sent_and_costs_no_energy():
     assert efaa.coded_threshold([[1]], AR4JA, punctured=[4], **PLAIN) == pytest.approx(0.63, abs=0.02)
 
 
-@pytest.mark.parametrize(("rate", "limit"), [(1e-9, 10 * np.log10(np.log(2))), (Fraction(1, 2), 0.187), (0.75, 1.626)])
+@pytest.mark.parametrize(("rate", "limit"), [(1e-19, 10 * np.log10(np.log(2))), (Fraction(1, 2), 0.187), (0.75, 1.626)])
 @pytest.mark.parametrize("receiver", ["separate", "iterative"])
 def test_ideal_codes_reach_shannons_limit_for_bpsk(rate, limit, receiver):
     assert efaa.coded_threshold([[1]], rate, receiver=receiver, **PLAIN) == pytest.approx(limit, abs=0.005)
@@ -167,6 +168,26 @@ def test_a_curve_is_doubted_only_where_it_is_wrong():
     assert curve.doubtful.values.tolist() == [False, True]
 
 
+def test_a_threshold_that_rests_on_a_few_deep_fades_asks_for_more_draws():
+    """The exact thresholds come from quadrature over the fade."""
+    powers = np.geomspace(1e-9, 40, 4000)
+
+    def information(snr_db):
+        return 1 - np.trapezoid((1 - efaa.J(np.sqrt(4 * powers * 10 ** (snr_db / 10)))) * np.exp(-powers), powers)
+
+    for rate, seed in product([0.5, 0.9, 0.99, 0.999], [0, 1, 2, 14]):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = efaa.coded_threshold(Rayleigh(1, 1), rate, seed=seed, spot_check=False)
+        asks = any("Raise draws" in str(each.message) for each in caught)
+        assert asks or found == pytest.approx(brentq(lambda snr_db, r=rate: information(snr_db) - r, -5, 50), abs=0.3)
+        assert asks == (rate > 0.5)
+
+
+def test_a_curve_from_too_few_draws_is_doubted():
+    with pytest.warns(efaa.ValidityWarning, match="Raise draws"):
+        assert efaa.exit_curve(Rayleigh(1, 1), 3, draws=20, spot_check=False).doubtful
+
+
 def test_a_search_shows_progress(capsys):
     efaa.coded_threshold([[1]], 0.5, progress=True)
     assert "predicting" in capsys.readouterr().err
@@ -175,13 +196,14 @@ def test_a_search_shows_progress(capsys):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        *(({"code": rate}, "rate of a code must be a number above 0 and below 1") for rate in (0, 1, -1, np.nan, True)),
+        *(({"code": rate}, "rate of a code must be a number above 1e-20") for rate in (0, 1e-300, 1, -1, np.nan, True)),
         ({"code": "1/2"}, "a rate, or a base matrix"),
         ({"code": [3, 6]}, r"\[\[3, 3\]\].*got shape \(2,\)"),
         ({"code": [[3, 3], [1]]}, "rows differ"),
         ({"code": [[1.5, 3]]}, "holds 1.5"),
         ({"code": [[np.inf, 3]]}, "holds inf"),
-        ({"code": [[-1, 3, 3]]}, "table of shifts"),
+        ({"code": [[-2, 3, 3]]}, "holds -2.*write -1 for each blank"),
+        ({"code": [[0, 0, 0], [0, 1, 2]]}, "column 0 .* no edges.*1 for every entry"),
         ({"code": [[3, 0, 3]]}, "column 1 .* no edges"),
         ({"code": [[3, 3, 3], [0, 0, 0]]}, "row 1 .* no edges"),
         ({"code": [[3], [3]]}, "2 checks on 1 bits"),
@@ -193,6 +215,11 @@ def test_a_search_shows_progress(capsys):
         ({"receiver": "turbo"}, "receiver must be one of"),
         ({"receiver": "iterative", "modulation": "16qam"}, "for BPSK and QPSK"),
         ({"channel": [[1, 0]], "code": 0.6}, "unreachable .* 0.1 bit too little"),
+        ({"channel": [[1, 0], [1, 0]]}, "unreachable .* no information to spare"),
+        ({"channel": [[1, 0, 1], [1, 0, -1]], "code": 2 / 3, "receiver": "iterative"}, "no information to spare"),
+        ({"channel": np.diag([1, 1e-6]), "code": 0.75}, "120 dB below its strongest row, and our noise floor is 110"),
+        ({"channel": np.diag([1, 1e-6]), "bler": 0.1, "length": 999}, "unreachable.*noise floor"),
+        ({"channel": [[1, 1e-16], [1, 0]], "code": 0.9}, "unreachable.*Use a lower rate"),
         ({"spot_check": "no"}, "spot_check must"),
     ],
 )
@@ -233,6 +260,8 @@ class TestTheCommand:
         warnings.simplefilter("default")
         printed = cli("design --antennas 32x8 --correlation 0.8 --method mmse --rate 1/2 --format csv")
         assert printed.out.count("True") == printed.err.count("may be off") == 2
+        for receiver, snr_db, _ in (line.split(",") for line in printed.out.splitlines()[1:]):
+            assert f"threshold of {float(snr_db):.2f} dB for the {receiver}" in printed.err
 
     @pytest.mark.parametrize(
         ("flags", "cause"),
