@@ -19,8 +19,6 @@ _EXAMPLES = """examples:
 
 def parse(words: Sequence[str]) -> dict[str, Any]:
     """The command and its options. A flag that was left out is absent, so that the library's default applies."""
-    # A leading space keeps argparse from taking a value such as -10:2:10 for a flag.
-    words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in words]
     if not words:
         _parser().print_help()
         raise ValueError("one of these commands is required")
@@ -28,6 +26,10 @@ def parse(words: Sequence[str]) -> dict[str, Any]:
 
 
 class _RaisingParser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -10:2:10 and -5dB.npz are values, as from Python 3.14
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
 
@@ -35,7 +37,8 @@ class _RaisingParser(argparse.ArgumentParser):
 def _add_system(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--antennas", metavar="RXxTX", help="Rayleigh channels of this size, such as 64x32")
-    source.add_argument("--channel", metavar="FILE", help="a .npy, .npz, .mat, HDF5, CSV or text file")
+    files = "a .npy, .npz, .mat, HDF5, CSV or text file; the draws of several are joined"
+    source.add_argument("--channel", metavar="FILE", nargs="+", action="extend", help=files)
     parser.add_argument("--correlation", type=float, help="between neighbouring antennas, with --antennas")
     parser.add_argument("--variable", help="which array of the file to read, such as H, chan.H or H{1}")
     parser.add_argument("--axes", help="a name for each of its axes, such as tx,rx,draw,draw,complex")
@@ -100,15 +103,12 @@ def _parser() -> argparse.ArgumentParser:
         description="Predict and simulate iterative MIMO detection.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"efaa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, *groups: Any) -> argparse.ArgumentParser:
-        child = commands.add_parser(
-            name, help=text, description=text, allow_abbrev=False, argument_default=argparse.SUPPRESS
-        )
+        child = commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
         for add in groups:
             add(child)
         return child
@@ -119,10 +119,8 @@ def _parser() -> argparse.ArgumentParser:
     goal = design.add_mutually_exclusive_group(required=True)
     goal.add_argument("--ber", type=float, help="the target without a code, such as 1e-3")
     goal.add_argument("--rate", help="an ideal code of this rate, such as 1/2; --method then defaults to ep")
-    goal.add_argument(
-        "--code", metavar="BIT,CHECK", help="likewise, a regular LDPC code with these degrees, such as 3,6"
-    )
-    design.add_argument("--punctured", type=int, nargs="+", help="the columns of the base matrix that are not sent")
+    goal.add_argument("--code", help="likewise, an LDPC code: degrees such as 3,6, or a base matrix in a text file")
+    design.add_argument("--punctured", type=int, nargs="+", action="extend", help="its columns that are not sent")
     design.add_argument("--bler", type=float, help="with a code, the share of its blocks that may fail, such as 0.1")
     design.add_argument("--length", type=int, help="with --bler, the bits that are sent in a codeword")
     design.add_argument("--codeword", help="stream (default), for one on each stream, or shared")

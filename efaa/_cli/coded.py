@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import sys
 from fractions import Fraction
@@ -12,6 +13,7 @@ from efaa._cli.blocks import design_blocks
 from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_channel, take_link
 from efaa._coded.source import LlrSource
 from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold
+from efaa._files.text import read_code
 from efaa._prediction.judgement import ValidityWarning
 from efaa._prediction.search import UnreachableTarget, rounded_up
 
@@ -22,7 +24,7 @@ def design_coded(options: dict[str, Any]) -> None:
     """Find the threshold of both receivers, and print them. It is an error only if neither has one."""
     form = options.pop("format")
     refuse({"confirm": True} if options.pop("confirm") else take(options, *_FOR_A_BER), "--ber")
-    code, name = _ideal(options.pop("rate")) if "rate" in options else _regular(options.pop("code"))
+    code, name = _ideal(options.pop("rate")) if "rate" in options else _ldpc(options.pop("code"))
     if "bler" in options:
         return design_blocks(code, name, form, options)
     refuse(take(options, "length", "codeword", "fades", "plot"), "--bler")
@@ -57,20 +59,29 @@ def _ideal(text: str) -> tuple[float, str]:
     try:
         return float(Fraction(text) if "/" in text else text), "ideal"
     except (ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(f"--rate must be a fraction or a number, such as 1/2 or 0.75; got {text.strip()!r}") from None
+        raise ValueError(f"--rate must be a fraction or a number, such as 1/2 or 0.75; got {text!r}") from None
 
 
-def _regular(text: str) -> tuple[list[list[int]], str]:
-    """Read ``--code``. Return the smallest base matrix with those degrees, and its name."""
+def _ldpc(text: str) -> tuple[Any, str]:
+    """Read ``--code``. Return the smallest base matrix with those degrees, or the table in that file, and a name."""
     match = re.fullmatch(r"\(?(\d{1,3}),(\d{1,3})\)?", text.replace(" ", ""))
     of_bit, of_check = map(int, match.groups()) if match else (0, 0)
-    if not 2 <= of_bit < of_check:
+    if 2 <= of_bit < of_check:
+        edges = math.gcd(of_bit, of_check)
+        return [[edges] * (of_check // edges)] * (of_bit // edges), f"({of_bit},{of_check}) LDPC"
+    if not os.path.isfile(path := os.path.expanduser(text)):
         raise ValueError(
-            "--code must give the checks on each bit, at least 2, and then the larger number of bits in each check, "
-            f"such as 3,6; got {text.strip()!r}"
+            "--code must name a text file, or give the checks on each bit, at least 2, and then the larger number of "
+            f"bits in each check, such as 3,6; got {text!r}"
         )
-    edges = math.gcd(of_bit, of_check)
-    return [[edges] * (of_check // edges)] * (of_bit // edges), f"({of_bit},{of_check}) LDPC"
+    try:
+        table = read_code(path)
+    except ValueError as error:
+        cause = re.sub(r"; [^;]*(2\.1i|each rx)[^;]*$", "; write whole numbers, and -1 for each blank", str(error))
+        raise ValueError(f"{text}: {cause}") from None  # without the reader's advice on channels
+    size = "{} x {}".format(*table.shape)
+    print(f"efaa: read {size} as {'circulant shifts' if -1 in table else 'counts of edges'}", file=sys.stderr)
+    return table, f"{size} protograph LDPC"
 
 
 def _print(rows: list[Row], attrs: dict[str, Any], form: str) -> None:

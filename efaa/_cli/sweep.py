@@ -18,7 +18,7 @@ from efaa._prediction.predict import predict_sweep
 def sweep(command: str, options: dict[str, Any]) -> None:
     """Predict or simulate, print the result, and draw it if asked."""
     form, plot = options.pop("format"), options.pop("plot", None)
-    points = numbers("--snr-db", " ".join(options.pop("snr_db")).strip())
+    points = numbers("--snr-db", " ".join(options.pop("snr_db")))
     common.check_plot(plot)
     if not options.get("rare"):
         refuse(take(options, "relative_error", "lowest_ber"), "--rare")

@@ -4,9 +4,7 @@ import math
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -20,13 +18,13 @@ Order = tuple[str, ...]
 _ROLES = {
     "complex": r"complex",
     "draw": r"draw|reali[sz]ation|snapshot|sample|batch|time|symbol|subcarrier|freq|frequency",
-    "rx": r"(rx|receiver?)_?(ant|antenna)?",
-    "tx": r"(tx|transmit|transmitter)_?(ant|antenna)?",
+    "rx": r"(rx|receiver?)_?(ant|antenna)?|n_?r",
+    "tx": r"(tx|transmit|transmitter)_?(ant|antenna)?|n_?t",
 }
-
-
-class AxesMisfit(ValueError):
-    """An order of axes gives no channel that can be read, though another order might."""
+_UNNAMED = re.compile(r"((phony_)?dim_\d+)?")  # what libraries call an axis that was given no name
+_PARTS = re.compile(r"|(\w+_)?(re|real|r),(\w+_)?(im|imag|imaginary|i)|i,q", re.I)  # labels of a complex axis
+_SIONNA = {6: "draw,rx,tx,tx,draw,draw", 7: "draw,draw,rx,tx,tx,draw,draw"}  # its frequency responses, by their axes
+_MANY_ANTENNAS = 256  # a longer axis is far more likely to count draws
 
 
 def parse_axes(axes: str | None) -> Order:
@@ -93,18 +91,23 @@ def layout_of(found: FoundItem, given: Order, matlab: bool) -> AxesLayout:
     order = given or usual_order(found.item, matlab)
     shape = trimmed(found.item.shape, len(order)) if matlab else found.item.shape
     if len(shape) < 2 and not given:
-        raise AxesMisfit(f"{found.subject} has shape {shape}, but a channel is a matrix or a stack of them")
+        raise ValueError(f"{found.subject} has shape {shape}, but a channel is a matrix, unless axes is 'rx' or 'tx'")
     if len(shape) > 3 and not given and not all(stated_roles(found.item) or [""]):
-        raise AxesMisfit(f"{found.subject} is {size_text(shape)}, so its axes need names: rx, tx, draw or complex")
+        names = "give axes (--axes) to name each of them rx, tx, draw or complex"
+        sionna = f"; Sionna's order is axes={_SIONNA[len(shape)]!r}" if len(shape) in _SIONNA else ""
+        raise ValueError(f"{found.subject} is {size_text(shape)}, so its axes need names; {names}{sionna}")
     if len(shape) != len(order):
-        raise AxesMisfit(f"{found.subject} is {size_text(shape)}, which axes {','.join(order)!r} does not fit")
+        raise ValueError(f"{found.subject} is {size_text(shape)}, which axes {','.join(order)!r} does not fit")
     layout, kind = AxesLayout(shape, order), found.item.kind
     if "complex" in order and not (kind == "real" and layout.length("complex") == 2):
-        raise AxesMisfit(f"{found.subject} is {size_text(shape)} {kind}, but axis 'complex' needs two real numbers")
+        raise ValueError(f"{found.subject} is {size_text(shape)} {kind}, but axis 'complex' needs two real numbers")
+    for role, labels in zip(order, found.item.labels):
+        if role == "complex" and not _PARTS.fullmatch(labels):
+            raise ValueError(f"{found.subject} has the parts {reprlib.repr(labels)}; save real, then imaginary parts")
     return layout
 
 
-def joined_size(arrays: list[FoundItem], given: Order, matlab: bool) -> Shape:
+def _joined_size(arrays: list[FoundItem], given: Order, matlab: bool) -> Shape:
     """The shape of the channel that these arrays make together, if they agree and are not too large."""
     counts = Counter((found.item.kind, found.item.shape) for found in arrays)
     examples: dict[Shape, FoundItem] = {}  # of each size of matrix
@@ -114,10 +117,7 @@ def joined_size(arrays: list[FoundItem], given: Order, matlab: bool) -> Shape:
             count, n_rx, n_tx = layout_of(found, given, matlab).size
             examples.setdefault((n_rx, n_tx), found)
             draws += alike * count
-            try:
-                check.channel_size(draws, n_rx, n_tx)
-            except ValueError as error:
-                raise AxesMisfit(error) from None
+            check.channel_size(draws, n_rx, n_tx)
     if len(examples) > 1:
         shapes = listing([f"{found.path!r} is {size_text(found.item.shape)}" for found in examples.values()])
         one = f"choose one cell, as in variable={arrays[0].path!r} (--variable)"
@@ -125,97 +125,60 @@ def joined_size(arrays: list[FoundItem], given: Order, matlab: bool) -> Shape:
     return draws, n_rx, n_tx
 
 
-# ---- Doubting the usual order, and offering likelier ones ----
-
-_MOST_OFFERED = 3
-_MANY_ANTENNAS = 256  # a longer axis is far more likely to count draws
-_SIONNA = [
-    ("draw", "rx", "tx", "tx", "draw", "draw"),  # receiver, its antenna, transmitter, its antenna, symbol, subcarrier
-    ("draw", "draw", "rx", "tx", "tx", "draw", "draw"),  # the same, for a batch
-]
+# ---- Doubting the usual order ----
 
 
-def doubts_on_axes(reader: FileReader, arrays: list[FoundItem]) -> list[str]:
-    """A warning, if the usual order of axes looks like a misreading of these arrays."""
-    item, layout = arrays[0].item, layout_of(arrays[0], (), reader.matlab)
-    size, roles = joined_size(arrays, (), reader.matlab), stated_roles(item) or ("",) * len(layout.shape)
-    if any(not roles[end] for end in _possible_parts(item, layout.shape)):
-        cause = "an axis of length 2 may hold real and imaginary parts"
-    elif all(roles) or {"rx", "tx"} <= {*roles}:
-        cause = ""
-    elif reader.from_python and len(layout.shape) == 3 and layout.shape[-1] <= _MANY_ANTENNAS:
-        cause = "the file was written from Python, where the draws usually come first"
-    else:
-        cause = _oddity(layout.size, draws_last=reader.matlab)
-    doubt = f"read as {size_text(size)} (draw, rx, tx), but {cause}{advice_on_axes(reader, arrays, size)}"
+def check_axes(reader: FileReader, arrays: list[FoundItem], given: Order) -> list[str]:
+    """Refuse arrays whose axes give no channel. Return a warning if an order that was only assumed looks wrong."""
+    layout, offer = layout_of(arrays[0], given, reader.matlab), ""
+    cause, likelier = ("", ()) if given else _misreading(reader, arrays[0].item, layout)
+    if likelier:
+        with suppress(ValueError):  # what would be refused is not offered
+            offered = size_text(_joined_size(arrays, likelier, reader.matlab))
+            offer = f"; as (draw, rx, tx), try axes={','.join(likelier)!r} for {offered} (--axes)"
+    try:
+        size = _joined_size(arrays, given, reader.matlab)
+    except ValueError as error:
+        raise ValueError(f"{error}{offer}") from None
+    doubt = f"read as {size_text(size)} (draw, rx, tx), but {cause}{offer}"
     return [f"{doubt}; if the reading is right, axes={','.join(layout.order)!r} ends this warning"] if cause else []
 
 
-def _oddity(size: Shape, draws_last: bool) -> str:
-    """What is unusual about a channel of this size, if anything."""
-    draws, n_rx, n_tx = size
-    far = n_rx if draws_last else n_tx  # the axis opposite the draws
-    too_long = n_rx > 4 * n_tx >= 4 * draws if draws_last else n_tx > 2 * n_rx
+def _misreading(reader: FileReader, item: FileItem, layout: AxesLayout) -> tuple[str, Order]:
+    """Why the usual order looks wrong, if it does, and the order that would be right if that is so."""
+    shape, (draws, n_rx, n_tx) = layout.shape, layout.size
+    roles = stated_roles(item) or ("",) * len(shape)
+    for end, rest in (-1, slice(-1)), (0, slice(1, None)):
+        if item.kind == "real" and len(shape) > 2 and shape[end] == 2 and not roles[end]:
+            order = usual_order(item._replace(shape=shape[rest], dimensions=item.dimensions[rest]), reader.matlab)
+            with_parts = (*order, "complex") if end else ("complex", *order)
+            return "an axis of length 2 may hold real and imaginary parts", with_parts
+    if all(roles) or {"rx", "tx"} <= {*roles}:
+        return "", ()
+    if unknown := [name for name, role in zip(item.dimensions, roles) if not role and not _UNNAMED.fullmatch(name)]:
+        return f"the axis named {reprlib.repr(unknown[0])} could be any of those", ()
+    if reader.from_python and len(shape) == 3 and shape[-1] <= _MANY_ANTENNAS:
+        return "the file was written from Python, where the draws usually come first", _order(shape, draws_last=False)
+
+    far = n_rx if reader.matlab else n_tx  # the axis opposite the draws
+    too_long = n_rx > 4 * n_tx >= 4 * draws if reader.matlab else n_tx > 2 * n_rx
     if far > draws > 1 and (too_long or far % 50 == 0 or far > 1024):
-        return f"the axis of length {far} looks like a count of draws"
-    return "the receiver is usually the end with more antennas" if n_tx >= 1.5 * n_rx else ""
+        return f"the axis of length {far} looks like a count of draws", _order(shape, draws_last=not reader.matlab)
+    short, long = sorted([n_rx, n_tx])
+    if long > 8 * short and (long > _MANY_ANTENNAS or (long > 100 and long % 50 == 0)):
+        cause = f"the axis of length {long} looks like a count of draws"
+        if short >= 4:  # as a flattened 2 x 2 matrix is
+            cause += f". If that of length {short} holds flattened matrices, it must be reshaped first"
+            if n_tx > _MANY_ANTENNAS and len(shape) == 2:  # so many streams would also take very long
+                raise ValueError(f"the array is {size_text(shape)}, and {cause}; if not, give axes (--axes)")
+        return cause, tuple("rx" if (size, role != "draw") == (short, True) else "draw" for size, role in zip(*layout))
+    if n_tx >= 1.5 * n_rx:
+        return "the receiver is usually the end with more antennas", _order(shape, draws_last=reader.matlab)
+    return "", ()
 
 
-def advice_on_axes(reader: FileReader, arrays: list[FoundItem], doubted: Shape = ()) -> str:
-    """The end of a message: the likeliest orders of axes, each with the shape that it leads to."""
-    item = max((found.item for found in arrays), key=lambda item: len(item.shape))
-    readings: dict[Shape, tuple[Order, Shape]] = {}
-    for order in _orders(item, reader):
-        with suppress(ValueError):  # what would be refused is not offered
-            draws, n_rx, n_tx = size = joined_size(arrays, order, reader.matlab)
-            if size != doubted and _is_plausible(order, size, item, reader.matlab):
-                readings.setdefault((draws, n_rx * n_tx), (order, size))  # and not its transpose as well
-    likely = [(order, size) for order, size in readings.values() if size[1] <= _MANY_ANTENNAS] or [*readings.values()]
-    likely.sort(key=lambda reading: _faults(reading, item, reader))
-    offers = [f"axes={','.join(order)!r} for {size_text(size)}" for order, size in likely[:_MOST_OFFERED]]
-    return f"; as (draw, rx, tx), try {', or '.join(offers)} (--axes)" if offers else ""
-
-
-def _is_plausible(order: Order, size: Shape, item: FileItem, matlab: bool) -> bool:
-    """Whether a reading agrees with the file's own names, and would draw no warning if it were assumed."""
-    as_stated = all(role in ("", name) for role, name in zip(stated_roles(item), order))
-    as_matlab = matlab and order[:2] == ("rx", "tx")
-    return as_stated and not _oddity(size, draws_last=False) and not _oddity(size, as_matlab)
-
-
-def _faults(reading: tuple[Order, Shape], item: FileItem, reader: FileReader) -> tuple[bool, bool]:
-    """What speaks against an order that is not the customary one: a lone antenna, or fewer draws than antennas."""
-    order, (draws, n_rx, n_tx) = reading
-    if order in (*_SIONNA, usual_order(item, reader.matlab)):
-        return False, False
-    return 1 in (n_rx, n_tx), 1 < draws < n_rx and not reader.from_python  # there, few draws often come first
-
-
-def _possible_parts(item: FileItem, shape: Shape) -> list[int]:
-    """Which of the last and the first axis could hold real and imaginary parts."""
-    return [end for end in (-1, 0) if item.kind == "real" and len(shape) > 2 and shape[end] == 2]
-
-
-def _orders(item: FileItem, reader: FileReader) -> Iterator[Order]:
-    """The orders in which people store an array of this shape, the commonest first."""
-    shape = trimmed(item.shape, 2) if reader.matlab else item.shape
-    draws_last = reader.matlab and not reader.from_python
-    for end in _possible_parts(item, shape):
-        for order in _arrangements(shape[:-1] if end else shape[1:], draws_last):
-            yield (*order, "complex") if end else ("complex", *order)
-    if item.dimensions:
-        yield usual_order(item, reader.matlab)
-    yield from _arrangements(shape, draws_last)
-
-
-def _arrangements(shape: Shape, draws_last: bool) -> Iterator[Order]:
-    """Sionna's orders, those in which rx and tx are neighbours, and that of one user's snapshots."""
-    yield from (order for order in _SIONNA if len(order) == len(shape))
-    axes = range(len(shape))
-    for some in [axis for axis in axes if shape[axis] > 1], axes:
-        pairs = list(pairwise(some if draws_last else some[::-1]))
-        for pair in pairs[:1] + pairs[-1:] + pairs[1:-1]:  # at the usual end, at the other end, and in between
-            for rx, tx in sorted(pair), sorted(pair, reverse=True):
-                yield tuple({rx: "rx", tx: "tx"}.get(axis, "draw") for axis in axes)
-    if len(shape) in (1, 2):
-        yield tuple("rx" if axis == shape.index(min(shape)) else "draw" for axis in axes)
+def _order(shape: Shape, draws_last: bool) -> Order:
+    """The order with the draws at one end, and the receiver on the longer of the two axes at the other."""
+    first, second = shape[:2] if draws_last else shape[-2:]
+    antennas, draws = ("rx", "tx") if first >= second else ("tx", "rx"), ("draw",) * (len(shape) - 2)
+    return antennas + draws if draws_last else draws + antennas

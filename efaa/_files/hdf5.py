@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.netcdf import decoded
-from efaa._files.reader import FileItem, FileReader, FileRefusal, Members, kind_of, plain_numbers
+from efaa._files.netcdf import decoded, labels_of
+from efaa._files.reader import FileItem, FileReader, FileRefusal, Members, as_name, kind_of, plain_numbers
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_MARKS = (b"\0\2IM", b"\2\0MI")
@@ -24,9 +24,12 @@ class Hdf5(FileReader):
     """A group is a struct. MATLAB reverses the axes of every array, and stores a cell as a reference."""
 
     @staticmethod
-    def recognises(start: bytes) -> bool:
-        signed = any(start.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096))
-        return signed or start[124:128] in _MATLAB_MARKS
+    def recognises(start: bytes, stream: IO[bytes]) -> bool:
+        for offset in 0, *(2**k for k in range(9, stream.seek(0, io.SEEK_END).bit_length())):  # after any user block
+            stream.seek(offset)
+            if stream.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+        return start[124:128] in _MATLAB_MARKS
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         header = stream.read(128)
@@ -67,7 +70,7 @@ class Hdf5(FileReader):
     def _fields(self, group: h5py.Group) -> Members:
         for name in group.id:
             if not (self.matlab and name.startswith(b"#")):  # MATLAB's own bookkeeping
-                yield _text(name), self._describe(group[name]) if _is_stored(group, name) else FileItem("link")
+                yield as_name(name), self._describe(group[name]) if _is_stored(group, name) else FileItem("link")
 
     def _describe(self, node: Any) -> FileItem:
         if isinstance(node, h5py.Group):
@@ -77,8 +80,8 @@ class Hdf5(FileReader):
         if node.external or node.is_virtual:
             return FileItem("external data")
         if not self.matlab:
-            return FileItem(_kind(node), node.shape, node, _dimensions(node))
-        kind = _text(node.attrs.get("MATLAB_class", "double"))
+            return FileItem(_kind(node), node.shape, node, *_dimensions(node))
+        kind = as_name(node.attrs.get("MATLAB_class", "double"))
         if node.attrs.get("MATLAB_empty", 0):
             return FileItem("char" if kind == "char" else "real", (0, 0))
         if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
@@ -94,7 +97,7 @@ class Hdf5(FileReader):
             raise FileRefusal("Octave's own kind of HDF5 is not read; use save -v7")
         if "MATLAB_sparse" in group.attrs:
             return FileItem("sparse")
-        if _text(group.attrs.get("MATLAB_class")) == "function_handle":
+        if as_name(group.attrs.get("MATLAB_class")) == "function_handle":
             return FileItem("function")
         name = next(iter(group.id), None)
         first = group[name] if self.matlab and name and _is_stored(group, name) else None
@@ -103,27 +106,21 @@ class Hdf5(FileReader):
         return FileItem("struct", place=group)
 
 
-def _text(name: Any) -> str:
-    """A name as text. Most programs store it as UTF-8, and older ones as Latin-1."""
-    try:
-        return name.decode() if isinstance(name, bytes) else str(name)
-    except UnicodeDecodeError:
-        return name.decode("latin-1")
-
-
 def _is_stored(group: h5py.Group, name: bytes) -> bool:
     return group.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
 
 
-def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
-    """The names of the axes. netCDF-4 attaches to each axis a dataset that bears its name."""
-    if "DIMENSION_LIST" not in dataset.attrs:
-        return ()
-    names = [""] * dataset.ndim
-    for axis, attached in enumerate(dataset.attrs["DIMENSION_LIST"]):
+def _dimensions(dataset: h5py.Dataset) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the axes, and their labels. netCDF-4 attaches to each axis a dataset that bears both."""
+    names, labels = [""] * dataset.ndim, [""] * dataset.ndim
+    for axis, name in zip(range(dataset.ndim), dataset.attrs.get("DIMENSION_LABELS", ())):
+        names[axis] = as_name(name)
+    for axis, attached in enumerate(dataset.attrs.get("DIMENSION_LIST", ())):
         with suppress(LookupError, ValueError):  # an axis may have none, or have lost it when it was copied
-            names[axis] = _text(dataset.file[attached[0]].name).rpartition("/")[2]
-    return tuple(names)
+            scale = dataset.file[attached[0]]
+            names[axis] = as_name(scale.name).rpartition("/")[2]
+            labels[axis] = "" if scale.external or scale.is_virtual else labels_of(scale)
+    return (tuple(names), tuple(labels)) if "DIMENSION_LIST" in dataset.attrs or any(names) else ((), ())
 
 
 def _kind(dataset: h5py.Dataset) -> str:

@@ -2,6 +2,8 @@
 
 import os
 import reprlib
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -22,6 +24,8 @@ from efaa._files.text import TextTable
 from efaa._files.variables import ChosenVariable, choose
 from efaa._link.matrices import POWER_CONTROLS, normalised
 
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 # The first that recognises a file reads it.
 READERS: tuple[type[FileReader], ...] = (Npy, Npz, Netcdf, Matlab5, Hdf5, Matlab4, Octave, TextTable)
 _GIVE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
@@ -35,25 +39,26 @@ _OTHER_FORMATS = {
 
 
 def load_channel(
-    path: str | os.PathLike[str], *, variable: str | None = None, axes: str | None = None, normalise: str | None = None
+    path: Paths, *, variable: str | None = None, axes: str | None = None, normalise: str | None = None
 ) -> NDArray[np.complex128]:
-    """Read one channel matrix, or a stack of them, from a file.
+    """Read one channel matrix, or a stack of them, from a file or from several.
 
     Parameters
     ----------
-    path : str or path-like
+    path
         A file from NumPy (``.npy``, ``.npz``), MATLAB (v4 to v7.3) or Octave, an HDF5 or netCDF file, or a CSV
         or text file of one matrix, with entries such as ``0.1+2.1i`` or ``(0.1+2.1j)``. Nothing is unpickled.
-    variable : str, optional
+        Or a list of files with the same numbers of antennas, whose draws are joined in order.
+    variable
         The array to read: ``"H"``, a field ``"chan.H"``, a cell ``"H{1}"``, a field of every cell
         ``"user{:}.channel"``, or ``"group/H"``. Two, as in ``"H_r,H_i"``, are the real and imaginary parts.
         Several cells are joined as draws. It is needed only if several arrays could be the channel.
-    axes : str, optional
+    axes
         A name for each axis in the file, or in each cell: ``rx``, ``tx``, ``draw``, or ``complex`` for real and
         imaginary parts. Axes with one name are merged, the first varying slowest. Without ``tx`` or ``rx``, that
         end has one antenna. By default, a netCDF file's own names apply. Otherwise a matrix is ``"rx,tx"``, and
         three axes are ``"rx,tx,draw"`` from MATLAB and Octave, and else ``"draw,rx,tx"``.
-    normalise : str, optional
+    normalise
         Power control. ``"draw"`` scales each matrix, and ``"stream"`` each column of each matrix, so that the mean
         of its ``|h|²`` is 1. A matrix or a column of zeros stays so.
 
@@ -65,12 +70,8 @@ def load_channel(
     Raises
     ------
     ValueError
-        If the file is damaged or ambiguous, or the channel is empty, all zero, not finite, or larger
-        than 4096 antennas a side or ``2**26`` entries. A text file may have up to 64 MiB.
-    TypeError
-        If an argument has the wrong type.
-    OSError
-        If the file cannot be opened.
+        If a file is damaged or ambiguous, or its channel is empty, all zero, not finite, or larger than 4096 antennas
+        a side or ``2**26`` entries. A file that cannot be opened raises ``OSError``.
 
     Warns
     -----
@@ -91,7 +92,7 @@ def load_channel(
     (1+2j)
     """
     reading = read_channel(path, variable, axes, normalise)
-    warn(f"{os.fspath(path)}: {doubt}" for doubt in reading.doubts)
+    warn(f"{os.fspath(path)}: {doubt}" if isinstance(path, str | os.PathLike) else doubt for doubt in reading.doubts)
     return reading.channel
 
 
@@ -108,7 +109,7 @@ class ChannelReading(NamedTuple):
 
 
 def read_channel(
-    path: str | os.PathLike[str], variable: str | None = None, axes: str | None = None, normalise: str | None = None
+    path: Paths, variable: str | None = None, axes: str | None = None, normalise: str | None = None
 ) -> ChannelReading:
     """As :func:`efaa.load_channel`, but return the ``channel``, the ``variable`` that was read, and any ``doubts``.
 
@@ -119,23 +120,42 @@ def read_channel(
     H
     """
     kind = None if normalise is None else check.spelling("normalise", normalise, POWER_CONTROLS)
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a path; got {reprlib.repr(path)}")
+    paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise TypeError(f"path must be a string or a path, or a list of some; got {reprlib.repr(path)}")
     for name, value in ("variable", variable), ("axes", axes):
         if not isinstance(value, str | None):
             raise TypeError(f"{name} must be a string or None; got {reprlib.repr(value)}")
-    file = Path(os.path.expanduser(path))
+    readings, draws = [], 0
+    for file in paths:
+        readings.append(reading := _read_file(Path(os.path.expanduser(file)), variable, axes))
+        check.channel_size(draws := draws + len(reading.channel), *reading.channel.shape[1:])
+    channel, names, doubts = reading if len(paths) == 1 else _one_after_another(paths, readings)
+    return ChannelReading(normalised(channel, kind) if kind else channel, names, doubts + _doubts_on_draws(channel))
+
+
+def _read_file(file: Path, variable: str | None, axes: str | None) -> ChannelReading:
     try:
         order = parse_axes(axes)
         with ExitStack() as cleanup, np.errstate(all="ignore"):
             reader = _reader(cleanup.enter_context(_open(file)), cleanup)
             choice = choose(reader, variable, order)
             stacks = _stacks(reader, choice, order)
-        channel = _joined(stacks)
+        return ChannelReading(_joined(stacks), choice.variable, choice.doubts)
     except ValueError as error:
         raise ValueError(" ".join(f"{file}: {error}".splitlines())) from error.__cause__
-    doubts = choice.doubts + _doubts_on_draws(channel)
-    return ChannelReading(normalised(channel, kind) if kind else channel, choice.variable, doubts)
+
+
+def _one_after_another(files: list[Any], readings: list[ChannelReading]) -> ChannelReading:
+    """Join the draws of several files. A doubt that they share is given once, for the first of them."""
+    sizes, doubts = [size_text(reading.channel.shape[1:]) for reading in readings], dict[str, Any]()
+    ((usual, _),) = Counter(sizes).most_common(1)
+    for file, size, reading in zip(files, sizes, readings):
+        if size != usual:
+            raise ValueError(f"{file}: its matrices are {size}, but those of {files[sizes.index(usual)]} are {usual}")
+        doubts |= {doubt: f"{file}: {doubt}" for doubt in reading.doubts if doubt not in doubts}
+    names = ", ".join(dict.fromkeys(reading.variable for reading in readings if reading.variable))
+    return ChannelReading(np.concatenate([reading.channel for reading in readings]), names, list(doubts.values()))
 
 
 def _open(file: Path) -> IO[bytes]:
@@ -150,14 +170,14 @@ def _open(file: Path) -> IO[bytes]:
 def _reader(stream: IO[bytes], cleanup: ExitStack) -> FileReader:
     """Return the reader that the file's first bytes call for."""
     start = stream.read(8192)
-    stream.seek(0)
     if not start:
         raise ValueError("the file is empty; save or copy it again")
     with damage_reported():
         if len(start) < 128 and b"MATLAB 5.0 MAT-file".startswith(start[:19].replace(b"7.3", b"5.0")):
             raise EOFError("it ends within its header")
         for reader in READERS:
-            if reader.recognises(start):
+            if reader.recognises(start, stream):
+                stream.seek(0)
                 return reader(stream, cleanup)
     unknown = f"in an unknown format; {_GIVE}, or copy it again if it is one"
     form = next((words for magic, words in _OTHER_FORMATS.items() if start.startswith(magic)), unknown)

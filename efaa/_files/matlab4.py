@@ -31,7 +31,7 @@ class Matlab4(FileReader):
     matlab = True
 
     @staticmethod
-    def recognises(start: bytes) -> bool:
+    def recognises(start: bytes, stream: IO[bytes]) -> bool:
         return _header(start) is not None
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:

@@ -42,7 +42,7 @@ class Matlab5(FileReader):
     matlab = True
 
     @staticmethod
-    def recognises(start: bytes) -> bool:
+    def recognises(start: bytes, stream: IO[bytes]) -> bool:
         return start[124:128] in (b"\0\1IM", b"\1\0MI")
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:

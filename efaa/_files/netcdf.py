@@ -10,10 +10,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._files.reader import FileItem, FileReader, FileRefusal, kind_of
+from efaa._files.reader import FileItem, FileReader, FileRefusal, as_name, kind_of
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
-_UNWRITTEN = 9.969209968386869e36  # netCDF's mark in floating-point entries that were never written
+# netCDF's marks in entries that were never written. Bytes have none, and a _FillValue replaces those of integers.
+_UNWRITTEN = {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63, "u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+_UNWRITTEN_FLOAT = 9.969209968386869e36
 
 
 class Netcdf(FileReader):
@@ -24,8 +26,10 @@ class Netcdf(FileReader):
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         file = _opened(stream.name)
         cleanup.callback(_close, file)
-        fields = [(name, FileItem(kind_of(v.dtype), v.shape, v, v.dims)) for name, v in file.variables.items()]
-        self.root = FileItem("struct", place=fields)
+        self.root, variables = FileItem("struct", place=[]), file.variables
+        for name, v in variables.items():
+            labels = tuple(labels_of(variables[axis]) if axis in variables else "" for axis in v.dims)
+            self.root.place.append((name, FileItem(kind_of(v.dtype), v.shape, v, v.dims, labels)))
 
     def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         return [decoded(item.place.values, item.place.attrs) for item in items]
@@ -51,6 +55,14 @@ def _close(file: Any) -> None:
         file.close()
 
 
+def labels_of(coordinate: Any) -> str:
+    """The two words that label an axis, joined by a comma. There are none if it has numbers, or another length."""
+    if coordinate.shape[:1] != (2,) or coordinate.dtype.kind not in "SUO" or coordinate.nbytes > 1000:
+        return ""
+    words = ["".join(map(as_name, np.ravel(word))) for word in np.asarray(coordinate)]  # letter by letter, or whole
+    return ",".join(map(str.strip, words))
+
+
 def decoded(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
     """The values that stored numbers stand for, once xarray has applied their scale and offset."""
     import xarray as xr
@@ -59,7 +71,8 @@ def decoded(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]
     variable = xr.Variable([f"axis {axis}" for axis in range(stored.ndim)], stored, packing)
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):  # on the style of the attributes
         values = xr.decode_cf(xr.Dataset({"H": variable}))["H"].values
-    missing = np.isnan(values) | (stored.real == _UNWRITTEN)
+    mark = np.nan if "_FillValue" in packing else _UNWRITTEN.get(stored.dtype.str[1:], np.nan)
+    missing = np.isnan(values) | (stored.real == _UNWRITTEN_FLOAT) | (stored == mark)
     if missing.any():
         where = tuple(map(int, np.unravel_index(missing.argmax(), stored.shape)))
         raise FileRefusal(

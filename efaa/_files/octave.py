@@ -35,7 +35,7 @@ class Octave(FileReader):
     matlab = True
 
     @staticmethod
-    def recognises(start: bytes) -> bool:
+    def recognises(start: bytes, stream: IO[bytes]) -> bool:
         text = decode(start)
         return bool(_SIGNED.match(text) or _SIZED.search(text))
 

@@ -25,6 +25,7 @@ class FileItem(NamedTuple):
     shape: Shape = ()
     place: Any = None  # whatever its reader needs to find it again
     dimensions: tuple[str, ...] = ()  # the names of its axes, if the format has any
+    labels: tuple[str, ...] = ()  # of the two places on each axis of length 2, such as "real,imag", if it has any
 
     @property
     def numeric(self) -> bool:
@@ -50,8 +51,8 @@ class FileReader(ABC):
     _visits = 0
 
     @classmethod
-    def recognises(cls, start: bytes) -> bool:
-        """Whether a file with these first 8 KiB is in this format."""
+    def recognises(cls, start: bytes, stream: IO[bytes]) -> bool:
+        """Whether a file is in this format. Its first 8 KiB, the ``start``, nearly always tell."""
         return start.startswith(cls.magic)
 
     @abstractmethod
@@ -104,6 +105,14 @@ def kind_of(dtype: np.dtype[Any]) -> str:
         return "complex" if all(dtype[name].kind in "iuf" for name in names) else "record"
     words = {"i": "real", "u": "real", "f": "real", "c": "complex", "S": "char", "U": "char", "V": "record"}
     return words.get(dtype.kind, dtype.name)
+
+
+def as_name(name: Any) -> str:
+    """A name as text. Most programs store it as UTF-8, and older ones as Latin-1."""
+    try:
+        return name.decode() if isinstance(name, bytes) else str(name)
+    except UnicodeDecodeError:
+        return name.decode("latin-1")
 
 
 def plain_numbers(array: NDArray[Any]) -> NDArray[Any]:

@@ -25,19 +25,26 @@ class TextTable(FileReader):
     """A table with a row for each receive antenna."""
 
     @staticmethod
-    def recognises(start: bytes) -> bool:
+    def recognises(start: bytes, stream: IO[bytes]) -> bool:
         return not is_binary(decode(start))
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
-        matrix = _read_matrix(stream)
+        matrix = _read_matrix(*read_rows(stream))
         self.root = FileItem("complex", matrix.shape, matrix)
 
     def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
         return [self.root.place]
 
 
-def _read_matrix(stream: IO[bytes]) -> NDArray[np.complex128]:
-    rows, comments, delimiter = read_rows(stream)
+def read_code(path: str) -> NDArray[Any]:
+    """The base matrix of a code, or its table of shifts, in which a dash may stand for the -1 of a blank."""
+    with open(path, "rb") as stream:
+        rows, comments, delimiter = read_rows(stream)
+    filled = [TextRow(line, ["-1" if field in ("-", "—") else field for field in fields]) for line, fields in rows]
+    return np.real_if_close(_read_matrix(filled, comments, delimiter))
+
+
+def _read_matrix(rows: list[TextRow], comments: dict[int, str], delimiter: str) -> NDArray[np.complex128]:
     rows, remarks = _without_remarks(rows)
     titles, body = _body(rows)
     header = _header(titles, body, delimiter) or _commented_header(comments, body, delimiter)

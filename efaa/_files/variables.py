@@ -4,13 +4,12 @@ import math
 import re
 import reprlib
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import islice, permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from efaa._files.axes import AxesMisfit, Order, advice_on_axes, doubts_on_axes, joined_size
+from efaa._files.axes import Order, check_axes
 from efaa._files.reader import MOST_SHOWN, FileItem, FileReader, FileRefusal, FoundItem, listing, size_text
 
 _REMEDIES = {
@@ -41,12 +40,10 @@ def choose(reader: FileReader, variable: str | None, order: Order) -> ChosenVari
     try:
         choice = _likeliest(reader) if variable is None else _named(reader, variable)
         _check_types(reader, choice.arrays)
-        joined_size(choice.arrays, order, reader.matlab)
     except NotInFile as error:
-        raise ValueError(f"{error}; {_what_to_try(reader, order)}") from None
-    except AxesMisfit as error:
-        raise ValueError(f"{error}{advice_on_axes(reader, choice.arrays)}") from None
-    return choice if order else choice._replace(doubts=choice.doubts + doubts_on_axes(reader, choice.arrays))
+        entries = sorted(survey(reader), key=lambda entry: not entry.is_matrix)
+        raise ValueError(f"{error}; the file holds {listing(entries) or 'no arrays'}{_advice(entries)}") from None
+    return choice._replace(doubts=choice.doubts + check_axes(reader, choice.arrays, order))
 
 
 def _likeliest(reader: FileReader) -> ChosenVariable:
@@ -92,23 +89,6 @@ def _check_types(reader: FileReader, arrays: list[FoundItem]) -> None:
         if not found.item.numeric:
             error = NotInFile if reader.root.kind == "struct" and not index else ValueError
             raise error(f"{found.subject} is of type {kind}, not a numeric array{_REMEDIES.get(kind, others)}")
-
-
-def _what_to_try(reader: FileReader, order: Order) -> str:
-    """The contents of the file, the variable to try first, and the axes that it needs."""
-    entries = sorted(survey(reader), key=lambda entry: not entry.is_matrix)
-    holds = f"the file holds {listing(entries) or 'no arrays'}"
-    if (variable := suggestion(entries)) is None:
-        return holds
-    advice = ""
-    with suppress(ValueError):  # any other fault is reported when that variable is asked for
-        arrays = _named(reader, variable).arrays
-        _check_types(reader, arrays)
-        try:
-            joined_size(arrays, order, reader.matlab)
-        except AxesMisfit:
-            advice = advice_on_axes(reader, arrays)
-    return f"{holds}; try variable={variable!r} (--variable){advice}"
 
 
 # ---- Following a ``variable`` such as ``user{:}.channel`` to the arrays that it names ----
@@ -277,13 +257,14 @@ def candidates(entries: Sequence[ContentsEntry]) -> list[ContentsEntry]:
     return vectors + [entry for entry in entries if entry.item.kind not in _NEVER_A_CHANNEL]
 
 
-def suggestion(entries: Sequence[ContentsEntry]) -> str | None:
-    """The variable to try first, which may be a real and an imaginary part together."""
+def _advice(entries: Sequence[ContentsEntry]) -> str:
+    """The end of a refusal. It names a variable only if that alone is complex, or is a real and an imaginary part."""
     arrays = [entry for entry in entries if entry.item.numeric and (entry.is_matrix or entry.is_vector)]
-    for real, imaginary in permutations(arrays[:100], 2):
-        if _are_parts(real, imaginary):
-            return f"{real.variable},{imaginary.variable}"
-    return max(arrays, key=lambda entry: (entry.is_matrix, entry.item.kind == "complex")).variable if arrays else None
+    likely = [entry.variable for entry in arrays if entry.item.kind == "complex"]
+    likely += [f"{a.variable},{b.variable}" for a, b in permutations(arrays[:100], 2) if _are_parts(a, b)]
+    if len(likely) == 1:
+        return f"; try variable={likely[0]!r} (--variable)"
+    return "; if one of them is the channel, name it with variable (--variable)" if arrays else ""
 
 
 def _are_parts(real: ContentsEntry, imaginary: ContentsEntry) -> bool:

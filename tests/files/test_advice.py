@@ -1,4 +1,4 @@
-"""Warnings about the order of axes, and the other orders that messages offer."""
+"""Warnings about the order of axes, and the likelier order that a message offers."""
 
 import re
 import warnings
@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from efaa import load_channel
 from efaa._files.load import read_channel
-from tests.files.helpers import cell, offers, save_mat, save_v73
+from tests.files.helpers import cell, offers, refused, save_mat, save_v73
 
 
 @pytest.fixture
@@ -50,7 +50,13 @@ def message(path):
         ((1101, 2, 3), complex, "mat", "draw,tx,rx"),
         ((8, 4, 30), complex, "npy", "rx,tx,draw"),
         ((4, 64), complex, "npy", "tx,rx"),
-        ((4, 900), complex, "npy", "rx,draw"),
+        ((3, 900), complex, "npy", "rx,draw"),
+        ((1000, 8), complex, "mat", "draw,rx"),
+        ((731, 64), complex, "npy", "draw,rx"),
+        ((200, 4), complex, "npy", "draw,rx"),
+        ((6, 500, 8), complex, "npy", "draw,draw,rx"),
+        ((768, 192), complex, "npy", None),
+        ((256, 16), complex, "mat", None),
         ((2, 3, 30), complex, "mat", "tx,rx,draw"),
         ((12, 4, 64), complex, "scipy", "draw,tx,rx"),
         ((5, 8, 3), complex, "scipy", "draw,rx,tx"),
@@ -84,24 +90,35 @@ def test_shapes_that_look_misread(save, shape, kind, writer, axes):
 @pytest.mark.parametrize(
     ("shape", "writer", "axes", "size"),
     [
-        ((1, 16, 4, 1, 2, 12), "npy", "draw,rx,tx,tx,draw,draw", (24, 16, 4)),
-        ((1, 8, 1, 1, 2, 12), "npy", "draw,rx,tx,tx,draw,draw", (24, 8, 1)),
-        ((3, 1, 8, 2, 2, 2, 5), "scipy", "draw,draw,rx,tx,tx,draw,draw", (30, 8, 4)),
-        ((1, 50, 4, 24), "mat", "draw,draw,tx,rx", (50, 24, 4)),
-        ((16, 4, 3, 10), "mat", "rx,tx,draw,draw", (30, 16, 4)),
-        ((4, 16, 3, 10), "mat", "tx,rx,draw,draw", (30, 16, 4)),
-        ((10, 3, 16, 4), "npy", "draw,draw,rx,tx", (30, 16, 4)),
-        ((300, 8, 2, 270), "npy", "draw,rx,tx,draw", (81000, 8, 2)),
-        ((4, 5000), "npy", "rx,draw", (5000, 4, 1)),
+        ((2, 5000), "npy", "rx,draw", (5000, 2, 1)),
         ((5000, 4), "mat", "draw,rx", (5000, 4, 1)),
         ((5000, 8, 2), "mat", "draw,rx,tx", (5000, 8, 2)),
-        ((8,), "npy", "rx", (1, 8, 1)),
     ],
 )
-def test_the_first_offer_of_a_refusal(save, shape, writer, axes, size):
+def test_the_offer_for_an_axis_that_is_too_long(save, shape, writer, axes, size):
     with pytest.raises(ValueError) as caught:
         load_channel(save(np.ones(shape, "c8"), writer))
     assert next(iter(offers(caught.value).items())) == (axes, size)
+
+
+@pytest.mark.parametrize("shape", [(4, 3000), (4, 5000), (64, 1000)])
+def test_an_axis_of_flattened_matrices_is_refused_without_a_guess(save, shape):
+    path = save(np.ones(shape, "c8"), "mat")
+    refused(path, "^(?!.*axes=).*flattened matrices, it must be reshaped first")
+    assert load_channel(path, axes="rx,draw").shape == (shape[1], shape[0], 1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "named"),
+    [
+        ((1, 16, 4, 1, 2, 12), ["draw,rx,tx,tx,draw,draw"]),
+        ((3, 1, 8, 2, 2, 2, 5), ["draw,draw,rx,tx,tx,draw,draw"]),
+        ((16, 4, 3, 10), []),
+    ],
+)
+def test_no_order_is_guessed_for_many_axes_but_sionnas_is_named(save, shape, named):
+    said = message(save(np.ones(shape, "c8"), "npy"))
+    assert "rx, tx, draw or complex" in said and re.findall("axes='(.*?)'", said) == named
 
 
 def test_an_offer_counts_the_draws_of_all_cells(save):
@@ -110,22 +127,17 @@ def test_an_offer_counts_the_draws_of_all_cells(save):
 
 
 @pytest.mark.parametrize("writer", ["npy", "mat", "scipy"])
-def test_every_offer_gives_the_shape_it_shows_and_draws_no_warning(save, writer):
+def test_every_offer_gives_the_shape_it_shows(save, writer):
     rng, followed = np.random.default_rng(3), 0
     for _ in range(90):
-        shape = rng.choice([1, 1, 2, 2, 3, 4, 8, 12, 50, 64, 300, 5000], rng.integers(1, 8))
+        shape = rng.choice([1, 1, 2, 2, 3, 4, 8, 12, 50, 64, 300, 5000], rng.integers(2, 4))
         if np.prod(shape, dtype=float) > 30_000:
             continue
         path = save(np.ones(shape, rng.choice(["f4", "c8"])), writer)
         offered = offers(message(path))
-        assert len(set(offered.values())) == len(offered) <= 3
+        assert len(offered) <= 1
         for axes, size in offered.items():
             reading = read_channel(path, axes=axes)
             assert reading.channel.shape == size and not reading.doubts
-            np.save(path.with_name("clean.npy"), reading.channel)
-            assert not message(path.with_name("clean.npy"))
-            if writer != "npy" and axes.startswith("rx,tx"):
-                again = save_mat(path.with_name("clean.mat"), "v6", {"H": reading.channel.transpose(1, 2, 0)})
-                assert not message(again)
             followed += 1
-    assert followed > 30
+    assert followed > 20

@@ -91,9 +91,6 @@ def test_a_list_of_snrs_is_not_read_while_the_channel_may_be_out_of_reach(tmp_pa
         ({"H_r": MATLAB_STACK.real, "H_i": MATLAB_STACK.imag}, STACK),
         ({"s": {"imag": H.imag, "real": H.real}}, STACK[:1]),
         ({"s": {"positions": np.eye(3), "H": H}}, STACK[:1]),
-        ({"H": STACK[:4].reshape(2, 2, 3, 2).transpose(2, 3, 0, 1)}, STACK[:4]),
-        ({"H": STACK[:4].reshape(2, 2, 3, 2).transpose(2, 3, 0, 1), "ber": np.eye(2)}, STACK[:4]),
-        ({"H": np.stack([MATLAB_STACK.real, MATLAB_STACK.imag], axis=-1)}, STACK),
     ],
 )
 def test_the_arguments_that_a_refusal_offers_read_the_file(mat, variables, expected):
@@ -101,6 +98,20 @@ def test_the_arguments_that_a_refusal_offers_read_the_file(mat, variables, expec
         load_channel(mat(**variables))
     offered = dict(reversed(re.findall(r"(variable|axes)='(.*?)'", str(caught.value))))  # the first of each
     assert_array_equal(load_channel(mat(**variables), **offered), expected)
+
+
+def test_no_variable_is_recommended_unless_it_alone_is_complex(mat):
+    for fields in {"grid": H.real, "power": H.imag}, {"up": H, "down": H, "grid": H.real}:
+        refused(mat(rays=fields), "^(?!.*variable=).*holds .*'rays.grid'.*name it with variable")
+
+
+@pytest.mark.parametrize("size", [512, 8192, 2**20])
+def test_hdf5_is_found_behind_a_user_block_of_any_size(tmp_path, size):
+    with h5py.File(tmp_path / "h.h5", "w", userblock_size=size) as file:
+        file["H"] = STACK
+    with open(tmp_path / "h.h5", "r+b") as file:
+        file.write(b"1 2\n" * (size // 4))  # which is no table of ours
+    assert_array_equal(load_channel(tmp_path / "h.h5"), STACK)
 
 
 def test_the_layout_of_sionna_against_plain_loops(npy):

@@ -41,7 +41,7 @@ def test_numpy_axes(npy):
     assert_array_equal(load_channel(npy(STACK[0].T), axes="tx,rx"), STACK[:1])
     assert_array_equal(load_channel(npy(STACK.transpose(2, 0, 1)), axes="TX, draw, rx"), STACK)
     refused(npy(STACK), "is 5 x 3 x 2, which axes 'tx,rx' does not fit", axes="tx,rx")
-    refused(npy(STACK[0]), "try axes='rx,tx'", axes="tx,rx,draw")
+    refused(npy(STACK[0]), "is 3 x 2, which axes 'tx,rx,draw' does not fit", axes="tx,rx,draw")
     assert_array_equal(load_channel(npy(STACK[:, :, 0].T), axes="rx,draw"), STACK[:, :, :1])
     assert_array_equal(load_channel(npy(STACK[:, 0]), axes="draw,tx"), STACK[:, :1])
 

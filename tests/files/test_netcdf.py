@@ -53,6 +53,14 @@ def test_entries_that_were_never_written_are_missing(nc, dtype):
     refused(nc({"H": (AXES, values)}, encoding={"H": {"_FillValue": None}}), r"\(4, 0, 0\), from 0, is missing")
 
 
+@pytest.mark.parametrize(("dtype", "mark"), [("i2", -32767), ("i4", -2147483647)])
+def test_so_are_whole_numbers_unless_another_value_marks_those(nc, dtype, mark):
+    values = (1000 * STACK.real).astype(dtype)
+    values[4] = mark
+    refused(nc({"H": (AXES, values, {"scale_factor": 1e-3})}), r"\(4, 0, 0\), from 0, is missing")
+    assert_array_equal(load_channel(nc({"H": (AXES, values, {"_FillValue": np.array(mark - 1, dtype)})})), values)
+
+
 def test_real_and_imaginary_parts_among_other_things(nc):
     others = {"draw": ("draw", np.arange(5), {"units": "days since the flood"}), "site": "roof"}
     both = {"_FillValue": -1e3, "missing_value": -2e3}
@@ -74,15 +82,48 @@ def test_real_and_imaginary_parts_among_other_things(nc):
         ("tx rx", (8, 2), "tx,rx"),
         ("rx draw", (4, 50), "rx,draw"),
         ("N_TX numRx path", (8, 2, 3), "tx,rx,draw"),
-        ("antenna user Subcarriers", (8, 4, 3), "rx,tx,draw"),
-        ("tx_ant a b", (3, 5, 4), "tx,draw,rx"),
+        ("time Nt Nr", (5, 3, 4), "draw,tx,rx"),
+        ("n_t n_r", (4, 3), "tx,rx"),
         ("time receiver transmitter freq complex", (2, 4, 3, 5, 2), "draw,rx,tx,draw,complex"),
-        ("a b c", (5, 4, 3), "draw,rx,tx"),
+        ("dim_0 dim_1 dim_2", (5, 4, 3), "draw,rx,tx"),
     ],
 )
 def test_named_dimensions_give_the_order(nc, npy, dimensions, shape, axes):
     array = np.random.default_rng(0).normal(size=shape)
     assert_array_equal(load_channel(nc({"H": (dimensions.split(), array)})), load_channel(npy(array), axes=axes))
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "axes", "unknown"),
+    [
+        ("antenna user freq", "rx,tx,draw", "antenna"),
+        ("tx_ant a b", "tx,draw,rx", "a"),
+        ("time ue bs", "draw,rx,tx", "ue"),
+    ],
+)
+def test_names_that_are_not_understood_get_a_warning(nc, npy, dimensions, axes, unknown):
+    array = np.random.default_rng(0).normal(size=(4, 4, 4))
+    with pytest.warns(UserWarning, match=f"the axis named '{unknown}'.*axes='{axes}' ends this warning"):
+        assert_array_equal(load_channel(nc({"H": (dimensions.split(), array)})), load_channel(npy(array), axes=axes))
+
+
+def test_the_labels_that_h5py_gives_to_axes_are_names(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        for axis, name in zip(file.create_dataset("H", data=STACK.T).dims, AXES[::-1]):
+            axis.label = name
+    assert_array_equal(load_channel(tmp_path / "h.h5"), STACK)
+
+
+@pytest.mark.parametrize("name", ["complex", "part"])
+def test_a_complex_axis_must_be_labelled_real_and_then_imaginary(nc, name):
+    def labelled(*labels):
+        return nc({"H": ((*AXES, name), np.stack([STACK.real, STACK.imag], axis=-1)), name: (name, list(labels))})
+
+    options = {} if name == "complex" else {"axes": "draw,rx,tx,complex"}
+    for labels in ("real", "imag"), ("Re", "Im"), ("I", "Q"), (0, 1):
+        assert_array_equal(load_channel(labelled(*labels), **options), STACK)
+    for labels in ("magnitude", "phase"), ("imag", "real"), ("dB", "deg"):
+        refused(labelled(*labels), f"has the parts '{','.join(labels)}'", **options)
 
 
 def test_axes_overrule_the_names(nc):
@@ -91,14 +132,10 @@ def test_axes_overrule_the_names(nc):
 
 @pytest.mark.parametrize("dimensions", ["rx rx_pol tx time", "rx rx_ant tx time"])
 def test_many_axes_need_names_that_all_tell(nc, dimensions):
-    with pytest.raises(ValueError, match="need names") as caught:
-        load_channel(nc({"H": (dimensions.split(), np.ones((8, 6, 3, 5)))}))
-    assert offers(caught.value) and all(axes.endswith(",tx,draw") for axes in offers(caught.value))
+    refused(nc({"H": (dimensions.split(), np.ones((8, 6, 3, 5)))}), "need names")
 
 
 def test_names_that_leave_room_for_doubt(nc):
-    (doubt,) = read_channel(nc({"H": (("draw", "a", "b"), np.ones((5, 3, 8)))})).doubts
-    assert offers(doubt) == {"draw,tx,rx": (5, 8, 3)}
     (doubt,) = read_channel(nc({"H": (("rx", "tx", "part"), np.ones((5, 3, 2)))})).doubts
     assert offers(doubt) == {"rx,tx,complex": (1, 5, 3)}
 
