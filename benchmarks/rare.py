@@ -123,8 +123,8 @@ def _long_runs(floor: Floor, effort: int) -> np.ndarray:
     link = Link(floor.channel, seed=1000 + effort)
     simulator = Simulator(link, choose_detector("bp", link, 20, floor.damping))
     groups, searches = StackGroups(matrix_groups(link), []), [FailureSearch("settling", 0, effort)]
-    task = SplittingTask(simulator, link.noise_variance(30), groups, searches, floor.rough_ber / 3, 10**9)
-    runs = task.run(range(floor.reference_runs[effort - 1]))
+    task = SplittingTask(link.noise_variance(30), groups, searches, floor.rough_ber / 3, 10**9)
+    runs = task.run(simulator, range(floor.reference_runs[effort - 1]))
     return np.array([run.findings[0].slight + run.findings[0].gross for run in runs])
 
 

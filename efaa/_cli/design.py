@@ -146,8 +146,6 @@ def _headline(target: float, choices: list[Row], measured: bool) -> str:
 
 def _in_words(target: float, outcome: DesignOutcome) -> str:
     lines = [outcome.in_words(target)]
-    if outcome.kind == "undecided":
-        lines[0] += " A larger --max-vectors may decide it."
     if outcome.remedies:
         lines.append("At that SNR:")
     for remedy in outcome.remedies:

@@ -53,8 +53,10 @@ class BerTester:
 
     def __init__(self, channel: Any, prediction: Prediction, target: float, show: bool, **options: Any) -> None:
         self.channel, self.target, self.show = channel, target, show
-        checkpoint = options.pop("checkpoint", None)
-        self.folder = None if checkpoint is None else Path(f"{checkpoint}.rare").expanduser()
+        if target < LOWEST_BER:
+            raise ValueError(f"ber={target:g} cannot be confirmed, as we measure only down to {LOWEST_BER:g}")
+        checkpoint = check.path("checkpoint", options.pop("checkpoint", None))
+        self.folder = None if checkpoint is None else Path(f"{checkpoint}.rare")
         system = {name: prediction.attrs[name] for name in ("iterations", "modulation", "snr_definition", "seed")}
         self.options = system | {"detector": prediction.detector} | options
         self.fine = FINE_IF_COMMON if target >= COMMON else FINE

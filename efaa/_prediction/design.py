@@ -68,9 +68,10 @@ def required_snr(
     if confirm:
         show = sys.stderr.isatty() if progress is None else progress
         outcome = confirm_design(prediction, BerTester(channel, prediction, target, show, progress=progress, **given))
-        remedies = {"floor": "Try more damping, or detector='ep'", "undecided": "A larger max_vectors may decide it"}
-        if outcome.kind in remedies:
-            raise ValueError(f"{outcome.in_words(target)} {remedies[outcome.kind]}")
+        if outcome.kind == "floor":
+            raise ValueError(f"{outcome.in_words(target)} Try more damping, or detector='ep'")
+        if outcome.kind == "undecided":  # a measurement that a larger budget would help has warned of that
+            raise ValueError(outcome.in_words(target))
         return outcome.measured.snr_db
     with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
         answer = least_snr(prediction, target, bar.update)

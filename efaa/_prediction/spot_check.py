@@ -16,9 +16,9 @@ def run_briefly(prediction: Prediction, snr_db: float, iterations: int) -> Tally
     simulator = Simulator(link, choose_detector(prediction.detector, link, iterations))
     if not (vectors := int(WORK / cost_of_a_vector(simulator))):
         return None
-    with open_workers() as workers:
+    with open_workers(simulator, None, None) as workers:
         noise_variance = link.noise_variance(snr_db)
-        return workers.count(simulator, noise_variance, vectors, lambda tally: tally.failures[-1] >= ENOUGH_FAILURES)
+        return workers.count(noise_variance, vectors, lambda tally: tally.failures[-1] >= ENOUGH_FAILURES)
 
 
 def cost_of_a_vector(simulator: Simulator) -> float:

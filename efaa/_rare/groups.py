@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base import Floats, serial_blas
+from efaa._base import Floats
 from efaa._link.link import Link, Vectors
 from efaa._link.rayleigh import Rayleigh
 from efaa._rare.scores import scored, scores_for
@@ -80,8 +80,7 @@ def try_combinations(simulator: Simulator, noise_variance: float, starts: range)
     for start in starts:
         places, sent = combination_at(simulator.link, np.arange(start, min(start + starts.step, starts.stop)))
         vectors = Vectors(places, sent, np.zeros((len(sent), 2 * simulator.link.n_rx)))
-        with serial_blas():
-            scores, errors = scored(simulator, noise_variance, vectors, scores_for(simulator.detector)[-1])
+        scores, errors = scored(simulator, noise_variance, vectors, scores_for(simulator.detector)[-1])
         pieces.append(np.where(errors.any(axis=1), np.inf, scores))
     return pieces
 

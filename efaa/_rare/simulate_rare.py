@@ -18,7 +18,9 @@ from efaa._rare.estimate import Doubt, RareEstimate, RunBatch
 from efaa._rare.groups import Places, StackGroups
 from efaa._rare.scores import vectors_at_once
 from efaa._rare.splitting import FailureSearch, SplittingRun, SplittingTask, population_size
+from efaa._simulation.checkpoint import SavedPoint
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
+from efaa._simulation.simulator import Simulator
 from efaa._simulation.sweep import SnrSweep, StoppingRule
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers, open_workers
@@ -100,7 +102,8 @@ def simulate_rare(
     relative_error = check.real("relative_error", relative_error, 0, math.inf)
     lowest_ber = check.real("lowest_ber", lowest_ber, 1e-31, 0.5)
     link = Link(channel, modulation, snr_definition, seed)
-    rule = StoppingRule(_precision, 1 / relative_error, _budget(link, max_vectors), {"relative_error": relative_error})
+    budget = _budget(link, max_vectors)
+    rule = StoppingRule(_precision, 1 / relative_error, budget, {"relative_error": relative_error}, _spent)
     settings = {"estimator": "splitting", "lowest_ber": lowest_ber}
     sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings)
     warn(sweep.remarks)
@@ -108,7 +111,7 @@ def simulate_rare(
     matrix_groups = cache(partial(groups.matrix_groups, link))  # they are sorted only for splitting, and only once
     with (
         progress_bar(progress, "starting", sweep.most_vectors, " vectors") as bar,
-        open_workers(workers, executor) as pool,
+        open_workers(sweep.simulator, workers, executor) as pool,
         sweep.checkpoint,
     ):
         points = [_RarePoint(sweep, point, pool, bar, matrix_groups) for point in range(len(sweep.snr_db))]
@@ -140,6 +143,13 @@ def _precision(tally: Tally) -> float:
         return 0
     ber, low, high = tally.last
     return 2 * ber / max(high - low, 1e-9 * ber)
+
+
+def _spent(simulator: Simulator, saved: SavedPoint) -> int:
+    """The detections behind a saved point: counting, trying every combination, and the runs that it will use."""
+    runs = [run for _, _, runs in saved.batches for run in runs] + ([] if saved.suspects else list(saved.runs))
+    tried = 0 if saved.suspects is None else groups.to_enumerate(simulator)
+    return saved.tally.vectors + tried + sum(detections for detections, _ in runs)
 
 
 def _failures_are_rare(tally: Tally) -> bool:
@@ -176,8 +186,8 @@ class _RarePoint:
         elif count:
             if count > self._budget_left():
                 return False
-            run, scores = partial(groups.try_combinations, self.simulator, self.noise_variance), []
-            with closing(self.workers.in_order(run, range(0, count, vectors_at_once(self.simulator)))) as pieces:
+            starts, scores = range(0, count, vectors_at_once(self.simulator)), []
+            with closing(self.workers.in_order(groups.try_combinations, [self.noise_variance], starts)) as pieces:
                 for piece in pieces:
                     scores.append(piece)
                     self._spend(len(piece))
@@ -196,6 +206,7 @@ class _RarePoint:
         batches = [batch for batch in stored if len(batch.runs) == batch.size]
 
         latest, planned = None, estimate.first_batch(self.simulator, grouping)
+        earlier = self.checkpoint.points[self.point].earlier
         while True:
             if batches:
                 findings = estimate.findings_of(batches)
@@ -203,19 +214,22 @@ class _RarePoint:
                 latest = estimate.estimate(findings, sizes, lone_ber, self.relative_error, self.lowest)
                 if latest.is_final:
                     return latest
+                ber, low, high = latest.interval  # a later call that is content with this would have stopped here
+                earlier = max(earlier, 2 * ber / (high - low))
                 planned = estimate.next_batch(self.simulator, findings, latest.least_certain)
             was_begun = len(stored) > len(batches)
             made = self._completed(stored[-1] if was_begun else planned, batches, grouping)
             if made is None:
                 return latest
             batches.append(made)
+            self.checkpoint.update(self.point, earlier=earlier)
 
     def _stored_batches(self, grouping: StackGroups) -> list[RunBatch]:
         """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
 
         def rerun(search: FailureSearch, number: int, known_ber: float) -> SplittingRun:
-            task = SplittingTask(self.simulator, self.noise_variance, grouping, [search], known_ber, budget=2**63)
-            return task.run(range(number, number + 1))[0]
+            task = SplittingTask(self.noise_variance, grouping, [search], known_ber, budget=2**63)
+            return task.run(self.simulator, range(number, number + 1))[0]
 
         stored = self.checkpoint.points[self.point].runs
         if stored and not grouping.suspects:
@@ -230,9 +244,9 @@ class _RarePoint:
         numbers = range(first + len(batch.runs), first + batch.size)
         known_ber = max(estimate.rough_ber(estimate.findings_of(earlier)), self.lowest)
         share = self._budget_left() // len(numbers)
-        task = SplittingTask(self.simulator, self.noise_variance, grouping, batch.searches, known_ber, share)
+        task = SplittingTask(self.noise_variance, grouping, batch.searches, known_ber, share)
         cut_short = False
-        with closing(self.workers.in_order(task.run, numbers)) as runs:
+        with closing(self.workers.in_order(task.run, [], numbers)) as runs:
             for run in runs:
                 self._spend(run.detections)
                 cut_short |= not run.findings

@@ -6,14 +6,13 @@ and all move at random without falling back below the cut. Each round so halves 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efaa._base import Floats, serial_blas
+from efaa._base import Floats
 from efaa._link.link import Vectors
 from efaa._link.rayleigh import Rayleigh, generator
 from efaa._rare.groups import StackGroups, combination_at, combination_numbers, combinations
@@ -65,28 +64,25 @@ def population_size(simulator: Simulator, effort: int) -> int:
     return min(PARTICLES * 2**effort, max(fitting, PARTICLES))
 
 
-@dataclass(frozen=True)
-class SplittingTask:
-    """All that a worker needs for a run. Its draws depend on the seed and its number alone."""
+class SplittingTask(NamedTuple):
+    """All that a worker needs for a run, beside the simulator. Its draws depend on the seed and its number alone."""
 
-    simulator: Simulator
     noise_variance: float
     groups: StackGroups
     searches: Sequence[FailureSearch]
     known_ber: float  # the run need not look far below this
     budget: int  # detections
 
-    def run(self, numbers: range) -> list[SplittingRun]:
+    def run(self, simulator: Simulator, numbers: range) -> list[SplittingRun]:
         """Make the runs with these numbers."""
-        with serial_blas():
-            return [self._run(generator(self.simulator.link.seed, number, 3)) for number in numbers]
+        return [self._run(simulator, generator(simulator.link.seed, number, 3)) for number in numbers]
 
-    def _run(self, rng: np.random.Generator) -> SplittingRun:
+    def _run(self, simulator: Simulator, rng: np.random.Generator) -> SplittingRun:
         """Always advance the likeliest population, so that none digs far below what another has found."""
-        spent = sum(population_size(self.simulator, search.effort) for search in self.searches)
+        spent = sum(population_size(simulator, search.effort) for search in self.searches)
         if spent > self.budget:
             return SplittingRun(0, [])
-        populations = [_Population(self, search, rng) for search in self.searches]
+        populations = [_Population(simulator, self, search, rng) for search in self.searches]
         while unfinished := [population for population in populations if not population.finished]:
             likeliest = max(unfinished, key=lambda population: population.probability)
             found = sum(population.found.sum() for population in populations)
@@ -102,9 +98,11 @@ class SplittingTask:
 class _Population:
     """Vectors drawn on condition that their score is above a cut. That condition has ``probability``."""
 
-    def __init__(self, task: SplittingTask, search: FailureSearch, rng: np.random.Generator) -> None:
+    def __init__(
+        self, simulator: Simulator, task: SplittingTask, search: FailureSearch, rng: np.random.Generator
+    ) -> None:
         self.task, self.search, self.rng = task, search, rng
-        self.simulator, self.link = task.simulator, task.simulator.link
+        self.simulator, self.link = simulator, simulator.link
         self.found = np.zeros(2)  # the slight and the gross BER of those dropped
         self.rounds, self.narrowed = 0, 0.0
         self.finished = self.stuck = False

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from efaa._base import Attrs
+from efaa._base import Attrs, check
 from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
@@ -48,9 +48,7 @@ class Checkpoint:
     """The progress at each SNR. With a path, it starts from that file, and keeps it current within a ``with``."""
 
     def __init__(self, path: Any, simulator: Simulator, parameters: Attrs, source: str | None) -> None:
-        if path is not None and not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a path or None; got {path!r}")
-        self.path = None if path is None else Path(path).expanduser().resolve()
+        self.path = check.path("checkpoint", path)
         self._parameters, self._source, self._saved_at = parameters, source, 0.0
         self._draws = fingerprint() if self.path else None
         self.remarks: list[str] = []  # for the caller to warn of

@@ -1,7 +1,6 @@
 """A user's own detector, given as a function, and the trial that it must pass before a simulation."""
 
 import inspect
-import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,12 +13,13 @@ from efaa._base import Floats, check
 from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import CERTAIN, Detector
 from efaa._link.link import Link, Received
+from efaa._link.matrices import Matrices
 from efaa._link.rayleigh import generator
-from efaa._simulation.tally import Tally
 
 DetectorFunction = Callable[[NDArray[Any], NDArray[Any], float], ArrayLike]
 
 TRIAL_BITS = 512
+SUSPECT = 0.3  # a share of wrong bits. In another order, about 0.4 of them are wrong.
 
 
 class _DefaultInt(int):
@@ -64,13 +64,7 @@ class OwnDetector(Detector):
         elif (keyword := prior_keyword(self.function)) and keyword.default is keyword.empty:
             priors["prior"] = np.zeros((vectors, bits))
         answer = self.function(h, y, float(received.noise_variance * self.scale**2), **priors)
-        try:
-            llr = np.asarray(answer)
-        except ValueError:  # its parts differ in shape
-            llr = np.asarray(None)
-        if llr.dtype.kind not in "iuf":
-            got = f"an array of {answer.dtype}" if isinstance(answer, np.ndarray) else reprlib.repr(answer)
-            raise TypeError(f"detector must return LLRs as one array of real numbers; got {got}")
+        llr = check.array(answer, "iuf", "detector must return LLRs as one array of real numbers")
         if llr.ndim not in (2, 3) or llr.size == 0 or (llr.shape[0], llr.shape[-1]) != (vectors, bits):
             raise ValueError(
                 f"detector must return LLRs shaped (vector, bit) or (vector, iteration, bit), which for {n_tx} "
@@ -109,7 +103,7 @@ def try_own_detector(
     for noise_variance in sorted({noise_variances.max(), noise_variances.min()}, reverse=True):
         received, bits = link.transmit(vectors, noise_variance)
         answers.append(llr := detector.ask(received))
-    remarks = _check_sense(llr, bits, received, detector)
+    remarks = _check_sense(detector, received.h) if _share_wrong(llr, bits) > SUSPECT else []
     if iterations is not DEFAULT_ITERATIONS and iterations != len(llr):
         text = f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}"
         remarks.append(text)
@@ -119,32 +113,28 @@ def try_own_detector(
     return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures)), remarks
 
 
-def _check_sense(llr: Floats, bits: NDArray[np.bool_], received: Received, detector: OwnDetector) -> list[str]:
-    """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better."""
-    wrong = np.mean((llr > 0) != bits, axis=(1, 2)).min()  # of the best iteration, as later ones may diverge
+def _check_sense(detector: OwnDetector, h: Matrices) -> list[str]:
+    """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better.
+
+    A correct detector may fail on these matrices too. So we make their singular values equal, and the noise weak.
+    """
+    u, _, vh = np.linalg.svd(h, full_matrices=False)
+    easy = Link(u @ vh, detector.symbols.name)
+    received, bits = easy.transmit(easy.draw_batch(0, len(h)), easy.noise_variance(10 * easy.symbols.depth))
+    wrong = _share_wrong(detector.ask(received), bits)
     if wrong > 0.5 + 2.5 / bits.size**0.5:  # five standard deviations
-        raise _reversed(wrong)
-    if wrong > 0.3:
-        linear = np.mean((LinearMMSE(detector.symbols, 1, 0.0).llr(received)[0] > 0) != bits)
-        if linear < wrong / 2:
-            found = f"detector got {wrong:.0%} of the bits wrong in a trial, and linear MMSE {linear:.0%}"
-            return [f"{found}. Check that it returns LLRs, with the order and the signs of efaa.detect"]
-    return []
+        raise ValueError(
+            f"detector got {wrong:.0%} of the bits wrong on an easy channel, so its sign is reversed; "
+            "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
+        )
+    linear = _share_wrong(LinearMMSE(detector.symbols, 1, 0.0).llr(received), bits)
+    found = f"detector got {wrong:.0%} of the bits wrong on an easy channel, and linear MMSE {linear:.0%}"
+    advice = "Check that it returns LLRs, with the order and the signs of efaa.detect"
+    return [f"{found}. {advice}"] if wrong > max(SUSPECT, 2 * linear) else []
 
 
-def refuse_if_reversed(detector: Detector, tally: Tally) -> None:
-    """At a very low SNR, only the simulation itself has bits enough to show a reversed sign."""
-    if isinstance(detector, OwnDetector):
-        ber, low, _ = tally.by_iteration()
-        if (ber - 0.5 > 2.5 * (ber - low)).all():  # five standard deviations, as the limit is two away
-            raise _reversed(ber.min())
-
-
-def _reversed(ber: float) -> ValueError:
-    return ValueError(
-        f"detector got {ber:.0%} of the bits wrong, so its sign is reversed; "
-        "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
-    )
+def _share_wrong(llr: Floats, bits: NDArray[np.bool_]) -> float:
+    return np.mean((llr > 0) != bits, axis=(1, 2)).min()  # in the best iteration, as later ones may diverge
 
 
 def _name_of(function: Any) -> str:

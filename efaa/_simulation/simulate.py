@@ -109,7 +109,7 @@ def simulate(
 
     with (
         progress_bar(progress, "starting", sweep.most_vectors, " vectors") as bar,
-        open_workers(workers, executor) as pool,
+        open_workers(sweep.simulator, workers, executor) as pool,
         sweep.checkpoint,
     ):
         for point in lacking:

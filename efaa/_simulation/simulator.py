@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efaa._base import serial_blas
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link
 from efaa._link.rayleigh import Rayleigh
@@ -37,8 +36,7 @@ class Simulator:
 
     def run(self, noise_variance: float, starts: range) -> list[Tally]:
         """Tally the pieces that begin at ``starts``. The last one ends at ``starts.stop``."""
-        with serial_blas():
-            return [self._piece(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
+        return [self._piece(noise_variance, start, min(starts.step, starts.stop - start)) for start in starts]
 
     def _piece(self, noise_variance: float, start: int, count: int) -> Tally:
         batch, skipped = divmod(start, self.batch_size)

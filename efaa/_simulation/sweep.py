@@ -10,9 +10,9 @@ from efaa._base import Attrs, ProgressBar, check, stamped
 from efaa._detectors.detect import choose_detector
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link
-from efaa._simulation.checkpoint import Checkpoint
+from efaa._simulation.checkpoint import Checkpoint, SavedPoint
 from efaa._simulation.identity import source_digest
-from efaa._simulation.own_detector import DetectorFunction, refuse_if_reversed, try_own_detector
+from efaa._simulation.own_detector import DetectorFunction, try_own_detector
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers
@@ -27,6 +27,7 @@ class StoppingRule(NamedTuple):
     goal: float
     max_vectors: int  # or else it ends here
     attrs: Attrs  # the argument that set the goal
+    spent: Callable[[Simulator, SavedPoint], int] = lambda _, saved: saved.tally.vectors  # what counts towards the end
 
 
 class SnrSweep:
@@ -64,12 +65,11 @@ class SnrSweep:
         self.attrs = stamped(parameters | limits)
         self.checkpoint = Checkpoint(checkpoint, self.simulator, parameters | {"snr_db": self.snr_db.tolist()}, source)
         self.remarks = remarks + self.checkpoint.remarks
-        if any(at.tally.vectors > rule.max_vectors or at.earlier >= rule.goal for at in self.checkpoint.points):
-            asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.items()))
-            raise ValueError(  # an unbroken run with these limits would never have come so far
-                f"checkpoint {self.checkpoint.path} has gone past {asked}. "
-                "It is left as it is; ask for as much as before, or give another path"
-            )
+        for saved in self.checkpoint.points:  # an unbroken run with these limits would never have come so far
+            if rule.spent(self.simulator, saved) > rule.max_vectors or saved.earlier >= rule.goal:
+                asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.items()))
+                advice = "It is left as it is; ask for as much as before, or give another path"
+                raise ValueError(f"checkpoint {self.checkpoint.path} has gone past {asked}. {advice}")
 
     def count(
         self, point: int, workers: Workers, bar: ProgressBar, give_up: Callable[[Tally], bool] = lambda _: False
@@ -89,16 +89,14 @@ class SnrSweep:
 
         bar.set_description(f"{self.snr_db[point]:g} dB", refresh=False)
         tally = self.checkpoint.points[point].tally
-        if not is_done(tally):
-            noise_variance = self.noise_variances[point]
-            tally = workers.count(self.simulator, noise_variance, self.rule.max_vectors, after_piece, tally)
-        refuse_if_reversed(self.simulator.detector, tally)
-        return tally
+        if is_done(tally):
+            return tally
+        return workers.count(self.noise_variances[point], self.rule.max_vectors, after_piece, tally)
 
     def count_again(self, point: int, workers: Workers, bar: ProgressBar) -> None:
         """Replace the saved tally of an SNR by a fresh one of the same vectors. Nothing is lost meanwhile."""
         noise_variance, vectors = self.noise_variances[point], self.checkpoint.points[point].tally.vectors
-        tally = workers.count(self.simulator, noise_variance, vectors, lambda done: self.show(bar, point, done.vectors))
+        tally = workers.count(noise_variance, vectors, lambda done: self.show(bar, point, done.vectors))
         self.checkpoint.update(point, tally=tally)
 
     def show(self, bar: ProgressBar, point: int, vectors: int) -> None:

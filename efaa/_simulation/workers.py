@@ -1,5 +1,7 @@
 """Running batches in parallel, and getting them back in order."""
 
+import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
@@ -15,33 +17,37 @@ from efaa._simulation.tally import Tally
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
-Job = Callable[[range], list[Any]]  # gives a result for each start in the range
+Job = Callable[..., list[Any]]  # takes the simulator, any arguments and a range, and gives a result for each start
 Stop = Callable[[Tally], bool | None]  # sees the count so far, and says whether that is enough
 
 
 class Workers:
     """An executor that runs ``size`` tasks at once. A ``borrowed`` one may be far away, and installed differently."""
 
-    def __init__(self, executor: Any, size: int, borrowed: bool) -> None:
-        self._executor, self._size = executor, size
-        self._fingerprint = fingerprint() if borrowed else None
+    def __init__(self, simulator: Simulator, executor: Any, size: int, borrowed: bool) -> None:
+        self._simulator, self._executor, self._size = simulator, executor, size
+        self._draws = (fingerprint(), np.__version__) if borrowed else None
         self._most_pieces = 16 if borrowed else 1  # in one task
-        self._dask = getattr(executor, "_client", None) if type(executor).__name__ == "ClientExecutor" else None
+        self._dask = getattr(executor, "_client", None) if type(executor).__module__.startswith("distributed") else None
+        self._sent: Any = simulator
+        if self._dask and not simulator.link.is_rayleigh:
+            # Given matrices would travel with every task. As a task's result they go once to each worker, and unlike
+            # scattered data they outlive any worker. Dask's warning of a large task is meant for those that repeat.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                self._sent = self._dask.submit(lambda: simulator, key=f"simulator-{uuid.uuid4()}")
 
-    def count(
-        self, simulator: Simulator, noise_variance: float, vectors: int, stop: Stop, tally: Tally | None = None
-    ) -> Tally:
+    def count(self, noise_variance: float, vectors: int, stop: Stop, tally: Tally | None = None) -> Tally:
         """Count up to this many vectors, from the start or from a ``tally``. After each piece, ask whether to stop."""
-        tally = tally or Tally.empty(simulator.detector.iterations, simulator.link.n_bits)
-        starts = range(tally.vectors, vectors, simulator.piece_size)
-        with closing(self.in_order(partial(simulator.run, noise_variance), starts)) as pieces:
+        tally = tally or Tally.empty(self._simulator.detector.iterations, self._simulator.link.n_bits)
+        starts = range(tally.vectors, vectors, self._simulator.piece_size)
+        with closing(self.in_order(Simulator.run, [noise_variance], starts)) as pieces:
             for piece in pieces:
                 tally += piece
                 if stop(tally):
                     break
         return tally
 
-    def in_order(self, job: Job, starts: range) -> Generator[Any, None, None]:
+    def in_order(self, job: Job, arguments: list[Any], starts: range) -> Generator[Any, None, None]:
         """Yield the result of the piece at each of ``starts``, running a little ahead.
 
         The lead, and the pieces in a task, grow with the work done. So an early stop wastes little, and a long
@@ -56,21 +62,19 @@ class Workers:
                     pieces = min(1 + pieces_sent // (4 * self._size), self._most_pieces)
                     first = starts[pieces_sent]
                     task = range(first, min(first + pieces * starts.step, starts.stop), starts.step)
-                    pending.append(self._submit(job, task))
+                    pending.append(self._submit(job, [*arguments, task]))
                     pieces_sent += len(task)
                 yield from self._result(pending[0])
                 pending.popleft()
                 tasks_received += 1
         finally:
-            if not self._fingerprint:  # Dask prints a traceback if a task is cancelled just as it ends
+            if not self._draws:  # Dask prints a traceback if a task is cancelled just as it ends
                 for future in pending:
                     future.cancel()
 
-    def _submit(self, job: Job, task: range) -> Future[list[Any]]:
-        if not self._fingerprint:
-            return self._executor.submit(job, task)
+    def _submit(self, job: Job, arguments: list[Any]) -> Future[list[Any]]:
         try:
-            return self._executor.submit(_run_if_alike, job, task, self._fingerprint, np.__version__)
+            return self._executor.submit(partial(_run, self._draws, job, arguments), self._sent)
         except Exception:
             self._check_scheduler()
             raise
@@ -98,20 +102,22 @@ class Workers:
             raise ConnectionError("the Dask scheduler was lost") from None
 
 
-def _run_if_alike(job: Job, task: range, expected: str, numpy_version: str) -> list[Any]:
-    if fingerprint() != expected:
+def _run(draws: tuple[str, str] | None, job: Job, arguments: list[Any], simulator: Simulator) -> list[Any]:
+    """One task. ``draws`` has the fingerprint and NumPy's version of a caller that may be installed differently."""
+    if draws and fingerprint() != draws[0]:
         raise ValueError(
             f"a worker with NumPy {np.__version__} draws other random numbers than this process, with NumPy "
-            f"{numpy_version}, so its counts would differ; install the same efaa and NumPy everywhere"
+            f"{draws[1]}, so its counts would differ; install the same efaa and NumPy everywhere"
         )
-    return job(task)
+    with serial_blas():
+        return job(simulator, *arguments)
 
 
 @contextmanager
-def open_workers(workers: int | None = None, executor: Executor | None = None) -> Iterator[Workers]:
+def open_workers(simulator: Simulator, workers: int | None, executor: Executor | None) -> Iterator[Workers]:
     """The caller's executor, which is left open, or else threads of our own."""
     size = core_count() if workers is None else check.integer("workers", workers, 1, 100_000)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(f"executor must be a concurrent.futures.Executor or None; got {executor!r}")
     with serial_blas(), thread_pool(size) if executor is None else nullcontext(executor) as pool:
-        yield Workers(pool, size, borrowed=executor is not None)
+        yield Workers(simulator, pool, size, borrowed=executor is not None)

@@ -117,10 +117,22 @@ def test_a_floor_is_found_coarsely_and_measured_finely_once(monkeypatch):
     assert 0.5e-6 < 1e-7 + 10 ** (-found / 3) <= 1e-6 / (1 + confirm.FINE)
 
 
-@pytest.mark.filterwarnings("ignore:The measurement is doubtful")
 def test_an_undecided_measurement_returns_no_number():
-    with pytest.raises(ValueError, match="Undecided.*max_vectors"):
+    with pytest.raises(ValueError, match="Undecided"), pytest.warns(UserWarning, match="max_vectors ended"):
         efaa.required_snr([[1]], 1e-9, confirm=True, max_vectors=300)
+
+
+def test_a_target_below_what_can_be_measured_is_refused_with_that_limit():
+    with pytest.raises(ValueError, match="cannot be confirmed, as we measure only down to 1e-20"):
+        efaa.required_snr([[1]], 1e-25, confirm=True)
+
+
+@pytest.mark.parametrize("checkpoint", [False, True, 3, b"bytes"])
+def test_a_checkpoint_that_is_no_path_makes_no_folder(checkpoint, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(TypeError, match="checkpoint must be a path"):
+        efaa.required_snr([[1]], 0.01, confirm=True, checkpoint=checkpoint)
+    assert not any(tmp_path.iterdir())
 
 
 def test_options_of_the_simulation_need_confirm():
@@ -131,3 +143,13 @@ def test_options_of_the_simulation_need_confirm():
 def test_what_no_detector_can_reach_is_not_measured():
     with pytest.raises(ValueError, match="No detector can reach it"):
         efaa.required_snr([[1, 0]], 1e-3, confirm=True)
+
+
+def test_a_target_that_is_only_approached_is_unreachable():
+    with pytest.raises(ValueError, match="unreachable.*50% of the columns are zero"):
+        efaa.required_snr([[1, 0], [1, 0]], 0.25)
+
+
+def test_a_stream_below_the_noise_floor_is_named_as_the_cause():
+    with pytest.raises(ValueError, match="unreachable.*120 dB below.*noise floor"):
+        efaa.required_snr([[1, 0], [0, 1e-6]], 1e-3, method="ep")

@@ -58,10 +58,10 @@ def test_every_run_is_kept_and_given_to_the_search_that_made_it(name, tmp_path):
 def test_a_processor_that_cannot_repeat_a_run_exactly_still_finds_its_search(tmp_path, monkeypatch):
     exact = SplittingTask.run
 
-    def a_little_off(task, numbers):
+    def a_little_off(*arguments):
         return [
             run._replace(findings=[each._replace(slight=1.01 * each.slight) for each in run.findings])
-            for run in exact(task, numbers)
+            for run in exact(*arguments)
         ]
 
     monkeypatch.setattr(SplittingTask, "run", a_little_off)

@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import CancelledError, ProcessPoolExecutor
+from functools import partial
 from queue import Queue
 from threading import Event
 
@@ -125,7 +126,8 @@ def test_the_errors_of_a_suspect_count_in_its_own_group_alone():
     simulator = Simulator(link, OwnDetector(link.symbols, 1, 0.0, failing_once([True, True]), link.scale))
     grouping = groups.StackGroups([np.array([0])], suspects=[np.array([3])])  # the last of the four combinations
     searches = [splitting.FailureSearch("margin", group) for group in (0, 1)]
-    (run,) = splitting.SplittingTask(simulator, link.noise_variance(60), grouping, searches, 0.1, 10**6).run(range(1))
+    task = splitting.SplittingTask(link.noise_variance(60), grouping, searches, 0.1, 10**6)
+    (run,) = task.run(simulator, range(1))
     assert [finding.slight + finding.gross for finding in run.findings] == [0, 1 / 4]
 
 
@@ -176,14 +178,14 @@ def test_the_matrices_are_sorted_only_for_splitting_and_only_once(monkeypatch):
 def test_after_ctrl_c_the_other_runs_stop_at_their_next_detection(monkeypatch):
     original, started, interrupted, ended = splitting.SplittingTask.run, Event(), Event(), Queue()
 
-    def run(self, numbers):
+    def run(self, simulator, numbers):
         if numbers.start == 0:
             started.wait(60)
             raise KeyboardInterrupt
         started.set()
         interrupted.wait(60)
         try:
-            ended.put(original(self, numbers))
+            ended.put(original(self, simulator, numbers))
         except CancelledError:
             ended.put("stopped")
 
@@ -263,11 +265,11 @@ def test_a_result_is_stored_whole(tmp_path):
 def test_a_checkpoint_resumes_and_extends_to_an_unbroken_result(tmp_path, monkeypatch):
     path, original, made = tmp_path / "rare.npz", splitting.SplittingTask.run, []
 
-    def run_until_interrupted(self, numbers):
+    def run_until_interrupted(self, simulator, numbers):
         made.append(numbers)
         if len(made) == 7:
             raise KeyboardInterrupt
-        return original(self, numbers)
+        return original(self, simulator, numbers)
 
     unbroken, finer = small(), small(relative_error=0.25)
     with pytest.warns(UserWarning, match="max_vectors"):
@@ -278,6 +280,20 @@ def test_a_checkpoint_resumes_and_extends_to_an_unbroken_result(tmp_path, monkey
     xr.testing.assert_identical(small(checkpoint=path), unbroken)
     assert made.count(range(1)) == 1  # the first run was not made again
     xr.testing.assert_identical(small(checkpoint=path, relative_error=0.25), finer)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channel", [Rayleigh(6, 2), Rayleigh(6, 2).draw(300)], ids=["rayleigh", "stack"])
+def test_a_checkpoint_of_splitting_refuses_to_give_less_than_it_has(channel, tmp_path):
+    path = tmp_path / "rare.npz"
+    measure = partial(efaa.simulate_rare, channel, 19, iterations=5, checkpoint=path)
+    result, saved = measure(), path.read_bytes()
+    spent = result.vectors.item()
+    for less in {"max_vectors": spent - 1}, {"max_vectors": 30_000}, {"relative_error": 30}:
+        with pytest.raises(ValueError, match="has gone past"):
+            measure(**less)
+    assert path.read_bytes() == saved
+    xr.testing.assert_equal(measure(max_vectors=spent), result)
 
 
 def test_the_two_simulators_refuse_each_others_checkpoints(tmp_path):

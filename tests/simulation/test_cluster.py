@@ -4,7 +4,8 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import Executor
+import warnings
+from collections import Counter
 
 import pytest
 import xarray as xr
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import efaa
 from efaa._cli.common import cluster_options
+from efaa._link.link import Link
 from tests.long_runs import saved_vectors
 
 pytestmark = pytest.mark.slow
@@ -31,22 +33,37 @@ def test_the_command_gives_the_counts_of_a_local_run(client, cli):
     assert tasks.data and json.loads(remote.out) == json.loads(cli(words).out)
 
 
-def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
-    executor, before = client.get_executor(pure=False), set(client.run(os.getpid).values())
+def test_a_stack_goes_once_to_each_worker_and_all_of_them_work(client, monkeypatch):
+    stack, options = efaa.Rayleigh(32, 32).draw(1000), {"min_errors": None, "max_vectors": 10_000}
+    pickled = []
+    monkeypatch.setattr(Link, "__getstate__", lambda link: pickled.append(1) or vars(link))
+    with get_task_stream(client) as tasks, warnings.catch_warnings(action="error", category=UserWarning):
+        result = efaa.simulate(stack, [6, 9], executor=client.get_executor(pure=False), workers=2, **options)
+    assert 0 < len(pickled) <= 3 and len(tasks.data) > 20  # Dask pickles it to name it, to try it and to send it
+    copies = client.run(
+        lambda dask_worker: [key for entry in dask_worker.transfer_incoming_log for key in entry["keys"]]
+    )
+    assert sum(str(key).startswith("simulator") for keys in copies.values() for key in keys) == 1
+    assert min(Counter(task["worker"] for task in tasks.data).values()) > len(tasks.data) / 5
+    xr.testing.assert_identical(result, efaa.simulate(stack, [6, 9], **options))
 
-    class Killing(Executor):
-        submitted = 0
 
-        def submit(self, *arguments):
-            self.submitted += 1
-            if self.submitted == 10:
-                os.kill(min(before), signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
-            return executor.submit(*arguments)
+@pytest.mark.parametrize("victims", [1, 2])
+def test_workers_killed_midway_change_nothing(client, tmp_path, monkeypatch, victims):
+    client.wait_for_workers(2)
+    executor, doomed = client.get_executor(pure=False), sorted(client.run(os.getpid).values())[:victims]
+    submit, submitted = executor.submit, []
 
+    def submit_and_kill(*arguments):
+        submitted.append(1)
+        for pid in doomed if len(submitted) == 10 else []:
+            os.kill(pid, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
+        return submit(*arguments)
+
+    monkeypatch.setattr(executor, "submit", submit_and_kill)  # it is still Dask's own executor
     arguments, options = (efaa.Rayleigh(32, 32).draw(9), [6, 9]), {"min_errors": None, "max_vectors": 5000}
-    killing = Killing()
-    result = efaa.simulate(*arguments, executor=killing, workers=2, checkpoint=tmp_path / "sweep", **options)
-    assert killing.submitted > 20 and min(before) not in client.run(os.getpid).values()
+    result = efaa.simulate(*arguments, executor=executor, workers=2, checkpoint=tmp_path / "sweep", **options)
+    assert len(submitted) > 20 and not set(doomed) & set(client.run(os.getpid).values())
     xr.testing.assert_identical(result, efaa.simulate(*arguments, **options))
 
 

@@ -64,14 +64,30 @@ def test_a_reversed_sign_is_refused_by_the_trial_before_any_long_work():
     calls = []
     with pytest.raises(ValueError, match="sign is reversed"):
         efaa.simulate(CHANNEL, 12, detector=lambda *seen: calls.append(1) or -zero_forcing(*seen))
-    assert len(calls) == 1
+    assert len(calls) == 2  # on this channel, and then on an easy one
 
 
-def test_a_reversed_sign_is_noticed_where_the_trial_cannot_tell(tmp_path):
-    options = {"detector": lambda *seen: -zero_forcing(*seen), "min_errors": None, "max_vectors": 2000}
-    for _ in "afresh", "from its finished checkpoint":
-        with pytest.raises(ValueError, match="sign is reversed"):
-            efaa.simulate(CHANNEL, -15, checkpoint=tmp_path / "sweep", **options)
+def test_a_reversed_sign_is_noticed_at_an_snr_that_hides_it():
+    with pytest.raises(ValueError, match="sign is reversed"):
+        efaa.simulate(CHANNEL, -25, detector=lambda *seen: -zero_forcing(*seen))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("channel", "snr_db", "options"),
+    [
+        (efaa.Rayleigh(16, 16, 0.9), 30, {}),
+        (efaa.Rayleigh(16, 8, 0.9), 30, {"modulation": "16qam"}),
+        (np.ones((8, 5)) + 0.5 * np.eye(8, 5), 30, {"modulation": "bpsk"}),
+        (efaa.Rayleigh(16, 16, 0.7), 15, {"detector": "zf"}),
+    ],
+)
+def test_a_correct_detector_that_fails_on_this_channel_is_not_blamed(channel, snr_db, options):
+    def last_llrs(*seen):
+        return efaa.detect(*seen, **options)[:, -1]
+
+    result = efaa.simulate(channel, snr_db, **options | {"detector": last_llrs})
+    assert result.ber.item() > 0.3
 
 
 def test_bits_in_another_order_get_a_warning():

@@ -64,7 +64,8 @@ def test_a_worker_that_draws_differently_is_refused(monkeypatch, tmp_path):
     ],
 )
 def test_a_cluster_that_takes_no_work_says_why(status, cancels, error, cause):
-    class ClientExecutor(Executor):  # as Dask names its own
+    class ClientExecutor(Executor):
+        __module__ = "distributed.cfexecutor"  # where Dask has its own
         _client = Mock(status=status)
 
         def submit(self, *_):
