@@ -125,7 +125,8 @@ def test_ep_gives_a_vector_the_same_llrs_alone_as_among_others(size):
 
 @pytest.mark.parametrize("vectors", [1, 16])
 def test_ep_reports_a_singular_matrix(monkeypatch, vectors):
-    monkeypatch.setattr("efaa._link.link.NOISE_FLOOR", 0)  # which otherwise prevents it
+    for module in "_link.link", "_detectors.detect":
+        monkeypatch.setattr(f"efaa.{module}.NOISE_FLOOR", 0)  # which otherwise prevents it
     with pytest.raises(ValueError, match="singular"):
         efaa.detect(np.ones((vectors, 1, 4)), np.ones((vectors, 1)), 2.0**-99, modulation="bpsk", detector="ep")
 
@@ -194,3 +195,19 @@ def test_one_matrix_serves_many_vectors(detector, stacked, monkeypatch):
     found = efaa.detect(h if stacked else h[0], y, 20, detector=detector, prior=None if detector == "zf" else prior)
     one_by_one = [efaa.detect(h[0], row, 20, detector=detector, prior=known) for row, known in zip(y, priors)]
     np.testing.assert_allclose(found, one_by_one, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("detector", ["bp", "bp-hard", "ep", "lmmse", "zf", "ml"])
+def test_llrs_depend_neither_on_the_scale_nor_on_the_other_vectors(detector):
+    h, y = efaa.Rayleigh(8, 2).draw(2), efaa.Rayleigh(8, 2).draw(seed=1)[0].T
+    y += h @ [1 + 1j, 1 - 1j]
+    alone = efaa.detect(h[1], y[1], 1.0, detector=detector)
+    gains = np.array([[1], [1e-6]])
+    together = efaa.detect(h * gains[..., None], y * gains, 1e-12, detector=detector)
+    np.testing.assert_allclose(together[1], alone, rtol=1e-3, atol=1e-3)
+
+    noiseless = efaa.detect(h, y, 0.0, detector=detector)
+    for factor in 1e-170, 1e170:
+        np.testing.assert_allclose(efaa.detect(h * factor, y * factor, 0.0, detector=detector), noiseless, rtol=1e-3)
+    beside_zeros = efaa.detect(h * [[[0]], [[1]]], y * [[0], [1]], 0.0, detector=detector)
+    np.testing.assert_allclose(beside_zeros, noiseless * [[[0]], [[1]]], rtol=1e-3)
