@@ -66,6 +66,19 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (not isinstance(item, IPyNbCell), item.path not in slow_files))
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """nbval passes over metadata, where a verdict says what it would be with half or twice the allowance."""
+    result = yield
+    if isinstance(item, IPyNbCell):
+        stored, fresh = (
+            [output["metadata"]["efaa_verdict"] for output in outputs if "efaa_verdict" in output.get("metadata", {})]
+            for outputs in (item.cell.outputs, item.test_outputs)
+        )
+        assert stored == fresh, "the stored verdicts differ from these; run make notebooks"
+    return result
+
+
 def pytest_runtest_teardown(item):
     """Note what a cell showed, and store its chapter once every cell has run."""
     if not isinstance(item, IPyNbCell) or item.test_outputs is None:

@@ -36,12 +36,13 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, Any] | None = Non
     """Run a notebook with papermill in ``folder``, and return it with its outputs."""
     import matplotlib.font_manager  # noqa: F401 (once Matplotlib has a cache that it can write, no kernel warns of it)
     import papermill
+    import zmq
     from traitlets.config import Config
 
     options = {"progress_bar": False, "store_widget_state": False, "shutdown_kernel": "immediate"}
     options["extra_arguments"] = [f"--IPKernelApp.code_to_run={FEWER_COLLECTIONS}; {SERIAL_BLAS}"]
     # Kernels warn at each start unless their traffic is encrypted.
-    options["config"] = Config({"KernelManager": {"transport_encryption": "auto"}})
+    options["config"] = Config({"KernelManager": {"transport_encryption": "auto" if zmq.has("curve") else "disabled"}})
     where = {"metadata": {"path": str(folder)}}  # papermill's own cwd argument would move this process too
     try:
         return papermill.execute_notebook(path, None, parameters, resources=where, **options)

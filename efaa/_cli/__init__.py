@@ -1,9 +1,11 @@
 """The ``efaa`` command: running it, and reporting its errors."""
 
 import gc
+import linecache
 import os
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -21,8 +23,7 @@ def _run(options: dict[str, Any]) -> None:
     elif command == "figures":
         from efaa._book.figures import build_figures
 
-        overrides = {name: value.strip() for name, value in options["p"]}
-        print(build_figures(options["numbers"], options["out"], options["profile"], overrides))
+        print(build_figures(options["numbers"], options["out"], options["profile"], dict(options["p"])))
     elif command == "design" and "ber" not in options:
         from efaa._cli.coded import design_coded
 
@@ -41,8 +42,18 @@ def _report(kind: str, message: object) -> None:
     print(f"efaa: {kind}:", *str(message).split(), file=sys.stderr)
 
 
+def _is_refusal(error: Exception) -> bool:
+    """Whether the system refused something, or one of our own ``raise`` statements did. Anything else is our fault."""
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    statement = (
+        linecache.getline(frame.f_code.co_filename, line).strip() or "raise"
+    )  # a cluster's file may be elsewhere
+    is_ours = frame.f_globals.get("__name__", "").startswith("efaa.") and statement.startswith("raise")
+    return is_ours or isinstance(error, OSError | MemoryError)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The exit status is 0, 2 for bad input or an unreachable target, or 130 after Ctrl-C."""
+    """Run the command. It exits with 0, 2 for bad input or an unreachable target, 1 for a bug, or 130 after Ctrl-C."""
     words = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
@@ -51,9 +62,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, TypeError, OSError, MemoryError) as error:
-        _report("error", error)
-        return 2
+    except Exception as error:
+        if _is_refusal(error):
+            _report("error", error)
+            return 2
+        traceback.print_exception(error)
+        _report("internal error", "efaa did not expect this; please report it with the lines above")
+        return 1
     except KeyboardInterrupt:
         saved = any(word.startswith("--checkpoint") for word in words)
         _report("interrupted", "the same command resumes" if saved else "nothing was saved")

@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 import efaa
-from efaa._book.chapters import execute
+from efaa._book.chapters import chapters, execute
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = sorted(ROOT.glob("book/*.ipynb"))
@@ -24,6 +24,10 @@ CHAPTERS = sorted(ROOT.glob("book/*.ipynb"))
 def texts(path):
     outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", [])]
     return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+
+
+def test_the_chapters_are_found():
+    assert sorted(chapters()) == CHAPTERS and len(CHAPTERS) > 20
 
 
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
@@ -51,6 +55,30 @@ def test_a_changed_constant_makes_nbval_fail(package_copy, tmp_path):
     module.write_bytes(module.read_bytes().replace(b"0.209252", b"0.209352"))  # too little to trip an assertion
     run = nbval(tmp_path, PYTHONPATH=str(tmp_path))
     assert run.returncode == 1 and "Cell outputs differ" in run.stdout
+
+
+@pytest.mark.slow
+def test_a_verdict_whose_margin_has_changed_fails_its_chapter(tmp_path):
+    """The text of this verdict stays the same. Only its metadata say what a halved allowance would give."""
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    code = (
+        "from efaa import notebook as nb\nnb.verdict('v', claim='', measured='', criterion='', misses=0.1, allowed=1)"
+    )
+    cells, metadata = [nbformat.v4.new_code_cell(code)], nbformat.read(CHAPTERS[0], 4).metadata
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), path := tmp_path / "verdict.ipynb")
+    nbformat.write(notebook := execute(path, tmp_path), path)
+    assert nbval(tmp_path).returncode == 0
+    notebook.cells[0].source = code.replace("0.1", "0.9")
+    nbformat.write(notebook, path)
+    assert "verdicts differ" in nbval(tmp_path).stdout
+
+
+@pytest.mark.slow
+def test_a_chapter_runs_where_zeromq_cannot_encrypt(tmp_path, monkeypatch):
+    monkeypatch.setattr("zmq.has", lambda feature: False)
+    cells, metadata = [nbformat.v4.new_code_cell("print(6 * 7)")], nbformat.read(CHAPTERS[0], 4).metadata
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), path := tmp_path / "plain.ipynb")
+    assert execute(path, tmp_path).cells[0].outputs[0].text.strip() == "42"
 
 
 @pytest.mark.slow

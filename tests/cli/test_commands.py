@@ -183,3 +183,18 @@ def test_a_book_that_does_not_build_leaves_the_site_as_it_was(cli, tmp_path, mon
     monkeypatch.setattr("efaa._book.site.for_each", lambda *_: None)
     monkeypatch.setattr("efaa._book.site._render", lambda _: False)
     assert "did not build" in cli("book --out", tmp_path, status=2).err and not list(tmp_path.iterdir())
+
+
+def test_names_that_begin_like_a_negative_number_are_taken_as_typed(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("-10dB.npy", np.eye(2))
+    printed = cli("simulate --channel -10dB.npy --snr-db -3:3:0 -.5 --checkpoint -5dB.npz --plot -1.png --format json")
+    assert json.loads(printed.out)["snr_db"] == [-3, 0, -0.5]
+    assert sorted(os.listdir()) == ["-1.png", "-10dB.npy", "-5dB.npz"]
+
+
+@pytest.mark.parametrize("fault", [lambda *_: int("x"), lambda *_: None + 1, lambda *_: {}[0], np.linalg.inv])
+def test_a_fault_of_ours_is_not_called_bad_input(cli, monkeypatch, fault):
+    monkeypatch.setattr("efaa._prediction.averages.error_rate", fault)
+    error = cli("predict --antennas 2x2 --snr-db 0", status=1).err
+    assert error.startswith("Traceback") and "averages.py" in error and "efaa: internal error" in error
