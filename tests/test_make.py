@@ -1,6 +1,7 @@
 """How make sets up .venv. Nothing is downloaded."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -39,6 +40,19 @@ def test_an_unsupported_python_is_refused_before_anything_is_made(install, tmp_p
     (tmp_path / "pretend.py").write_text(f"import platform, sys\n{pretence}\nexec(open(sys.argv[1]).read())")
     refused = install(python="pretend.py")
     assert refused.returncode and cause in refused.stderr and not (tmp_path / ".venv").exists()
+
+
+def test_pip_make_the_readme_and_both_kinds_of_ci_agree_on_the_pythons():
+    limits = runpy.run_path(ROOT / "tools" / "check_python.py")
+    (_, oldest), (_, newest) = limits["OLDEST"], limits["NEWEST"]
+    said = {
+        "pyproject.toml": f'requires-python = ">=3.{oldest},<3.{newest + 1}"',
+        "README.md": f"Python 3.{oldest} to 3.{newest}",
+        ".ci/run": f"find-python 3.{oldest} ",
+        ".ci/check-install": f'find-python" 3.{newest} ',
+        ".github/workflows/tests.yml": f'python: ["3.{oldest}", "3.{newest}"]',
+    }
+    assert [name for name, text in said.items() if text not in (ROOT / name).read_text(encoding="utf-8")] == []
 
 
 @pytest.mark.slow
