@@ -16,7 +16,8 @@ html:
   home_page_in_navbar: true
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon, efaa._book.site]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  local_extensions: {equation_links: book/_ext, pages: book/_ext}
   recursive_update: true
   config:
     autodoc_typehints: none

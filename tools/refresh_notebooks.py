@@ -14,9 +14,9 @@ import nbformat
 import numpy as np
 from PIL import Image
 
+from book._ext.pages import joined_streams
 from efaa._book.chapters import chapters, execute, for_each
 from efaa._book.plots import shrunk
-from efaa._book.site import joined_streams
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 PROMPTS = {"solution": "a solution", "parameters": "the parameters", "setup": "the setup", "check": "the check"}

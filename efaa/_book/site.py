@@ -1,6 +1,5 @@
 """Building the book: run the chapters, then turn them and their outputs into a site."""
 
-import copy
 import re
 import shutil
 import subprocess
@@ -24,11 +23,9 @@ def build_book(out: Path, executed: Mapping[str, Any] | None = None, repository:
     import nbformat
 
     def complete(stored: Path) -> None:
-        copy = project / "book" / stored.name
-        if executed and stored.name in executed:
-            nbformat.write(as_page(executed[stored.name]), copy)
-        else:
-            nbformat.write(as_page(execute(copy, copy.parent)), copy)
+        copy, ready = project / "book" / stored.name, (executed or {}).get(stored.name)
+        nbformat.write(ready or execute(copy, copy.parent), copy)
+        if not ready:
             bar.write(f"Executed {stored.name}", sys.stderr)
         bar.update()
 
@@ -58,10 +55,8 @@ def _config(repository: str | None) -> str:
     if repository is not None:
         url = repository.rstrip("/").removesuffix(".git")
         if not re.fullmatch(r"https://(github|gitlab)\.com/[\w.-]+/[\w.-]+", url, re.ASCII):
-            raise ValueError(
-                "repository must be an address on GitHub or GitLab, such as https://github.com/OWNER/NAME; "
-                f"got {repository!r}"
-            )
+            example = "such as https://github.com/OWNER/NAME"
+            raise ValueError(f"repository must be an address on GitHub or GitLab, {example}; got {repository!r}")
         config["repository"] = {"url": url, "branch": "main"}
         config.setdefault("html", {})["use_repository_button"] = True
         config["launch_buttons"] = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
@@ -73,62 +68,3 @@ def _render(project: Path) -> bool:
     jupyter_book = [sys.executable, "-c", f"{FEWER_COLLECTIONS}; from jupyter_book.cli.main import main; main()"]
     command = [*jupyter_book, "build", "--warningiserror", "--keep-going", str(project)]
     return subprocess.run(command, stdout=subprocess.DEVNULL).returncode == 0
-
-
-# ---- How an executed chapter is rearranged for its page ----
-
-_FOLDED = {"hide-input", "hide-cell"}
-
-
-def as_page(notebook: Any) -> Any:
-    """A copy whose printed text is in whole blocks, whose figures fit a phone, and whose toggles do not stack."""
-    page = copy.deepcopy(notebook)
-    cells: list[Any] = []
-    for cell in page.cells:
-        if cell.cell_type == "code":
-            cell.outputs = joined_streams(cell.outputs)
-            for output in cell.outputs:
-                if html := output.get("metadata", {}).pop("efaa_page", None):
-                    output.data["text/html"] = html
-        if cells and _is_folded(cell) and _is_folded(cells[-1]) and not cells[-1].outputs:
-            cell.source = f"{cells.pop().source}\n\n\n{cell.source}"
-        cells.append(cell)
-    page.cells = cells
-    return page
-
-
-def joined_streams(outputs: list[Any]) -> list[Any]:
-    """Join neighbouring pieces of printed text. Where a kernel splits them depends on timing.
-
-    Sphinx could do that, but it would also move text past the tables and headings in between.
-    """
-    joined: list[Any] = []
-    for output in outputs:
-        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
-            joined[-1].text += output.text
-        else:
-            joined.append(output)
-    return joined
-
-
-def _is_folded(cell: Any) -> bool:
-    tags = set(cell.metadata.get("tags", []))
-    return bool(tags & _FOLDED) and "solution" not in tags
-
-
-# ---- A Sphinx extension that links the equation numbers in docstrings to the chapters that display them ----
-
-
-def setup(app: Any) -> dict[str, bool]:
-    """Register with Sphinx."""
-    texts = {path.stem: path.read_text(encoding="utf-8") for path in chapters()}
-    pages = {number: page for page, text in texts.items() for number in re.findall(r"\\tag\{(\d+)\}", text)}
-
-    def link(citation: re.Match[str]) -> str:
-        return f"`{citation[0]} <{pages[citation[1]]}.html#eq-{citation[1]}>`__"
-
-    def link_all(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-        lines[:] = [line if ">>>" in line else re.sub(r"(?<!\S)\((\d\d?)\)", link, line) for line in lines]
-
-    app.connect("autodoc-process-docstring", link_all)
-    return {"parallel_read_safe": True}

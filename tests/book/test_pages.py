@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
+from book._ext.pages import as_page
 from efaa import notebook as nb
 from efaa._book.phones import narrowed
 from efaa._book.plots import png
-from efaa._book.site import as_page
 
 
 def printed(text, name="stdout"):
