@@ -31,10 +31,8 @@ def parse_axes(axes: str | None) -> Order:
     """The names in the argument ``axes``, or none if the file's own order applies."""
     order = tuple(re.findall(r"[^\s,()]+", (axes or "").lower()))
     if axes is not None and not ({"rx", "tx"} & {*order} and {*order} <= {*_ROLES} and order.count("complex") < 2):
-        raise ValueError(
-            "axes must name each axis of the file as rx, tx, draw or complex, with an rx or a tx and at most one "
-            f"complex, such as 'tx,rx' or 'rx,tx,draw,draw'; got {reprlib.repr(axes)}"
-        )
+        rule = "each axis of the file as rx, tx, draw or complex, with an rx or a tx and at most one complex"
+        raise ValueError(f"axes must name {rule}, such as 'tx,rx' or 'rx,tx,draw,draw'; got {reprlib.repr(axes)}")
     return order
 
 

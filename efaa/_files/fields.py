@@ -40,11 +40,8 @@ def read_rows(stream: IO[bytes]) -> tuple[list[TextRow], dict[int, str], str]:
     lines, comments = _lines(as_text(read_all(stream)))
     delimiter = _delimiter(lines)
     spaced = not delimiter and any(re.search(r"\d [+-] ", line) for line in lines.values())
-    return (
-        [TextRow(number, _split(number, line, delimiter, spaced)) for number, line in lines.items()],
-        comments,
-        delimiter,
-    )
+    rows = [TextRow(number, _split(number, line, delimiter, spaced)) for number, line in lines.items()]
+    return rows, comments, delimiter
 
 
 def fault(line: int, column: int, cause: str) -> FileRefusal:

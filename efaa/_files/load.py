@@ -82,14 +82,9 @@ def load_channel(
     --------
     >>> import efaa, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "channel.csv")
-    ...     _ = path.write_text("1+2i, 0.5\\n-1i, 2\\n3, 4\\n")
-    ...     channel = efaa.load_channel(path)
-    ...     transposed = efaa.load_channel(path, axes="tx,rx")
-    >>> channel.shape, transposed.shape
-    ((1, 3, 2), (1, 2, 3))
-    >>> complex(channel[0, 0, 0])
-    (1+2j)
+    ...     _ = (path := pathlib.Path(folder, "channel.csv")).write_text("1+2i, 0.5\\n-1i, 2\\n3, 4\\n")
+    ...     print(efaa.load_channel(path)[0, 0], efaa.load_channel([path, path], axes="tx,rx").shape)
+    [1. +2.j 0.5+0.j] (2, 2, 3)
     """
     reading = read_channel(path, variable, axes, normalise)
     warn(f"{os.fspath(path)}: {doubt}" if isinstance(path, str | os.PathLike) else doubt for doubt in reading.doubts)
@@ -195,8 +190,7 @@ def _stacks(reader: FileReader, choice: ChosenVariable, order: Order) -> list[ND
 
 def _joined(stacks: list[NDArray[Any]]) -> NDArray[np.complex128]:
     """Make one stack of several, and check its entries."""
-    channel = np.empty((sum(map(len, stacks)), *stacks[0].shape[1:]), np.complex128)
-    np.concatenate(stacks, out=channel)
+    channel = np.concatenate(stacks, out=np.empty((sum(map(len, stacks)), *stacks[0].shape[1:]), np.complex128))
     if not (finite := np.isfinite(channel)).all():
         where = ", ".join(map(str, np.unravel_index(finite.argmin(), channel.shape)))
         raise ValueError(f"NaN or infinity at (draw, rx, tx) = ({where}), from 0; entries must be finite")

@@ -75,7 +75,5 @@ def decoded(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]
     missing = np.isnan(values) | (stored.real == _UNWRITTEN_FLOAT) | (stored == mark)
     if missing.any():
         where = tuple(map(int, np.unravel_index(missing.argmax(), stored.shape)))
-        raise FileRefusal(
-            f"the entry at {where}, from 0, is missing: it holds a fill value or NaN; every entry is needed"
-        )
+        raise FileRefusal(f"the entry at {where}, from 0, is missing: it holds a fill value or NaN")
     return values

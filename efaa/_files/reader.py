@@ -59,9 +59,9 @@ class FileReader(ABC):
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         """Find the ``root``. Whatever must be closed afterwards goes on ``cleanup``."""
 
-    @abstractmethod
     def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
-        """Load numeric items whose sizes have passed."""
+        """Load numeric items whose sizes have passed. By default each is already in its ``place``."""
+        return [item.place for item in items]
 
     def look_into(self, item: FileItem) -> Members:
         """Yield the fields of a struct with their names, or the cells in the order of MATLAB's ``C(:)``.

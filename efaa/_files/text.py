@@ -32,9 +32,6 @@ class TextTable(FileReader):
         matrix = _read_matrix(*read_rows(stream))
         self.root = FileItem("complex", matrix.shape, matrix)
 
-    def arrays(self, items: Sequence[FileItem]) -> list[NDArray[Any]]:
-        return [self.root.place]
-
 
 def read_code(path: str) -> NDArray[Any]:
     """The base matrix of a code, or its table of shifts, in which a dash may stand for the -1 of a blank."""

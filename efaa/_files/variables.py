@@ -4,7 +4,7 @@ import math
 import re
 import reprlib
 from collections.abc import Iterator, Sequence
-from itertools import islice, permutations
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -169,6 +169,7 @@ def _is_subscript(word: str, side: int) -> bool:
 # ---- What a file holds, and which of it is likely to be the channel ----
 
 _MOST_SURVEYED = 10_000
+_PART_NAMES = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
 _NEVER_A_CHANNEL = ("real", "char", "logical", "bool", "range", "double_range", "function", "function handle")
 
 
@@ -258,23 +259,13 @@ def candidates(entries: Sequence[ContentsEntry]) -> list[ContentsEntry]:
 
 
 def _advice(entries: Sequence[ContentsEntry]) -> str:
-    """The end of a refusal. It names a variable only if that alone is complex, or is a real and an imaginary part."""
+    """The end of a refusal. It recommends a variable only if that alone is complex, or a pair such as H_r and H_i."""
     arrays = [entry for entry in entries if entry.item.numeric and (entry.is_matrix or entry.is_vector)]
-    likely = [entry.variable for entry in arrays if entry.item.kind == "complex"]
-    likely += [f"{a.variable},{b.variable}" for a, b in permutations(arrays[:100], 2) if _are_parts(a, b)]
+    likely = {entry.variable for entry in arrays if entry.item.kind == "complex"}
+    real = {(entry.variable.lower(), entry.item.shape): entry.variable for entry in arrays if entry.item.kind == "real"}
+    for (name, shape), (first, second) in product(real, _PART_NAMES):
+        if first in name and (twin := real.get((second.join(name.rsplit(first, 1)), shape))):
+            likely.add(f"{real[name, shape]},{twin}")
     if len(likely) == 1:
-        return f"; try variable={likely[0]!r} (--variable)"
+        return f"; try variable={likely.pop()!r} (--variable)"
     return "; if one of them is the channel, name it with variable (--variable)" if arrays else ""
-
-
-def _are_parts(real: ContentsEntry, imaginary: ContentsEntry) -> bool:
-    """Whether two real arrays of one shape are named as H_r and H_i are."""
-    name, twin = real.variable[:500].lower(), imaginary.variable[:500].lower()
-    if not (real.item.kind == imaginary.item.kind == "real" and real.item.shape == imaginary.item.shape):
-        return False
-    spellings = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
-    return any(
-        name.startswith(first, k) and twin == name[:k] + second + name[k + len(first) :]
-        for first, second in spellings
-        for k in range(len(name))
-    )
