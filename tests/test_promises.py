@@ -257,6 +257,7 @@ def test_a_stored_prediction_opens_and_repeats(stored):
     check_result(prediction(), stored / "prediction.nc")
 
 
+@pytest.mark.filterwarnings("ignore:.*Raise draws")
 @pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
 def test_searches_and_exit_curves_take_their_old_keywords_and_repeat(stored):
     assert answers() == pytest.approx(promised(stored, "answers"), rel=1e-9)

@@ -104,19 +104,15 @@ def snr_points(snr_db: ArrayLike) -> Floats:
 def sweep_size(points: int, iterations: int, limit: int) -> None:
     """Refuse a sweep whose result alone would fill the memory."""
     if points * iterations > limit:
-        raise ValueError(
-            f"the sweep is too large: {points} SNRs times {iterations} iterations, where the limit is {limit:,}; "
-            "ask for fewer of either"
-        )
+        size = f"{points} SNRs times {iterations} iterations"
+        raise ValueError(f"the sweep is too large: {size}, where the limit is {limit:,}; ask for fewer of either")
 
 
-def channel_size(draws: int, n_rx: int, n_tx: int, advice: str = "") -> None:
+def channel_size(draws: int, n_rx: int, n_tx: int) -> None:
     """Refuse a channel that is too large, before anything of its size is allocated."""
     if max(n_rx, n_tx) > MAX_ANTENNAS or draws * n_rx * n_tx > MAX_ENTRIES:
-        raise ValueError(
-            f"channel is too large: {draws} x {n_rx} x {n_tx} (draw, rx, tx); the limit is "
-            f"{MAX_ANTENNAS} antennas a side and {MAX_ENTRIES} entries in all{advice}"
-        )
+        limit = f"{MAX_ANTENNAS} antennas a side and {MAX_ENTRIES} entries in all"
+        raise ValueError(f"channel is too large: {draws} x {n_rx} x {n_tx} (draw, rx, tx); the limit is {limit}")
 
 
 def require(extra: str, *modules: str) -> None:

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from efaa import __version__
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from xarray import Dataset
+else:
+    Dataset = Any  # the command prints plain arrays, and so saves the second that xarray takes to load
 
 FORMAT_VERSION = 1
 AXES = ("snr_db", "iteration", "stream")
@@ -39,14 +41,14 @@ def stamped(attrs: Mapping[str, Any]) -> Attrs:
     return {**attrs, "efaa_version": __version__, "numpy_version": np.__version__, "format_version": FORMAT_VERSION}
 
 
-def as_dataset(arrays: Arrays, attrs: Attrs) -> "xr.Dataset":
-    """The result as users get it. The command prints the plain arrays, and so saves the second that xarray takes."""
+def as_dataset(arrays: Mapping[str, Any], attrs: Attrs) -> Dataset:
+    """The result as users get it. An array runs along the ``AXES``, unless it comes in a pair with its own."""
     import xarray as xr
 
-    variables = {}
+    variables = dict(arrays)
     for name, values in arrays.items():
-        axes = ("snr_db", "stream" if name.startswith("stream_") else "iteration")[: values.ndim]
-        variables[name] = (name if name in AXES else axes, values)
+        if isinstance(values, np.ndarray) and name not in AXES:
+            variables[name] = ("snr_db", "stream" if name.startswith("stream_") else "iteration")[: values.ndim], values
     return xr.Dataset(variables, attrs=attrs)
 
 

@@ -90,11 +90,8 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def filled(_: Any, array: Any, value: Any) -> Any:
     """A pack with ``value`` in every lane, in the precision of ``array``."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _spread(context, builder, args[1], value, signature.return_type)
-
-    return Pack(array.dtype)(array, value), build
+    pack = Pack(array.dtype)
+    return pack(array, value), lambda context, builder, _, args: _spread(context, builder, args[1], value, pack)
 
 
 @intrinsic
@@ -137,9 +134,8 @@ def multiply_add(_: Any, pack: Any, factor: Any, term: Any) -> Any:
     """pack·factor + term in float64, rounded once. A processor without such an instruction imitates it, slowly."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _from_llvm(
-            "fma", builder, *(_spread(context, builder, *pair, pack) for pair in zip(args, signature.args))
-        )
+        packs = [_spread(context, builder, *pair, pack) for pair in zip(args, signature.args)]
+        return _from_llvm("fma", builder, *packs)
 
     return pack(pack, factor, term), build
 
@@ -200,9 +196,7 @@ def tanh(x: Any) -> Any:
     """tanh x, to the accuracy that the pack's precision calls for. Only compiled code can call it."""
 
 
-@overload(tanh, inline="always")
-def _choose_tanh(x: Any) -> Any:
-    return _tanh32 if x.dtype == types.float32 else _tanh64
+overload(tanh, inline="always", strict=False)(lambda x: _tanh32 if x.dtype == types.float32 else _tanh64)
 
 
 def _tanh32(x: Any) -> Any:

@@ -43,13 +43,12 @@ def _report(kind: str, message: object) -> None:
 
 
 def _is_refusal(error: Exception) -> bool:
-    """Whether the system refused something, or one of our own ``raise`` statements did. Anything else is our fault."""
+    """Whether the system or Dask refused something, or a ``raise`` of our own did. Anything else is our fault."""
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-    statement = (
-        linecache.getline(frame.f_code.co_filename, line).strip() or "raise"
-    )  # a cluster's file may be elsewhere
-    is_ours = frame.f_globals.get("__name__", "").startswith("efaa.") and statement.startswith("raise")
-    return is_ours or isinstance(error, OSError | MemoryError)
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    statement = linecache.getline(frame.f_code.co_filename, line).strip() or "raise"  # a worker's file may be elsewhere
+    is_ours = package == "efaa" and statement.startswith("raise")
+    return is_ours or package == "distributed" or isinstance(error, OSError | MemoryError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

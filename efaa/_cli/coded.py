@@ -70,10 +70,8 @@ def _ldpc(text: str) -> tuple[Any, str]:
         edges = math.gcd(of_bit, of_check)
         return [[edges] * (of_check // edges)] * (of_bit // edges), f"({of_bit},{of_check}) LDPC"
     if not os.path.isfile(path := os.path.expanduser(text)):
-        raise ValueError(
-            "--code must name a text file, or give the checks on each bit, at least 2, and then the larger number of "
-            f"bits in each check, such as 3,6; got {text!r}"
-        )
+        degrees = "the checks on each bit, at least 2, and then the larger number of bits in each check"
+        raise ValueError(f"--code must name a text file, or give {degrees}, such as 3,6; got {text!r}")
     try:
         table = read_code(path)
     except ValueError as error:

@@ -84,10 +84,7 @@ def cluster_options(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
     logging.disable(logging.CRITICAL)  # the client would print its own tracebacks
     try:
         with progress_bar(options.get("progress"), "connecting"):
-            try:
-                client = Client(scheduler, timeout=10, set_as_default=False)
-            except ValueError as error:
-                raise ConnectionError(error) from None
+            client = Client(scheduler, timeout=10, set_as_default=False)
         try:
             if not (threads := sum(client.nthreads().values())):
                 warn([f"the cluster at {scheduler} has no workers yet; waiting for one"])

@@ -1,13 +1,12 @@
 """``block_error_rate``, and whether to believe it. "Methods in detail" gives the reasons for these rules."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from efaa._base import as_dataset, check, listed, progress_bar, warn
+from efaa._base import Dataset, as_dataset, check, listed, progress_bar, warn
 from efaa._coded.blocks import FIRST_VECTORS, LEAST_PACKETS, Blocks
 from efaa._coded.source import PROMISED_DB
 from efaa._coded.waterfall import Code, Waterfall
@@ -15,9 +14,6 @@ from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
 from efaa._prediction.judgement import ValidityWarning
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 PROMISED_SHARE = 0.25  # where the curve is flat, a rate within this share of the truth is as good as PROMISED_DB
 FEWEST_DECIDING = 10  # a rate that rests on fewer codewords than this is luck
@@ -45,7 +41,7 @@ def block_error_rate(
     draws: int | None = None,
     spot_check: bool = True,
     progress: bool | None = None,
-) -> "xr.Dataset":
+) -> Dataset:
     """The share of a code's blocks that fail, for a receiver that detects once and then decodes.
 
     A block of n bits, each with the mean information I, fails with probability Q((I - I*)/√(V/n)), where I* is what the

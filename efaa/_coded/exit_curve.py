@@ -1,23 +1,20 @@
 """A detector's EXIT curve: the information that it returns, against the information in a decoder's priors."""
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from efaa import paper
-from efaa._base import Advance, Floats, check, listed, progress_bar, warn
+from efaa._base import Advance, Dataset, Floats, as_dataset, check, listed, progress_bar, warn
 from efaa._coded.source import BITS, LARGEST_LLR, LlrSource, information_in
 from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
 from efaa._prediction.judgement import ValidityWarning
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._theory.recursions import Prior
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 PRIORS = np.linspace(0, 1, 11)  # in bits. A curve is smooth enough to be interpolated between these.
 STEEP, FINEST = 0.05, 1e-3  # in bits: an area needs more priors where the curve rises so much between two, down to this
@@ -41,7 +38,7 @@ def exit_curve(
     draws: int | None = None,
     spot_check: bool = True,
     progress: bool | None = None,
-) -> "xr.Dataset":
+) -> Dataset:
     """The information that the detector returns, against the information in a decoder's priors.
 
     This is ten Brink's EXIT curve. A prior of I bits adds J⁻¹(I)² to the variance (13) of what each symbol sends.
@@ -78,8 +75,6 @@ def exit_curve(
     >>> print(f"{curve.rate_separate:.2f} {curve.rate_iterative:.2f} {curve.capacity:.2f}")
     0.51 0.62 0.64
     """
-    import xarray as xr
-
     points = check.snr_points(snr_db)
     source = LlrSource(Link(channel, modulation, snr_definition, seed), method, detector, iterations, draws, spot_check)
     refuse_priors_for_qam(source, "For QAM, predict gives the AMI, and coded_threshold serves the separate receiver")
@@ -96,12 +91,9 @@ def exit_curve(
                 doubts[point] = doubt
     if doubts:
         warn([f"The EXIT curve is doubtful at {listed(doubts)} dB: {doubts[max(doubts)]}."], ValidityWarning)
-    variables = {
-        "extrinsic": (("snr_db", "prior"), curves),
-        **{name: ("snr_db", row) for name, row in zip(RATES, np.transpose(rates))},
-        "doubtful": ("snr_db", np.isin(points, list(doubts))),
-    }
-    return xr.Dataset(variables, {"snr_db": points, "prior": PRIORS.round(6)}, source.attrs)
+    arrays: dict[str, Any] = {"extrinsic": (("snr_db", "prior"), curves), **dict(zip(RATES, np.transpose(rates)))}
+    arrays |= {"doubtful": np.isin(points, list(doubts)), "snr_db": points, "prior": ("prior", PRIORS.round(6))}
+    return as_dataset(arrays, source.attrs)
 
 
 def refuse_priors_for_qam(source: LlrSource, advice: str) -> None:

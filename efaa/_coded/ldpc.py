@@ -38,10 +38,8 @@ class LdpcCode:
         checks, bits = matrix.shape
         sent = _sent_columns(punctured, bits)
         if not 0 < bits - checks < sent.sum():
-            raise ValueError(
-                f"code must have a rate between 0 and 1, but its base matrix has {checks} checks on {bits} bits, "
-                f"of which {sent.sum()} are sent. Checks are rows, {_EXAMPLE}"
-            )
+            found = f"its base matrix has {checks} checks on {bits} bits, of which {sent.sum()} are sent"
+            raise ValueError(f"code must have a rate between 0 and 1, but {found}. Checks are rows, {_EXAMPLE}")
         self.rate = float((bits - checks) / sent.sum())
 
         of_check, of_bit = _kinds_of_node(matrix.tocsr(), sent)

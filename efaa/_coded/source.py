@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, stamped, thread_pool, warn
-from efaa._detectors.detect import choose_detector
+from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, stamped, thread_pool
 from efaa._link.link import Link, Vectors
 from efaa._link.matrices import Matrices
 from efaa._link.scalar_channel import log_equivocation
 from efaa._prediction.averages import Prediction
 from efaa._prediction.spot_check import WORK, cost_of_a_vector
-from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction, prior_keyword, try_own_detector
+from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction, any_detector, prior_keyword
 from efaa._simulation.simulator import Simulator
 from efaa._theory.recursions import Prior, llr_variances
 
@@ -45,14 +44,11 @@ class LlrSource:
             self.prediction.h /= np.sqrt(np.mean(np.abs(self.prediction.h) ** 2))
         self.is_measured, self.is_own = detector is not None, callable(detector)
         self.is_checked = self.prediction.spot_check and not self.is_measured
-        if callable(detector):
-            own, remarks = try_own_detector(detector, link, np.r_[link.noise_variance(TRIAL_DB)], iterations, None)
-            warn(remarks)
-            self.simulator, self.takes_priors = Simulator(link, own), prior_keyword(detector) is not None
-        else:
-            built_in = choose_detector(self.prediction.detector if detector is None else detector, link, iterations)
-            self.simulator, self.takes_priors = Simulator(link, built_in), built_in.takes_prior
-        self.name = f"detector {self.simulator.detector.attrs.get('detector_name', self.simulator.detector.name)!r}"
+        wanted = self.prediction.detector if detector is None else detector
+        chosen = any_detector(wanted, link, np.r_[link.noise_variance(TRIAL_DB)], iterations, None)
+        self.simulator = Simulator(link, chosen)
+        self.takes_priors = prior_keyword(wanted) is not None if callable(wanted) else chosen.takes_prior
+        self.name = f"detector {chosen.attrs.get('detector_name', chosen.name)!r}"
 
     @property
     def attrs(self) -> Attrs:

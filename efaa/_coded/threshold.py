@@ -174,12 +174,10 @@ def find_threshold(source: LlrSource, receiver: CodedReceiver, progress: bool | 
         found, highest = search(margin, source, receiver.rate)
         if found is None:
             lack = round(-margin(highest), 12)
-            shortfall = f"{lack:.2g} bit too little information" if lack else "no information to spare"
-            advice = "Use a lower rate, more receive antennas or fewer streams"
-            raise UnreachableTarget(
-                f"rate {receiver.rate:.4g} is unreachable for the {receiver.name} receiver: even at "
-                f"{highest:.0f} dB the detector gives {shortfall}. {below_noise_floor(source.prediction) or advice}"
-            )
+            gives = f"{lack:.2g} bit too little information" if lack else "no information to spare"
+            cause = f"for the {receiver.name} receiver: even at {highest:.0f} dB the detector gives {gives}"
+            advice = below_noise_floor(source.prediction) or "Use a lower rate, more receive antennas or fewer streams"
+            raise UnreachableTarget(f"rate {receiver.rate:.4g} is unreachable {cause}. {advice}")
         doubt = _doubt(source, receiver, found, curve(found), curve(found + PROMISED_DB))
     claim = f"The threshold of {rounded_up(found):.2f} dB for the {receiver.name} receiver may be off"
     return found, [f"{claim} by over {PROMISED_DB} dB: {doubt}."] if doubt else []
@@ -232,11 +230,9 @@ def find_block_threshold(blocks: Blocks, target: float, progress: bool | None) -
 
         found, highest = search(margin, blocks.source, blocks.waterfall.rate or 0.5)
         if found is None:
-            advice = "Drop any silent draws or streams, or use a lower rate or fewer streams"
-            raise UnreachableTarget(
-                f"bler={target:g} is unreachable: {blocks.rates(highest).mean():.1%} of the blocks fail even at "
-                f"{highest:.0f} dB. {below_noise_floor(blocks.source.prediction) or advice}"
-            )
+            cause = f"{blocks.rates(highest).mean():.1%} of the blocks fail even at {highest:.0f} dB"
+            advice = below_noise_floor(blocks.source.prediction) or "Drop silent draws or streams, or lower the rate"
+            raise UnreachableTarget(f"bler={target:g} is unreachable: {cause}. {advice}")
         found += TOLERANCE_DB  # so that the target is met
         reasons = find_doubts(blocks, found).values()
     return found, [f"The SNR for a block error rate of {target:g} is doubtful: {each}." for each in reasons]

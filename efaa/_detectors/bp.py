@@ -41,15 +41,15 @@ class BeliefPropagation(Detector):
 
         across = columns <= LANES or 2 * n_rx * columns <= 4096
         width = columns * LANES if across else -(-columns // LANES) * LANES  # of a row of packs
-        rules = _BpRules(symbols.amplitude, symbols.levels, noise, self.damping, self.hard, across)
         kinds = 1 if slope_suffices else 2  # of message
-        edges, rows = aligned(1 + kinds, 2 * n_rx, width, dtype=real), aligned(3 + len(rules.levels), width, dtype=real)
-        graph = _Graph(edges[0], np.empty((2 * n_rx, LANES), real), rows[0], rows[1], rows[2], scratch=rows[3:])
+        edges, rows = aligned(1 + kinds, 2 * n_rx, width, dtype=real), aligned(3 + 2**symbols.depth, width, dtype=real)
+        y, settings = np.empty((2 * n_rx, LANES), real), (symbols.amplitude, symbols.levels, noise, self.damping)
+        graph = _Graph(edges[0], y, rows[0], rows[1], rows[2], rows[3:], across, *settings, self.hard)
         sums = aligned(kinds, 1 + iterations, width, dtype=real)
         out = np.empty((kinds, iterations, columns, vectors), real)
         slopes = _Messages(edges[1], sums[0], out[0])
         precisions = None if slope_suffices else _Messages(edges[2], sums[1], out[1])
-        _detect(h, received.y, received.prior, rules, graph, slopes, precisions)
+        _detect(h, received.y, received.prior, graph, slopes, precisions)
         return bit_llrs(out[0], out[-1], symbols)
 
 
@@ -65,19 +65,8 @@ class HardBeliefPropagation(BeliefPropagation):
             raise ValueError(f"detector 'bp-hard' is for BPSK and QPSK; use 'bp' for {self.symbols.name!r}")
 
 
-class _BpRules(NamedTuple):
-    """The settings, in a form that compiled code accepts."""
-
-    amplitude: float
-    levels: Floats
-    noise: float  # the variance in a real row
-    damping: float
-    hard: bool
-    across: bool  # whether each lane belongs to a graph of its own
-
-
 class _Graph(NamedTuple):
-    """One graph in packs, and room to work on one of its rows."""
+    """One graph in packs, room to work on one of its rows, and the settings, in a form that compiled code accepts."""
 
     a: Any  # the real form
     y: Any
@@ -85,6 +74,12 @@ class _Graph(NamedTuple):
     means: Any
     variances: Any
     scratch: Floats
+    across: bool  # whether each lane belongs to a graph of its own
+    amplitude: float
+    levels: Floats
+    noise: float  # the variance in a real row
+    damping: float
+    hard: bool
 
 
 class _Messages(NamedTuple):
@@ -96,19 +91,17 @@ class _Messages(NamedTuple):
 
 
 @jit
-def _detect(
-    h: Matrices, y: Floats, prior: Any, rules: _BpRules, graph: _Graph, slopes: _Messages, precisions: Any
-) -> None:
+def _detect(h: Matrices, y: Floats, prior: Any, graph: _Graph, slopes: _Messages, precisions: Any) -> None:
     """Lay each graph out in packs, run it, and write its sums. ``prior`` and ``precisions`` may be None."""
     vectors, n_rx, n_tx = h.shape
-    columns, step = slopes.out.shape[1], LANES if rules.across else 1
+    columns, step = slopes.out.shape[1], LANES if graph.across else 1
     for first in range(0, vectors, step):
         count = min(step, vectors - first)
         for v in range(count):
             for i in range(n_rx):
                 row, top, bottom = h[first + v, i], graph.a[i], graph.a[n_rx + i]
                 for l in range(n_tx):
-                    re, im = rules.amplitude * row[l].real, rules.amplitude * row[l].imag
+                    re, im = graph.amplitude * row[l].real, graph.amplitude * row[l].imag
                     left, right = np.uintp(l * step + v), np.uintp((n_tx + l) * step + v)  # unsigned is quicker
                     top[left], bottom[left] = re, im
                     if columns > n_tx:
@@ -119,20 +112,22 @@ def _detect(
         for i in range(2 * n_rx):
             for v in range(LANES):
                 graph.y[i, v] = y[first + min(v, count - 1), i]
-        last = _iterate(graph, prior, rules, slopes, precisions)
+        last = _iterate(graph, prior, slopes, precisions)
         _unpack(slopes, last, step, first, count)
         if precisions is not None:
             _unpack(precisions, last, step, first, count)
 
 
 @helper()
-def _iterate(graph: _Graph, prior: Any, rules: _BpRules, slopes: _Messages, precisions: Any) -> int:
+def _iterate(graph: _Graph, prior: Any, slopes: _Messages, precisions: Any) -> int:
     """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs. Return the last iteration that it needed."""
-    a, y, decoder, means, variances, scratch = graph
-    packs, zero, damping = a.shape[1] // LANES, filled(a, 0), rules.damping
-    _clear(slopes)
+    a, y, decoder, means, variances, scratch = graph[:6]
+    packs, zero, damping = a.shape[1] // LANES, filled(a, 0), graph.damping
+    slopes.edges.fill(0)
+    slopes.sums.fill(0)
     if precisions is not None:
-        _clear(precisions)
+        precisions.edges.fill(0)
+        precisions.sums.fill(0)
     for t in range(1, len(slopes.sums)):
         damped = damping > 0 and t > 1
         before, after = (t - 1) * packs, t * packs
@@ -151,10 +146,10 @@ def _iterate(graph: _Graph, prior: Any, rules: _BpRules, slopes: _Messages, prec
                     store(means, c, zero)
                     store(variances, c, zero + 1)
             if precisions is not None and t > 1:
-                if rules.hard:
+                if graph.hard:
                     _hard_beliefs(means, variances)
                 else:
-                    _soft_beliefs(means, variances, rules.levels, scratch)
+                    _soft_beliefs(means, variances, graph.levels, scratch)
             row_mean = row_variance = zero
             for c in range(packs):  # (20), and the sums in (17) and (18)
                 gain = load(a, i * packs + c)
@@ -164,9 +159,9 @@ def _iterate(graph: _Graph, prior: Any, rules: _BpRules, slopes: _Messages, prec
                 store(means, c, mean)
                 store(variances, c, variance)
                 row_mean, row_variance = row_mean + mean, row_variance + variance
-            if not rules.across:
+            if not graph.across:
                 row_mean, row_variance = total(row_mean), total(row_variance)
-            residual, spread = load(y, i) - row_mean, row_variance + rules.noise
+            residual, spread = load(y, i) - row_mean, row_variance + graph.noise
             for c in range(packs):  # each edge's message (4), with its own term left out
                 edge = i * packs + c
                 weight = load(a, edge) / (spread - load(variances, c))
@@ -176,14 +171,6 @@ def _iterate(graph: _Graph, prior: Any, rules: _BpRules, slopes: _Messages, prec
         if t > 1 and _repeats(slopes.sums, t) and (precisions is None or _repeats(precisions.sums, t)):
             break
     return t
-
-
-@helper(forceinline=True)
-def _clear(messages: _Messages) -> None:
-    for k in range(messages.edges.size // LANES):
-        store(messages.edges, k, filled(messages.edges, 0))
-    for k in range(messages.sums.size // LANES):
-        store(messages.sums, k, filled(messages.sums, 0))
 
 
 @helper(forceinline=True)

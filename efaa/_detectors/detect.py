@@ -12,17 +12,8 @@ from efaa._detectors.zf import ZeroForcing
 from efaa._link.link import NOISE_FLOOR, Link, Received
 from efaa._link.matrices import root_mean_square
 
-DETECTORS: dict[str, type[Detector]] = {
-    kind.name: kind
-    for kind in (
-        BeliefPropagation,
-        HardBeliefPropagation,
-        ExpectationPropagation,
-        LinearMMSE,
-        ZeroForcing,
-        MaximumLikelihood,
-    )
-}
+_KINDS = BeliefPropagation, HardBeliefPropagation, ExpectationPropagation, LinearMMSE, ZeroForcing, MaximumLikelihood
+DETECTORS: dict[str, type[Detector]] = {kind.name: kind for kind in _KINDS}
 _ALIASES = {"mmse": "lmmse", "zeroforcing": "zf"}
 COPIED_ENTRIES = 2**20  # a detector wants a matrix for each vector, so one matrix is copied, this much at a time
 
@@ -102,8 +93,6 @@ def _checked_prior(prior: ArrayLike, detector: Detector, vectors: int, bits: int
         raise ValueError(f"detector {detector.name!r} takes no prior; use one of {able}")
     llr = check.reals("prior", prior, -np.inf)
     if llr.shape not in ((bits,), (vectors, bits)):
-        raise ValueError(
-            f"prior must be shaped (bit,) or (vector, bit), which here is ({bits},) or ({vectors}, {bits}); "
-            f"got shape {llr.shape}"
-        )
+        here = f"which here is ({bits},) or ({vectors}, {bits})"
+        raise ValueError(f"prior must be shaped (bit,) or (vector, bit), {here}; got shape {llr.shape}")
     return np.ascontiguousarray(np.broadcast_to(llr, (vectors, bits)).clip(-CERTAIN, CERTAIN))

@@ -23,10 +23,8 @@ class MaximumLikelihood(Detector):
 
     def check(self, n_rx: int, n_tx: int) -> None:
         if (bits := n_tx * self.symbols.dimensions * self.symbols.depth) > MAX_BITS:
-            raise ValueError(
-                f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; "
-                f"{n_tx} streams of {self.symbols.name} have {bits}. Use 'ep'"
-            )
+            found = f"{n_tx} streams of {self.symbols.name} have {bits}"
+            raise ValueError(f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; {found}. Use 'ep'")
 
     def llr(self, received: Received) -> Floats:
         gains = edge_gains(received.h, self.symbols)

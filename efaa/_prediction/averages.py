@@ -52,10 +52,8 @@ class Prediction:
         self.iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
         self.j, self.spot_check = check.spelling("j", j, ("exact", "fit")), check.flag("spot_check", spot_check)
         if self.j == "fit" and (self.method == "ep" or self.symbols.depth > 1):
-            raise ValueError(
-                f"j='fit' is for BPSK and QPSK with method 'efaa' or 'mmse'; "
-                f"use j='exact' for {self.symbols.name} with {self.method!r}"
-            )
+            advice = f"use j='exact' for {self.symbols.name} with {self.method!r}"
+            raise ValueError(f"j='fit' is for BPSK and QPSK with method 'efaa' or 'mmse'; {advice}")
         self.h = _matrices(link, draws)
         self._sums: dict[float, _DrawSums] = {}
         self._bounds: dict[float, tuple[float, float]] = {}

@@ -1,18 +1,13 @@
 """``predict``: the AMI and the BER of a link, each with the judgement of whether to believe it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, as_dataset, check, progress_bar, warn
+from efaa._base import Arrays, Dataset, as_dataset, check, progress_bar, warn
 from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.judgement import ValidityWarning, judge_sweep
 from efaa._theory.recursions import VARIANCES, on_edges
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MAX_PREDICTED_BERS = 10**7  # SNRs times iterations
 
@@ -31,7 +26,7 @@ def predict(
     spot_check: bool = True,
     by_stream: bool = False,
     progress: bool | None = None,
-) -> "xr.Dataset":
+) -> Dataset:
     """Predict the average mutual information (AMI) and the BER at every iteration.
 
     A recursion gives the variance v of each bit's LLR in each matrix. The AMI is the mean of J(√v), equations (41)
@@ -132,7 +127,7 @@ def predict_edges(
     method: str = "efaa",
     j: str = "exact",
     snr_definition: str = "paper",
-) -> "xr.Dataset":
+) -> Dataset:
     """Every quantity of Algorithms 1 and 2, for one matrix (rx, tx) at one SNR.
 
     ``var_omega``, ``var_psi``, ``I_omega`` and ``I_psi`` have dimensions ``(iteration, row, column)`` of the
@@ -144,8 +139,6 @@ def predict_edges(
     >>> print(edges.var_L.item(), round(edges.I_L.item(), 6))
     8.0 0.721452
     """
-    import xarray as xr
-
     link, points = Link(matrix, modulation, snr_definition), check.snr_points(snr_db)
     if np.ndim(matrix) != 2 or len(points) != 1:
         got = f"shape {np.shape(matrix)} and {snr_db}"
@@ -162,4 +155,4 @@ def predict_edges(
         data[f"var_{name}"] = dims, np.array(variances)
         data[f"I_{name}"] = dims, prediction.information(np.array(variances))
     attrs = {name: value for name, value in prediction.attrs.items() if name not in ("seed", "draws", "spot_check")}
-    return xr.Dataset(data, {"iteration": np.arange(1, prediction.iterations + 1)}, attrs | {"snr_db": points[0]})
+    return as_dataset(data | {"iteration": np.arange(1, prediction.iterations + 1)}, attrs | {"snr_db": points[0]})

@@ -56,10 +56,8 @@ def least_snr(prediction: Prediction, target: float, advance: Advance) -> float:
         return float(prediction.ber(snr_db)[-1])
 
     if (answer := _snr_for(last_ber, target)) is None:
-        raise UnreachableTarget(
-            f"ber={target:g} is unreachable: the predicted BER is still {last_ber(check.MAX_SNR_DB):.3g} at "
-            f"{check.MAX_SNR_DB} dB. {_why_unreachable(prediction, target)}"
-        )
+        found = f"the predicted BER is still {last_ber(check.MAX_SNR_DB):.3g} at {check.MAX_SNR_DB} dB"
+        raise UnreachableTarget(f"ber={target:g} is unreachable: {found}. {_why_unreachable(prediction, target)}")
     return answer
 
 
@@ -79,8 +77,7 @@ def _why_unreachable(prediction: Prediction, target: float) -> str:
         return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
     if (bound := prediction.bounds(check.MAX_SNR_DB)[1]) > target:
         return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
-    advice = "Allow more iterations, or use more receive antennas or fewer streams"
-    return below_noise_floor(prediction) or advice
+    return below_noise_floor(prediction) or "Allow more iterations, or use more receive antennas or fewer streams"
 
 
 def below_noise_floor(prediction: Prediction) -> str:
@@ -99,8 +96,6 @@ def fewest_iterations(prediction: Prediction, snr_db: float, target: float) -> i
     """The search behind :func:`required_iterations`."""
     curve = prediction.ber(snr_db)
     if curve.min() > target:
-        raise ValueError(
-            f"ber={target:g} is unreachable at {snr_db:g} dB: "
-            f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
-        )
+        found = f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
+        raise ValueError(f"ber={target:g} is unreachable at {snr_db:g} dB: {found}")
     return int(np.argmax(curve <= target)) + 1

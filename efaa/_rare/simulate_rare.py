@@ -8,10 +8,9 @@ from contextlib import closing
 from functools import cache, partial
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from efaa._base import Interval, ProgressBar, as_dataset, check, listed, progress_bar, warn
+from efaa._base import Dataset, Interval, ProgressBar, as_dataset, check, listed, progress_bar, warn
 from efaa._link.link import Channel, Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import Doubt, RareEstimate, RunBatch
@@ -61,7 +60,7 @@ def simulate_rare(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
-) -> xr.Dataset:
+) -> Dataset:
     """Measure a detector's last BER, however low, by multilevel splitting (Au and Beck, 2001).
 
     Where errors are common it just counts them. The arguments not listed are those of :func:`simulate`.
@@ -106,7 +105,6 @@ def simulate_rare(
     rule = StoppingRule(_precision, 1 / relative_error, budget, {"relative_error": relative_error}, _spent)
     settings = {"estimator": "splitting", "lowest_ber": lowest_ber}
     sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings)
-    warn(sweep.remarks)
 
     matrix_groups = cache(partial(groups.matrix_groups, link))  # they are sorted only for splitting, and only once
     with (

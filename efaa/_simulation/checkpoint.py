@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from efaa._base import Attrs, check
+from efaa._base import Attrs, check, warn
 from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
@@ -51,7 +51,6 @@ class Checkpoint:
         self.path = check.path("checkpoint", path)
         self._parameters, self._source, self._saved_at = parameters, source, 0.0
         self._draws = fingerprint() if self.path else None
-        self.remarks: list[str] = []  # for the caller to warn of
         empty = Tally.empty(simulator.detector.iterations, simulator.link.n_bits)
         self.points = [SavedPoint(empty) for _ in parameters["snr_db"]]
         if self.path and self.path.exists():
@@ -85,7 +84,7 @@ class Checkpoint:
             raise ValueError(f"checkpoint {path} was made with {'; '.join(changes)}. {_ADVICE}")
         if header["format_version"] == 1 and self._draws != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
             doubt = f"may come from other random draws than NumPy {np.__version__} gives here"
-            self.remarks.append(f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's")
+            warn([f"checkpoint {path} {doubt}, so the counts may differ from an unbroken run's"])
         if header["format_version"] > 1 and self._draws != header.get("draws"):
             raise ValueError(
                 f"checkpoint {path} comes from other random draws than ours: it was made with NumPy "
@@ -94,16 +93,13 @@ class Checkpoint:
 
     def _check_same_function(self, saved: str | None) -> None:
         """Refuse an edited function. Its name and its answers in the trial were among the parameters."""
-        if saved and self._source and saved != self._source:
-            raise ValueError(
-                f"checkpoint {self.path} was made before the detector's code or constants were edited. {_ADVICE}"
-            )
+        name = f"checkpoint {self.path}"
         if not (saved and self._source):
             cause = "the file has no record of its source" if self._source else "it keeps state or has no source"
-            self.remarks.append(
-                f"checkpoint {self.path} cannot be proved to come from this very detector, as {cause}. Both answer a "
-                "trial alike, but if you have changed the function, give another path, or old errors will be counted"
-            )
+            advice = "Both answer a trial alike, but if you have changed the function, give another path"
+            warn([f"{name} cannot be proved to come from this very detector, as {cause}. {advice}"])
+        elif saved != self._source:
+            raise ValueError(f"{name} was made before the detector's code or constants were edited. {_ADVICE}")
         self._source = self._source or saved
 
     def _save(self) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from efaa._base import Floats, check
+from efaa._base import Floats, check, warn
+from efaa._detectors.detect import choose_detector
 from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import CERTAIN, Detector
 from efaa._link.link import Link, Received
@@ -47,10 +48,8 @@ class OwnDetector(Detector):
     def llr(self, received: Received) -> Floats:
         llr = self.ask(received)
         if len(llr) != self.iterations:
-            raise ValueError(
-                f"detector returned {len(llr)} iterations, after {self.iterations} before; it must always return "
-                "as many, so repeat its last LLRs if it stops early"
-            )
+            advice = "it must always return as many, so repeat its last LLRs if it stops early"
+            raise ValueError(f"detector returned {len(llr)} iterations, after {self.iterations} before; {advice}")
         return llr
 
     def ask(self, received: Received) -> Floats:
@@ -63,7 +62,8 @@ class OwnDetector(Detector):
             priors["prior"] = received.prior
         elif (keyword := prior_keyword(self.function)) and keyword.default is keyword.empty:
             priors["prior"] = np.zeros((vectors, bits))
-        answer = self.function(h, y, float(received.noise_variance * self.scale**2), **priors)
+        noise_variance = float(received.noise_variance * self.scale**2)
+        answer = self.function(h, y, noise_variance, **priors)
         llr = check.array(answer, "iuf", "detector must return LLRs as one array of real numbers")
         if llr.ndim not in (2, 3) or llr.size == 0 or (llr.shape[0], llr.shape[-1]) != (vectors, bits):
             raise ValueError(
@@ -71,12 +71,9 @@ class OwnDetector(Detector):
                 f"streams of {self.symbols.name} is ({vectors}, {bits}) or ({vectors}, any, {bits}); "
                 f"got shape {llr.shape}"
             )
-        if np.isnan(llr).any():
-            raise ValueError(
-                f"detector returned NaN for {np.isnan(llr).reshape(vectors, -1).any(axis=1).sum()} of {vectors} "
-                f"vectors, at noise_variance={received.noise_variance * self.scale**2:.3g}; look for an overflow, "
-                "or a division by zero"
-            )
+        if spoilt := np.isnan(llr).reshape(vectors, -1).any(axis=1).sum():
+            where = f"{spoilt} of {vectors} vectors, at noise_variance={noise_variance:.3g}"
+            raise ValueError(f"detector returned NaN for {where}; look for an overflow, or a division by zero")
         return np.clip(llr.reshape(vectors, -1, bits).transpose(1, 2, 0).astype(float), -CERTAIN, CERTAIN)
 
 
@@ -90,10 +87,12 @@ def prior_keyword(function: DetectorFunction) -> inspect.Parameter | None:
     return signature.parameters.get("prior")
 
 
-def try_own_detector(
-    function: DetectorFunction, link: Link, noise_variances: Floats, iterations: int, damping: float | None
-) -> tuple[OwnDetector, list[str]]:
-    """Try a function at the worst and the best SNR, to learn its iterations and catch mistakes. Return warnings too."""
+def any_detector(
+    function: str | DetectorFunction, link: Link, noise_variances: Floats, iterations: int, damping: float | None
+) -> Detector:
+    """A built-in detector, or a function. We try that at the worst and the best SNR, to learn its iterations."""
+    if not callable(function):
+        return choose_detector(function, link, iterations, damping)
     if damping:
         raise ValueError(f"damping={damping!r} cannot reach a detector given as a function; set it in the function")
     check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
@@ -103,17 +102,17 @@ def try_own_detector(
     for noise_variance in sorted({noise_variances.max(), noise_variances.min()}, reverse=True):
         received, bits = link.transmit(vectors, noise_variance)
         answers.append(llr := detector.ask(received))
-    remarks = _check_sense(detector, received.h) if _share_wrong(llr, bits) > SUSPECT else []
+    if _share_wrong(llr, bits) > SUSPECT:
+        _check_sense(detector, received.h)
     if iterations is not DEFAULT_ITERATIONS and iterations != len(llr):
-        text = f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}"
-        remarks.append(text)
+        warn([f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}"])
 
     tamed = np.arcsinh(np.concatenate(answers, axis=None))
     mixtures = [generator(0, k).normal(size=tamed.size) @ tamed for k in range(2)]
-    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures)), remarks
+    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures))
 
 
-def _check_sense(detector: OwnDetector, h: Matrices) -> list[str]:
+def _check_sense(detector: OwnDetector, h: Matrices) -> None:
     """Refuse LLRs that are clearly worse than a coin's, and warn of those that are hardly better.
 
     A correct detector may fail on these matrices too. So we make their singular values equal, and the noise weak.
@@ -121,16 +120,14 @@ def _check_sense(detector: OwnDetector, h: Matrices) -> list[str]:
     u, _, vh = np.linalg.svd(h, full_matrices=False)
     easy = Link(u @ vh, detector.symbols.name)
     received, bits = easy.transmit(easy.draw_batch(0, len(h)), easy.noise_variance(10 * easy.symbols.depth))
-    wrong = _share_wrong(detector.ask(received), bits)
+    wrong, linear = (_share_wrong(llr(received), bits) for llr in (detector.ask, LinearMMSE(easy.symbols, 1, 0.0).llr))
+    found = f"detector got {wrong:.0%} of the bits wrong on an easy channel, and linear MMSE {linear:.0%}"
     if wrong > 0.5 + 2.5 / bits.size**0.5:  # five standard deviations
         raise ValueError(
-            f"detector got {wrong:.0%} of the bits wrong on an easy channel, so its sign is reversed; "
-            "an LLR is ln P(bit = 1)/P(bit = 0), and the first bit is 1 for a positive level"
+            f"{found}, so its sign is reversed; an LLR is ln P(1)/P(0), and a positive level begins with 1"
         )
-    linear = _share_wrong(LinearMMSE(detector.symbols, 1, 0.0).llr(received), bits)
-    found = f"detector got {wrong:.0%} of the bits wrong on an easy channel, and linear MMSE {linear:.0%}"
-    advice = "Check that it returns LLRs, with the order and the signs of efaa.detect"
-    return [f"{found}. {advice}"] if wrong > max(SUSPECT, 2 * linear) else []
+    if wrong > max(SUSPECT, 2 * linear):
+        warn([f"{found}. Check that it returns LLRs, with the order and the signs of efaa.detect"])
 
 
 def _share_wrong(llr: Floats, bits: NDArray[np.bool_]) -> float:

@@ -6,10 +6,9 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, Attrs, Floats, as_dataset, check, listed, progress_bar, warn
+from efaa._base import Arrays, Attrs, Dataset, Floats, as_dataset, check, listed, progress_bar, warn
 from efaa._detectors.detect import DETECTORS
 from efaa._link.link import Channel, Link
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
@@ -34,7 +33,7 @@ def simulate(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
-) -> xr.Dataset:
+) -> Dataset:
     """Measure a detector's BER and AMI at every iteration.
 
     It sends random bits through y = Hx + n, equation (1), and counts the LLRs with the wrong sign. The AMI is the
@@ -100,7 +99,6 @@ def simulate(
     link, by_stream = Link(channel, modulation, snr_definition, seed), check.flag("by_stream", by_stream)
     rule = _until_errors(min_errors, max_vectors)
     sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings={})
-    warn(sweep.remarks)
     # Checkpoints of formats 1 and 2 may lack the counts of each stream.
     saved = [point.tally for point in sweep.checkpoint.points]
     lacking = [point for point, tally in enumerate(saved) if by_stream and tally.bit_errors is None]

@@ -7,12 +7,10 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from efaa._base import Attrs, ProgressBar, check, stamped
-from efaa._detectors.detect import choose_detector
-from efaa._detectors.interface import Detector
 from efaa._link.link import Link
 from efaa._simulation.checkpoint import Checkpoint, SavedPoint
 from efaa._simulation.identity import source_digest
-from efaa._simulation.own_detector import DetectorFunction, try_own_detector
+from efaa._simulation.own_detector import DetectorFunction, any_detector
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import Workers
@@ -33,7 +31,7 @@ class StoppingRule(NamedTuple):
 class SnrSweep:
     """The checked arguments that ``simulate`` and ``simulate_rare`` share, and how far each SNR has come.
 
-    ``settings`` are any further ones that a checkpoint must agree with. The caller warns of the ``remarks``.
+    ``settings`` are any further ones that a checkpoint must agree with.
     """
 
     def __init__(
@@ -50,21 +48,16 @@ class SnrSweep:
         self.snr_db, self.rule = check.snr_points(snr_db), rule
         self.noise_variances = link.noise_variance(self.snr_db)
         self.most_vectors = len(self.snr_db) * rule.max_vectors
-        chosen: Detector
         source = source_digest(detector) if callable(detector) and checkpoint else None
-        if callable(detector):
-            chosen, remarks = try_own_detector(detector, link, self.noise_variances, iterations, damping)
-            if source and source != source_digest(detector):
-                source = None  # the trial changed its arguments or attributes, so they cannot tell an edit
-        else:
-            chosen, remarks = choose_detector(detector, link, iterations, damping), []
+        chosen = any_detector(detector, link, self.noise_variances, iterations, damping)
+        if source and source != source_digest(detector):
+            source = None  # the trial changed its arguments or attributes, so they cannot tell an edit
         check.sweep_size(len(self.snr_db), chosen.iterations, MAX_TALLIES)
         self.simulator = Simulator(link, chosen)
 
         parameters, limits = link.attrs | chosen.attrs | settings, rule.attrs | {"max_vectors": rule.max_vectors}
         self.attrs = stamped(parameters | limits)
         self.checkpoint = Checkpoint(checkpoint, self.simulator, parameters | {"snr_db": self.snr_db.tolist()}, source)
-        self.remarks = remarks + self.checkpoint.remarks
         for saved in self.checkpoint.points:  # an unbroken run with these limits would never have come so far
             if rule.spent(self.simulator, saved) > rule.max_vectors or saved.earlier >= rule.goal:
                 asked = " or ".join(f"{name}={value}" for name, value in reversed(limits.items()))

@@ -105,10 +105,8 @@ class Workers:
 def _run(draws: tuple[str, str] | None, job: Job, arguments: list[Any], simulator: Simulator) -> list[Any]:
     """One task. ``draws`` has the fingerprint and NumPy's version of a caller that may be installed differently."""
     if draws and fingerprint() != draws[0]:
-        raise ValueError(
-            f"a worker with NumPy {np.__version__} draws other random numbers than this process, with NumPy "
-            f"{draws[1]}, so its counts would differ; install the same efaa and NumPy everywhere"
-        )
+        cause = f"a worker with NumPy {np.__version__} draws other random numbers than this process, with {draws[1]}"
+        raise ValueError(f"{cause}, so its counts would differ; install the same efaa and NumPy everywhere")
     with serial_blas():
         return job(simulator, *arguments)
 

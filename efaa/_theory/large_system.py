@@ -5,18 +5,14 @@ variance is 4/τ for QAM and 8/τ for BPSK.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
-from efaa._base import Floats, check, stamped
+from efaa._base import Dataset, Floats, as_dataset, check, stamped
 from efaa._link.constellations import Constellation
 from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate, mmse
 from efaa._theory.recursions import VARIANCES
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _GRID = np.geomspace(1e-3, 1e2, 2000)  # covers every turn of the curves, for all modulations
 
@@ -41,12 +37,7 @@ def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]
     1.475 2.085
     """
     method = check.spelling("method", method, METHODS)
-    return _critical_loads(checked_symbols(method, modulation), method)
-
-
-@cache
-def _critical_loads(symbols: Constellation, method: str) -> tuple[float, float]:
-    variance = partial(_variance, method=method, symbols=symbols)
+    variance = partial(_variance, method=method, symbols=checked_symbols(method, modulation))
 
     def inverse_peak(curve: Callable[[Floats], Floats]) -> float:
         k = np.argmax(curve(_GRID))
@@ -56,7 +47,7 @@ def _critical_loads(symbols: Constellation, method: str) -> tuple[float, float]:
     return lower, inverse_peak(lambda tau: variance(tau) / tau)
 
 
-def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method: str = "mmse") -> "xr.Dataset":
+def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method: str = "mmse") -> Dataset:
     """All solutions of τ = βV(τ) + 1/ρ, for ``load`` β = N_T/N_R and the paper's SNR ρ.
 
     The result has ``interference`` (τ), ``ami``, ``ber`` and ``stable`` along ``point``, worst first.
@@ -66,8 +57,7 @@ def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method
     >>> print(efaa.fixed_points(2, 12).stable.values)
     [ True False  True]
     """
-    import xarray as xr  # both are slow to import, and the command line needs this module
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # it is slow to import, and the command line needs this module
 
     method = check.spelling("method", method, METHODS)
     symbols, load = checked_symbols(method, modulation), check.real("load", load, 0, np.inf)
@@ -88,4 +78,4 @@ def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method
         "stable": above[crossings + 1],
     }
     attrs = {"load": load, "snr_db": snr_db, "modulation": symbols.name, "method": method}
-    return xr.Dataset({name: ("point", values) for name, values in data.items()}, attrs=stamped(attrs))
+    return as_dataset({name: ("point", values) for name, values in data.items()}, stamped(attrs))

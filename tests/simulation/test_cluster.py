@@ -67,8 +67,9 @@ def test_workers_killed_midway_change_nothing(client, tmp_path, monkeypatch, vic
     xr.testing.assert_identical(result, efaa.simulate(*arguments, **options))
 
 
-def test_a_malformed_address_gets_one_line(cli):
-    failed = cli("simulate --antennas 4x4 --snr-db 4 --scheduler nonsense://", status=2)
+@pytest.mark.parametrize("address", ["nonsense://", "tcp://127.0.0.1:nonsense"])
+def test_a_malformed_address_gets_one_line(cli, address):
+    failed = cli("simulate --antennas 4x4 --snr-db 4 --scheduler", address, status=2)
     assert failed.err.count("\n") == 1 and "nonsense" in failed.err
 
 
