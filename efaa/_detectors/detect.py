@@ -67,19 +67,23 @@ def detect(
         raise ValueError(f"y must have one entry per row of matrix; got {np.shape(y)} for {np.shape(matrix)}")
     chosen = choose_detector(detector, link, iterations, damping)
 
-    # Each vector is scaled so that the noise which it assumes is 1. That depends on no other vector's matrix.
-    deviation = check.real("noise_variance", noise_variance, 0, np.inf, zero=True) ** 0.5 / link.scale
-    units = np.maximum(deviation, (NOISE_FLOOR * link.n_tx) ** 0.5 * root_mean_square(h, (2,)).max(axis=1))
-    units[units == 0] = 1  # a matrix of zeros, without noise
-    h /= units[..., None]
-    y_by_vector, row_power = np.atleast_2d(np.asarray(y)), np.vecdot(h, h).real.max()
-    real_y = np.concatenate([y_by_vector.real, y_by_vector.imag], axis=1, dtype=float) / link.scale / units
+    # The link holds the matrices scaled to unit power, so y and the noise are scaled likewise.
+    noise = check.real("noise_variance", noise_variance, 0, np.inf, zero=True)
+    mantissa, exponent = np.frexp(link.scale)  # its square could overflow or vanish
+    with np.errstate(over="ignore"):
+        noise = min(np.ldexp(noise / mantissa**2, -2 * exponent), 1e300)
+    scaled = np.atleast_2d(np.asarray(y)) / link.scale
+    # The strongest matrix sets the noise floor for all. So a weaker one is amplified until that is its own noise.
+    assumed = np.maximum(noise**0.5, (NOISE_FLOOR * link.n_tx) ** 0.5 * root_mean_square(h, (2,)).max(axis=1))
+    gains = assumed.max() / np.where(assumed > 0, assumed, np.inf)
+    h *= gains[..., None]
+    real_y = np.concatenate([scaled.real, scaled.imag], axis=1, dtype=float) * gains
     known = None if prior is None else _checked_prior(prior, chosen, len(real_y), link.n_bits)
     step, parts = max(COPIED_ENTRIES // h.size, 1) if serves_all else len(h), []
     for first in range(0, len(real_y), step):
         some_y, some_known = real_y[first : first + step], None if known is None else known[first : first + step]
         some_h = np.repeat(h, len(some_y), axis=0) if serves_all else h
-        parts.append(chosen.llr(Received(some_h, some_y, 1.0, row_power, some_known)))
+        parts.append(chosen.llr(Received(some_h, some_y, noise, link.peak_row_power, some_known)))
     by_vector = np.concatenate(parts, axis=2, dtype=float).transpose(2, 0, 1)
     return by_vector if np.ndim(y) == 2 else by_vector[0]
 

@@ -209,5 +209,7 @@ def test_llrs_depend_neither_on_the_scale_nor_on_the_other_vectors(detector):
     noiseless = efaa.detect(h, y, 0.0, detector=detector)
     for factor in 1e-170, 1e170:
         np.testing.assert_allclose(efaa.detect(h * factor, y * factor, 0.0, detector=detector), noiseless, rtol=1e-3)
+    drowned = efaa.detect(h * 1e-170, y * 1e-170, 1.0, detector=detector)
+    np.testing.assert_allclose(drowned, 0, atol=1e-30)
     beside_zeros = efaa.detect(h * [[[0]], [[1]]], y * [[0], [1]], 0.0, detector=detector)
     np.testing.assert_allclose(beside_zeros, noiseless * [[[0]], [[1]]], rtol=1e-3)
