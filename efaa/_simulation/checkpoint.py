@@ -96,7 +96,7 @@ class Checkpoint:
         name = f"checkpoint {self.path}"
         if not (saved and self._source):
             cause = "the file has no record of its source" if self._source else "it keeps state or has no source"
-            advice = "Both answer a trial alike, but if you have changed the function, give another path"
+            advice = "Both answer a trial alike, but if you changed it, give another path, or old errors are counted"
             warn([f"{name} cannot be proved to come from this very detector, as {cause}. {advice}"])
         elif saved != self._source:
             raise ValueError(f"{name} was made before the detector's code or constants were edited. {_ADVICE}")
