@@ -8,7 +8,6 @@ import numpy as np
 
 from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, stamped, thread_pool
 from efaa._link.link import Link, Vectors
-from efaa._link.matrices import Matrices
 from efaa._link.scalar_channel import log_equivocation
 from efaa._prediction.averages import Prediction
 from efaa._prediction.spot_check import WORK, cost_of_a_vector
@@ -59,10 +58,10 @@ class LlrSource:
 
     def predicted(self, snr_db: float, priors: Sequence[Prior], advance: Advance | None = None) -> Floats:
         """The information in a bit after the last iteration, shaped (prior, draw, stream). A prior advances by 1."""
-        link, method, iterations = self.link, self.prediction.method, self.prediction.iterations
+        link, h, method, iterations = self.link, self.prediction.h, self.prediction.method, self.prediction.iterations
 
-        def information(h: Matrices, prior: Prior) -> list[Floats]:  # lists add up by joining
-            variance = llr_variances(link, h, snr_db, method, iterations, "exact", prior, SETTLED)[:, -1]
+        def information(draws: Any, prior: Prior) -> list[Floats]:  # lists add up by joining
+            variance = llr_variances(link, h[draws], snr_db, method, iterations, "exact", prior, SETTLED)[:, -1]
             return [-np.expm1(log_equivocation(np.sqrt(variance) * link.symbols.half_distance, link.symbols))]
 
         parts = self.prediction.sum_over_draws(information, priors, advance)

@@ -61,7 +61,7 @@ def real_form(matrix: ArrayLike, modulation: str = "qpsk") -> Floats:
     return real if np.ndim(matrix) == 3 else real[0]
 
 
-def in_parts(h: Matrices, numbers_each: int) -> list[Matrices]:
+def in_parts(h: NDArray[Any], numbers_each: int) -> list[NDArray[Any]]:
     """A stack in parts that fit the processor's cache, for work that takes this many numbers for each matrix."""
     step = max(2**16 // numbers_each, 1)
     return [h[first : first + step] for first in range(0, len(h), step)]

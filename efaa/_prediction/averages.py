@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import Any
 
@@ -90,20 +90,21 @@ class Prediction:
     def compute(self, snr_db: Iterable[float], advance: Advance | None = None) -> None:
         """Work out several SNRs at once, which keeps every core busy even if there is only one matrix."""
         if new := {point for point in snr_db if point not in self._sums}:
-            self._sums |= self.sum_over_draws(self._sums_of, new, advance)
+            lengths = self._pattern_lengths if self.method == "ep" else None
+            self._sums |= self.sum_over_draws(partial(self._sums_of, lengths), new, advance)
 
     def _sums_at(self, snr_db: float) -> _DrawSums:
         self.compute([snr_db])
         return self._sums[snr_db]
 
-    def _sums_of(self, h: Matrices, snr_db: float) -> _DrawSums:
+    def _sums_of(self, lengths: Floats | None, draws: Any, snr_db: float) -> _DrawSums:
         """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
+        h = self.h[draws]
         variance = llr_variances(self.link, h, snr_db, self.method, self.iterations, self.j, Prior(), tolerance=0.0)
         ami = self.information(variance).mean(axis=2)
         by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
-        if self.method == "ep":  # the other methods are the paper's and its correction, and stay as they are
-            lengths = pattern_lengths(h, self.symbols, search=not self.link.is_rayleigh)
-            bound = two_stream_bound(lengths, self.link.noise_variance(snr_db) / 2, self.symbols)
+        if lengths is not None:  # for "ep"; the other methods are the paper's and its correction, and stay as they are
+            bound = two_stream_bound(lengths[:, draws], self.link.noise_variance(snr_db) / 2, self.symbols)
             by_stream = np.maximum(by_stream, bound[:, None])
         ber = by_stream.mean(axis=2)
         return _DrawSums(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0), by_stream[:, -1].sum(axis=0))
@@ -115,10 +116,10 @@ class Prediction:
         return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
     def sum_over_draws(
-        self, term: Callable[[Matrices, Any], Any], cases: Iterable[Any], advance: Advance | None = None
+        self, term: Callable[[Any, Any], Any], cases: Iterable[Any], advance: Advance | None = None
     ) -> dict[Any, Any]:
-        """For each case, add up ``term(part, case)`` over the parts of ``h``, on every core. A case advances by 1."""
-        parts = in_parts(self.h, self.link.n_tx * max(self.link.n_rx, self.link.n_tx, self.iterations))
+        """For each case, add up ``term(draws, case)`` over parts of the draws, on every core. A case advances by 1."""
+        parts = in_parts(np.arange(len(self.h)), self.link.n_tx * max(self.link.n_rx, self.link.n_tx, self.iterations))
         tasks, sums = product(parts, cases), dict[Any, Any]()
         with serial_blas(), thread_pool(core_count()) as pool:
             while some := list(islice(tasks, 1024)):  # there can be millions
@@ -154,8 +155,12 @@ class Prediction:
     def _error_patterns(self) -> tuple[Floats, Tail]:
         if isinstance(self.link.channel, Rayleigh):
             return fading_patterns(self.link.channel, self.symbols)
+        return self._pattern_lengths, erfc
+
+    @cached_property
+    def _pattern_lengths(self) -> Floats:
         with serial_blas():
-            return pattern_lengths(self.h, self.symbols, search=True), erfc
+            return pattern_lengths(self.h, self.symbols, search=not self.link.is_rayleigh)
 
     @cached_property
     def trust_limit(self) -> float:

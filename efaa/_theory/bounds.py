@@ -32,12 +32,13 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 def pattern_lengths(h: Matrices, symbols: Constellation, search: bool) -> Floats:
     """For each stream, the shortest He among its patterns of k = 1, 2, ... real symbols. Shaped (k, draw, stream)."""
     _, n_rx, n_tx = h.shape
-    longest = max(min(LONGEST, n_tx * symbols.dimensions), 3) if search and n_tx > 2 else 3
+    search = search and n_tx > 2
+    longest = min(LONGEST, n_tx * symbols.dimensions) if search else 3
 
     def of_block(block: Matrices) -> Floats:
         gram, shortest = block.conj().mT @ block, np.full((longest, len(block), block.shape[2]), np.inf)
         shortest[:3] = _lengths_from_gram(gram, symbols)
-        if search and n_tx > 2:
+        if search:
             _search(block, gram if symbols.dimensions == 2 else gram.real, shortest)
         return shortest
 

@@ -45,7 +45,7 @@ def llr_variances(
     mirror = link.n_tx if symbols.dimensions == 2 else 0
     powers = np.concatenate([h.real, h.imag], axis=2 if mirror else 1) ** 2 / symbols.dimensions
     out = np.zeros((len(h), 1 + iterations, link.n_columns))  # before the first iteration, nothing is known
-    omega, terms = np.zeros(powers.shape), np.empty(link.n_columns)
+    omega, terms = np.empty(powers.shape[1:]), np.empty(link.n_columns)
     table = (1 - prior.known) * _table_of(VARIANCES[method], symbols)
     _algorithm(powers, mirror, row_variance, prior.variance, table, symbols.half_distance, omega, terms, out)
     return out[:, 1:, : link.n_tx]
@@ -73,10 +73,11 @@ def _algorithm(
 ) -> None:
     """:func:`efaa.paper.edge_variances`, compiled. It fills ``out`` from the squared gains, in O(N_R N_T) an iteration.
 
-    ``omega`` and ``out`` begin as zeros. Columns l and ``mirror`` + l, if that is not 0, share one sum.
+    ``out`` begins as zeros. Columns l and ``mirror`` + l, if that is not 0, share one sum.
     """
     draws, rows, columns = powers.shape
     for draw in range(draws):
+        omega.fill(0)
         moving = True
         for t in range(1, out.shape[1]):
             before, after = out[draw, t - 1], out[draw, t]
@@ -85,7 +86,7 @@ def _algorithm(
                     after[l] = before[l]
                 continue
             for i in range(rows):
-                power, message = powers[draw, i], omega[draw, i]
+                power, message = powers[draw, i], omega[i]
                 for l in range(columns):
                     terms[l] = before[l] - message[l] + prior  # var_ψ, (13)
                 _look_up(table, half_distance, terms)  # (36)
