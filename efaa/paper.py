@@ -22,7 +22,7 @@ from scipy.special import erf, erfc, rel_entr
 from efaa._base import Floats, check
 from efaa._link.constellations import constellation
 from efaa._link.matrices import as_matrix
-from efaa._link.scalar_channel import LARGEST_SPACING, checked_symbols, log_equivocation, mmse
+from efaa._link.scalar_channel import LARGEST_SPACING, checked_method, log_equivocation, mmse
 
 __all__ = [
     "Edges", "mutual_information", "J", "J_inverse", "llr_information", "llr_density", "psi_variance", "bp_messages",
@@ -239,8 +239,7 @@ def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation
     >>> print(paper.symbol_variance(8).round(4), paper.symbol_variance(8, "mmse").round(4))
     0.2899 0.231
     """
-    method = check.spelling("method", method, ("efaa", "mmse"))
-    symbols = checked_symbols(method, modulation)
+    method, symbols = checked_method(method, modulation, ("efaa", "mmse"))
     sigma = np.sqrt(check.reals("llr_variance", llr_variance))
     if method == "mmse":  # not the paper's
         return mmse(sigma * symbols.half_distance, symbols)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import erfc
 
-from efaa._base import Floats
+from efaa._base import Floats, check
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
@@ -81,9 +81,9 @@ def error_rate(spacing: Floats, symbols: Constellation, tail: Callable[[Floats],
     return total / len(labels)
 
 
-def checked_symbols(method: str, modulation: str) -> Constellation:
-    """The constellation, if this one of the ``METHODS`` applies to it."""
-    symbols = constellation(modulation)
+def checked_method(method: str, modulation: str, allowed: tuple[str, ...] = METHODS) -> tuple[str, Constellation]:
+    """The method as we spell it and the constellation, if the one applies to the other."""
+    method, symbols = check.spelling("method", method, allowed), constellation(modulation)
     if method == "efaa" and symbols.depth > 1:
         raise ValueError(f"method 'efaa' is for BPSK and QPSK; use method 'mmse' for {modulation!r}")
-    return symbols
+    return method, symbols

@@ -14,7 +14,7 @@ from efaa._base import Advance, Attrs, Floats, check, core_count, serial_blas, s
 from efaa._link.link import Link
 from efaa._link.matrices import Matrices, in_parts
 from efaa._link.rayleigh import Rayleigh
-from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate
+from efaa._link.scalar_channel import checked_method, equivocation, error_rate
 from efaa._theory import rule_of_thumb
 from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
 from efaa._theory.recursions import Prior, llr_variances, tabulated
@@ -46,8 +46,8 @@ class Prediction:
         draws: int | None = None,
         spot_check: bool = True,
     ) -> None:
-        self.link, self.method = link, check.spelling("method", method, METHODS)
-        self.symbols = checked_symbols(self.method, link.symbols.name)
+        self.link = link
+        self.method, self.symbols = checked_method(method, link.symbols.name)
         self.detector = "ep" if self.method == "ep" else "bp"  # the one that this method is meant to predict
         self.iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
         self.j, self.spot_check = check.spelling("j", j, ("exact", "fit")), check.flag("spot_check", spot_check)

@@ -41,10 +41,6 @@ class _BerEvidence(NamedTuple):
     def verdict(self) -> Verdict:
         return verdict_of_run(self.predicted, *self.run.last) if self.run else "undecided"
 
-    @property
-    def is_unchecked(self) -> bool:
-        return self.verdict == "undecided" and (self.run.vectors if self.run else 0) < FEWEST_VECTORS
-
 
 def judge_sweep(
     prediction: Prediction, snr_db: list[float], by_stream: bool, advance: Advance
@@ -135,7 +131,8 @@ def _weigh(prediction: Prediction, evidence: list[_BerEvidence], iterations: int
         some = [each for each, reasons in zip(evidence, found) if reason in reasons]
         where, why = listed(each.snr_db for each in some), _explain(reason, prediction, some)
         messages.append(f"The prediction may be off by more than a factor of two at {where} dB: {why}")
-    unchecked = any(each.is_unchecked and not reasons for each, reasons in zip(evidence, found))
+    undecided = [each.run for each, reasons in zip(evidence, found) if each.verdict == "undecided" and not reasons]
+    unchecked = any(run is None or run.vectors < FEWEST_VECTORS for run in undecided)
     if unchecked and prediction.spot_check and not prediction.link.is_rayleigh:  # given matrices can hide anything
         why = f"a short run affords under {FEWEST_VECTORS} vectors of this size"
         warn([f"No run of the detector has checked this prediction, as {why}. Confirm it by simulation."])

@@ -11,7 +11,7 @@ import numpy as np
 
 from efaa._base import Dataset, Floats, as_dataset, check, stamped
 from efaa._link.constellations import Constellation
-from efaa._link.scalar_channel import METHODS, checked_symbols, equivocation, error_rate, mmse
+from efaa._link.scalar_channel import checked_method, equivocation, error_rate, mmse
 from efaa._theory.recursions import VARIANCES
 
 _GRID = np.geomspace(1e-3, 1e2, 2000)  # covers every turn of the curves, for all modulations
@@ -36,8 +36,8 @@ def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]
     >>> print("%.3f %.3f" % efaa.critical_loads("qpsk"))
     1.475 2.085
     """
-    method = check.spelling("method", method, METHODS)
-    variance = partial(_variance, method=method, symbols=checked_symbols(method, modulation))
+    method, symbols = checked_method(method, modulation)
+    variance = partial(_variance, method=method, symbols=symbols)
 
     def inverse_peak(curve: Callable[[Floats], Floats]) -> float:
         k = np.argmax(curve(_GRID))
@@ -59,8 +59,8 @@ def fixed_points(load: float, snr_db: float, *, modulation: str = "qpsk", method
     """
     from scipy.optimize import brentq  # it is slow to import, and the command line needs this module
 
-    method = check.spelling("method", method, METHODS)
-    symbols, load = checked_symbols(method, modulation), check.real("load", load, 0, np.inf)
+    method, symbols = checked_method(method, modulation)
+    load = check.real("load", load, 0, np.inf)
     noise = 10 ** (-check.real("snr_db", snr_db, -check.MAX_SNR_DB - 1, check.MAX_SNR_DB + 1) / 10)
 
     def excess(log_tau: Floats) -> Floats:
