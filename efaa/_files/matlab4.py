@@ -5,9 +5,7 @@ import struct
 from contextlib import ExitStack
 from typing import IO
 
-import numpy as np
-
-from efaa._files.reader import FileItem, FileReader, kind_of
+from efaa._files.reader import FileItem, FileReader, damage_reported, kind_of
 
 
 class Matlab4(FileReader):
@@ -25,8 +23,10 @@ class Matlab4(FileReader):
 
     def __init__(self, stream: IO[bytes], cleanup: ExitStack) -> None:
         from scipy.io import loadmat
+        from scipy.sparse import issparse
 
         self.root = FileItem("struct", place=[])
-        for name, value in loadmat(io.BytesIO(stream.read())).items():  # a real file would allocate what is declared
-            kind = kind_of(value.dtype) if isinstance(value, np.ndarray) else "sparse"
-            self.root.place.append((name, FileItem(kind, value.shape, value)))
+        with damage_reported("a variable is cut short, or there is no variable where one should start"):
+            for name, value in loadmat(io.BytesIO(stream.read())).items():  # a real file would allocate what's declared
+                kind = "sparse" if issparse(value) else kind_of(value.dtype)
+                self.root.place.append((name, FileItem(kind, value.shape, value)))

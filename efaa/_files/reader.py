@@ -85,14 +85,14 @@ class FileReader(ABC):
 
 
 @contextmanager
-def damage_reported() -> Iterator[None]:
-    """Turn the many exceptions that a damaged file draws from the libraries into one."""
+def damage_reported(cause: str = "") -> Iterator[None]:
+    """Turn the many exceptions that a damaged file draws from the libraries into one, with any plainer ``cause``."""
     try:
         yield
     except (FileRefusal, MemoryError):
         raise
     except Exception as error:
-        cause = str(error)[:120] or type(error).__name__
+        cause = cause or str(error)[:120] or type(error).__name__
         raise FileRefusal(f"the file is damaged or truncated ({cause}); save or copy it again") from error
 
 

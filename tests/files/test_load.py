@@ -230,13 +230,13 @@ def test_a_file_that_is_cut_short_does_not_yield_another_variable(tmp_path, form
     last = {"note": "x" * 99} if form == "v4" else {"notes": cell(*"abcdefgh")}
     path = save_mat(tmp_path / "h.mat", form, {"ber": np.eye(2), **last})
     path.write_bytes(path.read_bytes()[: -70 if form == "octave" else -6])
-    refused(path, "damaged.*(cut short|Not enough bytes)")
+    refused(path, "damaged.*cut short")
 
 
 def test_a_cut_header_and_stray_bytes_are_damage(tmp_path):
     path = save_mat(tmp_path / "h.mat", "v4", {"H": np.eye(2)})
     path.write_bytes(path.read_bytes() + b"stray bytes")
-    refused(path, "damaged")
+    refused(path, "damaged.*no variable where")
     for version in b"5.0", b"7.3":
         path.write_bytes(v5_header().replace(b"5.0", version)[:60])
         refused(path, "damaged.*within its header")
