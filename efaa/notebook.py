@@ -134,7 +134,7 @@ class Chapter:
         """Show a figure with its caption and its alternative text.
 
         A figure of the paper has a ``number``, and ``data``: what it plots, as a table that pandas accepts.
-        Any other is numbered within its chapter.
+        Any other is numbered within its chapter, and called an illustration, so that nobody takes it for the paper's.
         """
         show_picture(figure, alt)
         if number is None:
@@ -171,8 +171,8 @@ class Chapter:
             self._figures.append(alt)
         names = [path.stem for path in chapters(numbered=True)]
         if self.name not in names:
-            return "Figure."
-        return f"Figure {names.index(self.name) + 1}.{self._figures.index(alt) + 1}."
+            return "Illustration."
+        return f"Illustration {names.index(self.name) + 1}.{self._figures.index(alt) + 1}."
 
 
 def _caption(label: str, text: str) -> None:

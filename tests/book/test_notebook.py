@@ -109,13 +109,13 @@ def test_our_figures_are_numbered_apart_and_keep_their_number(shown):
     for alt, number in [("a", None), ("b", 2), ("c", None), ("a", None)]:
         chapter.show(picture(1), "", alt=alt, number=number)
     labels = [output["text/markdown"].split("**")[1] for output in shown]
-    assert labels == ["Figure 3.1.", "The paper's Figure 2, redrawn.", "Figure 3.2.", "Figure 3.1."]
+    assert labels == ["Illustration 3.1.", "The paper's Figure 2, redrawn.", "Illustration 3.2.", "Illustration 3.1."]
     assert ["Regenerate" in output["text/markdown"] for output in shown] == [False, True, False, False]
 
 
 def test_a_page_without_a_number_gives_its_figures_none(shown):
     nb.Chapter("your-channel").show(picture(1), "", alt="a")
-    assert shown[0]["text/markdown"].split("**")[1] == "Figure."
+    assert shown[0]["text/markdown"].split("**")[1] == "Illustration."
 
 
 def test_a_listing_is_the_function_without_its_docstring(shown):
