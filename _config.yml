@@ -23,8 +23,8 @@ sphinx:
     autodoc_typehints: none
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
-    html_css_files: [book.css]
-    html_js_files: [maths.js, views.js, explorer.js]
+    html_css_files: [book.css, explorer.css, print.css]
+    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, explorer.js]
     html_theme_options:
       navbar_persistent: []
     # Centred equations would reserve room for their number on both sides, which a phone lacks.

@@ -25,8 +25,9 @@ check.require("book", "IPython", "ipywidgets")  # before they are imported
 
 from IPython.display import display
 
+from efaa._book.pictures import show_picture
 from efaa._book.verdicts import verdict, verdicts
-from efaa._book.widgets import Slider, explore, show_explorer, show_picture
+from efaa._book.widgets import Slider, explore, show_explorer
 
 __all__ = [
     "budget", "number", "numbers", "sizes", "read_channel",

@@ -1,11 +1,9 @@
-"""Pictures, and sliders that work with a kernel and without one.
+"""Sliders that work with a kernel and without one.
 
 One output carries every form. JupyterLab picks the live widget. The built book picks HTML, whose sliders either
 move a view that the browser computes, or choose among frames drawn in advance. A stored chapter keeps a picture.
-In the built book, a phone gets a narrower picture.
 """
 
-import base64
 import html
 import itertools
 from collections.abc import Callable, Iterable, Mapping
@@ -13,16 +11,13 @@ from typing import Any
 
 import ipywidgets
 import numpy as np
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from efaa._book.phones import narrowed
-from efaa._book.plots import png, shrunk
+from efaa._book.pictures import DPI, FRAME_DPI, WIDTH, image_html, show_forms
+from efaa._book.plots import png
 
 Picture = Callable[..., Figure]
-_WIDTH = 680  # of a picture on the page, in pixels
-_DPI, _FRAME_DPI, _PHONE_DPI = 150, 120, 170
-_PHONE = "(max-width: 540px)"  # as in book.css
 
 _SWITCH = (
     "let k = 0;"
@@ -54,16 +49,6 @@ def _text(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def _address(picture: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(shrunk(picture)).decode()
-
-
-def _image(picture: bytes, alt: str, narrow: Figure | None = None, hidden: bool = False) -> str:
-    source = f'<source media="{_PHONE}" srcset="{_address(png(narrow, _PHONE_DPI))}">' if narrow else ""
-    image = f'<img alt="{html.escape(alt)}" src="{_address(picture)}"{" hidden" if hidden else ""}>'
-    return f"<picture>{source}{image}</picture>"
-
-
 def live(picture: Picture, sliders: Mapping[str, Slider]) -> ipywidgets.VBox:
     """Widgets that call ``picture``. A failure shows under them, as ipywidgets would hide it."""
     widgets = {
@@ -77,11 +62,11 @@ def live(picture: Picture, sliders: Mapping[str, Slider]) -> ipywidgets.VBox:
         )
         for name, slider in sliders.items()
     }
-    image, problem = ipywidgets.Image(layout={"max_width": f"min(100%, {_WIDTH}px)"}), ipywidgets.Label()
+    image, problem = ipywidgets.Image(layout={"max_width": f"min(100%, {WIDTH}px)"}), ipywidgets.Label()
 
     def redraw(_: Any = None) -> None:
         try:
-            image.value = png(picture(**{name: widget.value for name, widget in widgets.items()}), _DPI)
+            image.value = png(picture(**{name: widget.value for name, widget in widgets.items()}), DPI)
             problem.value = ""
         except Exception as error:
             problem.value = f"{type(error).__name__}: {error}"
@@ -108,19 +93,8 @@ def frames(picture: Picture, alt: str, sliders: Mapping[str, Slider], stops: int
         )
     for k, values in enumerate(itertools.product(*kept.values())):
         figure = picture(**dict(zip(kept, values)))
-        parts.append(_image(png(figure, _FRAME_DPI), alt, narrowed(figure), hidden=k != first))
+        parts.append(image_html(png(figure, FRAME_DPI), alt, narrowed(figure), hidden=k != first))
     return f'<div class="efaa-explorer" oninput="{html.escape(_SWITCH)}">{"".join(parts)}</div>'
-
-
-def _show(picture: bytes, alt: str, other_forms: Mapping[str, Any], **metadata: str) -> None:
-    forms = {**other_forms, "image/png": base64.b64encode(picture).decode(), "text/plain": alt}
-    display(forms, metadata={"image/png": {"width": _WIDTH}, **metadata}, raw=True)
-
-
-def show_picture(figure: Figure, alt: str) -> None:
-    """Show a figure, with its alternative text. Its form for the site is in metadata that Jupyter ignores."""
-    picture = png(figure, _DPI)
-    _show(picture, alt, {}, efaa_page=_image(picture, alt, narrowed(figure)))
 
 
 def show_explorer(picture: Picture, alt: str, sliders: Mapping[str, Slider], view: str | None, stops: int) -> None:
@@ -136,8 +110,8 @@ def show_explorer(picture: Picture, alt: str, sliders: Mapping[str, Slider], vie
         start = {name: slider.values[slider.index] for name, slider in sliders.items()}
         for name, end in itertools.product(sliders, (0, -1)):
             picture(**start | {name: sliders[name].values[end]})
-        page = f'<div class="efaa-explorer" data-view="{html.escape(view)}">{_image(first, alt)}</div>'
-    _show(first, alt, widget._repr_mimebundle_() | {"text/html": page})
+        page = f'<div class="efaa-explorer" data-view="{html.escape(view)}">{image_html(first, alt)}</div>'
+    show_forms(first, alt, widget._repr_mimebundle_() | {"text/html": page})
 
 
 def explore(picture: Picture, alt: str, *, stops: int = 9, **controls: Iterable[Any]) -> None:

@@ -1,0 +1,1 @@
+// Belief propagation for the browser.
