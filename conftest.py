@@ -94,7 +94,7 @@ def pytest_runtest_teardown(item):
         partial.replace(partial.with_suffix(".ipynb"))  # another worker sees all of it or none
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def executed_chapters(request):
     """The chapters that nbval has finished in this run, by file name."""
     return {path.name: nbformat.read(path, 4) for path in request.config.stash[EXECUTED].glob("*.ipynb")}
