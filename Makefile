@@ -1,10 +1,13 @@
 PYTHON ?= python3
 PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: book check test figures lab notebooks seeds bench lint
+.PHONY: book pdf check test figures lab notebooks seeds bench lint
 
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book $(ARGS)
+
+pdf: .venv/installed  # the whole book as one file
+	.venv/bin/efaa book --pdf $(ARGS)
 
 check: lint  # lint and the library's tests, in about a minute
 	$(PYTEST) -m "not slow" $(ARGS)
