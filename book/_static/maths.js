@@ -92,13 +92,6 @@ efaa.maths = (() => {
       const distance = Math.sqrt(v / 8) * this.halfDistance;
       return sum(this.gains.map((gain, k) => gain * erfc((2 * k + 1) * distance))) / (labels.length * this.bits);
     }
-
-    /** The lower critical load: one over the steepest slope of the MMSE against the interference. */
-    criticalLoad() {
-      const mmseAt = (tau) => this.mmse(8 / (this.dimensions * tau));
-      const slope = (tau) => (mmseAt(1.02 * tau) - mmseAt(0.98 * tau)) / (0.04 * tau);
-      return (this.load ??= 1 / Math.max(...linspace(-6, 1, 150).map((power) => slope(Math.exp(power)))));
-    }
   }
 
   const modulations = {
@@ -151,19 +144,6 @@ efaa.maths = (() => {
       curves.ber.push(mean((g) => symbols.errorRate(g * v)));
     }
     return curves;
-  }
-
-  /** The validity rule's limit for an i.i.d. channel. A matrix's overlap sums over pairs of streams, so is gamma. */
-  function trustLimit({ n_rx, n_tx, modulation }) {
-    const symbols = modulations[modulation];
-    const share = symbols.dimensions / 2; // real columns for each real row, at a load of 1
-    const meanOverlap = (share * (n_tx - 1)) / n_rx;
-    const chance = meanOverlap + (modulation === "BPSK" ? 0 : 0.5 / (n_rx + 1));
-    const limit = (overlap) => {
-      const size = Math.sqrt(Math.max(overlap, chance) / (share * symbols.criticalLoad())) / n_rx ** 0.25;
-      return 10 ** (-1 / (size + Math.abs(overlap - chance)));
-    };
-    return Math.min(overGamma((share * n_tx * (n_tx - 1)) / 2)((g) => limit(g * meanOverlap)), 0.25);
   }
 
   // ---- A large system with QPSK, as the chapter on capacity derives. Rates are in bits for each complex symbol. ----
@@ -234,7 +214,7 @@ efaa.maths = (() => {
   }
 
   return {
-    sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit,
+    sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict,
     shannonLimit, qpskCapacity, settledRates, stoppedRate, leastSnr,
   };
 })();

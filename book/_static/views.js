@@ -1,65 +1,21 @@
 // The figures that move smoothly. Each has sliders, and `draw`, which turns their setting into what explorer.js shows:
-// panels of series, and a note.
+// panels of series, and a note. The calculator, which also measures, is in calculator.js.
 "use strict";
 
+efaa.style = {
+  BLUE: "#0072B2",
+  ORANGE: "#D55E00",
+  GREEN: "#009E73",
+  PINK: "#CC79A7",
+  INK: "currentColor",
+  rate: (ber) => (ber < 1e-9 ? "below 1e-9" : ber < 0.001 ? ber.toExponential(1) : ber.toPrecision(2)),
+};
+
 efaa.views = (() => {
-  const { sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict, trustLimit } = efaa.maths;
-  const [BLUE, ORANGE, GREEN, PINK, INK] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "currentColor"];
-  const LOWEST = 1e-6; // of the calculator's BER axis
+  const { sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ } = efaa.maths;
+  const { BLUE, ORANGE, GREEN, PINK, INK, rate } = efaa.style;
   const curve = (x, f, style) => ({ x, y: x.map(f), ...style });
-  const rate = (ber) => (ber < 1e-9 ? "below 1e-9" : ber < 0.001 ? ber.toExponential(1) : ber.toPrecision(2));
   const density = (v, symbol) => (llr) => Math.exp(-((llr - (symbol * v) / 2) ** 2) / (2 * v)) / Math.sqrt(2 * Math.PI * v);
-
-  /** Whether to believe the last BERs of the two methods. The paper's is undefined for QAM. */
-  function trust(setting, soft, hard) {
-    if (soft < trustLimit(setting)) {
-      return {
-        doubtful: true,
-        text: "Do not trust this. At this size and load, the detector may make far more errors than predicted. efaa.predict checks with a short simulation.",
-      };
-    }
-    if (soft < 1e-9) {
-      return { doubtful: true, text: "Unconfirmed. Our rule of thumb was tested only down to a BER of 1e-9, and an error floor may lie below." };
-    }
-    if (hard > 2 * soft) {
-      return { doubtful: true, text: "Do not trust the paper's method here: it is over twice as high as the MMSE recursion, which follows the usual detector." };
-    }
-    if (Math.min(setting.n_rx, setting.n_tx) < 8) {
-      return { doubtful: true, text: "Rough. With fewer than eight antennas at one end, this page's shortcut can be off. Use efaa.predict." };
-    }
-    return { doubtful: false, text: "On independent Rayleigh fading, expect the detector to end within a factor of two of this." };
-  }
-
-  const calculator = {
-    sliders: {
-      n_rx: { label: "Receive antennas", min: 4, max: 256, step: 1, start: 128 },
-      n_tx: { label: "Transmit antennas", min: 2, max: 256, step: 1, start: 128 },
-      snr_db: { label: "SNR (dB)", min: -5, max: 30, step: 0.1, start: 9 },
-      modulation: { label: "Modulation", values: Object.keys(modulations), start: "QPSK" },
-    },
-    draw(setting) {
-      const soft = predict({ ...setting, method: "mmse" });
-      const hard = modulations[setting.modulation].bits === 1 ? predict({ ...setting, method: "efaa" }) : undefined;
-      const x = linspace(1, 20, 20);
-      const series = (name) => [
-        ...(hard ? [{ x, y: hard[name], label: "paper's method", colour: BLUE }] : []),
-        { x, y: soft[name], label: "MMSE recursion", colour: ORANGE, dashed: true },
-      ];
-      const limit = Math.max(trustLimit(setting), LOWEST);
-      const doubted = { x: [1, 20], y: [limit, limit], label: "too low to trust", colour: "gray", filled: true };
-      const leaves = soft.ber.findIndex((ber) => ber < LOWEST) + 1; // the iteration at which the curve leaves the axes, or 0
-      const offScale = leaves ? [{ x: [11.5], y: [0.2], text: `Below ${LOWEST.toExponential()} from iteration ${leaves}` }] : [];
-      const byPaper = hard ? `${rate(hard.ber.at(-1))} by the paper's method` : "the paper's method does not cover QAM";
-      return {
-        panels: [
-          { xlabel: "Iteration", ylabel: "BER", xlim: [1, 20], ylim: [LOWEST, 1], log: true, series: [...series("ber"), doubted, ...offScale] },
-          { xlabel: "Iteration", ylabel: "AMI (bit)", xlim: [1, 20], ylim: [0, 1], series: series("ami") },
-        ],
-        note: `Last BER: ${rate(soft.ber.at(-1))} by the MMSE recursion; ${byPaper}.`,
-        trust: trust(setting, soft.ber.at(-1), hard?.ber.at(-1)),
-      };
-    },
-  };
 
   const mixture = {
     sliders: {
@@ -82,6 +38,44 @@ efaa.views = (() => {
         panels: [{ xlabel: "Observation y₁", ylabel: "Observation y₂", xlim: [-6, 6], ylim: [-6, 6], square: true, series }],
         note: `The closest two points are ${Math.min(...distances).toFixed(2)} apart.`,
       };
+    },
+  };
+
+  /** Uniform numbers from Lehmer's generator. The chapter on the detector has the same one, so it shows the same vectors. */
+  function lehmer(seed) {
+    let state = seed;
+    const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
+    for (let k = 0; k < 3; k++) random(); // the first numbers from a small seed are small too
+    return random;
+  }
+
+  /** For each iteration, the probability that the detector gives to the value that each symbol really has. */
+  function beliefsOf(n, snr_db, vector) {
+    const system = efaa.measure.systemOf({ n_rx: n, n_tx: n, snr_db, modulation: "QPSK" });
+    const received = efaa.detector.transmit(system, lehmer(vector));
+    const steps = efaa.detector.detect(received, system.levels, system.iterations);
+    return steps.map(({ slope }) => received.sent.map((level, l) => (1 + Math.tanh(slope[l] * system.levels[level])) / 2));
+  }
+
+  const beliefs = {
+    sliders: {
+      iteration: { label: "Iteration", min: 1, max: 20, step: 1, start: 12 },
+      vector: { label: "Transmission", min: 1, max: 50, step: 1, start: 1 },
+      snr_db: { label: "SNR (dB)", min: 6, max: 24, step: 1, start: 16 },
+    },
+    draw({ iteration, vector, snr_db }) {
+      const panels = [32, 4].map((n) => {
+        const steps = beliefsOf(n, snr_db, vector).slice(0, iteration);
+        const x = steps.map((_, t) => t + 1);
+        const series = steps.at(-1).flatMap((now, l) => {
+          const style = now < 0.5 ? { colour: ORANGE, label: "now wrong", hollow: true } : { colour: BLUE, label: "now right" };
+          return [{ x, y: steps.map((step) => step[l]), ...style, thin: true }, { x: [iteration], y: [now], ...style, dots: true, small: true }];
+        });
+        const wrong = steps.at(-1).filter((belief) => belief < 0.5).length;
+        const title = `${n} × ${n}: ${wrong} of ${2 * n} bits wrong`;
+        return { title, xlabel: "Iteration", ylabel: "Belief in the bit sent", xlim: [1, 20], ylim: [0, 1], series };
+      });
+      return { panels, note: `After iteration ${iteration}, ${panels.map(({ title }) => title.replace(":", " has")).join(", and ")}.` };
     },
   };
 
@@ -199,9 +193,11 @@ efaa.views = (() => {
         { ...decoder, label: "decoder, rate 1/2", colour: BLUE },
         { ...path, label: "their exchange", colour: GREEN, thin: true },
       ];
+      // The axis is cut to show the tunnel, but never so as to hide the detector's curve.
+      const ylim = [Math.min(0.2, Math.floor(10 * detector.y[0]) / 10), Math.max(0.8, Math.ceil(10 * detector.y.at(-1)) / 10)];
       const outcome = rounds === 1 ? "The decoder succeeds from the first detection." : `The tunnel is open, and takes ${rounds} rounds.`;
       return {
-        panels: [{ xlabel: "From decoder to detector (bit)", ylabel: "From detector to decoder (bit)", xlim: [0, 1], ylim: [0.2, 0.8], square: true, series }],
+        panels: [{ xlabel: "From decoder to detector (bit)", ylabel: "From detector to decoder (bit)", xlim: [0, 1], ylim, square: true, series }],
         note: prior < 1 ? "The tunnel is closed, and the frame is lost." : outcome,
       };
     },
@@ -307,5 +303,5 @@ efaa.views = (() => {
     },
   };
 
-  return { calculator, mixture, information, decisions, exit, coded, blocks, capacity };
+  return { mixture, beliefs, information, decisions, exit, coded, blocks, capacity };
 })();
