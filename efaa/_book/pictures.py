@@ -2,6 +2,7 @@
 
 import base64
 import html
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,9 @@ from efaa._book.plots import png, shrunk
 WIDTH = 680  # of a picture on the page, in pixels
 DPI, FRAME_DPI, _PHONE_DPI = 150, 120, 170
 _PHONE = "(max-width: 540px)"  # as in book.css
+
+if "EFAA_PRINT_DPI" in os.environ:  # pdf.py sets it, since paper shows finer detail than a screen
+    DPI = FRAME_DPI = int(os.environ["EFAA_PRINT_DPI"])
 
 
 def _address(picture: bytes) -> str:

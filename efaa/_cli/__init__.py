@@ -16,7 +16,13 @@ from efaa._cli.arguments import parse
 def _run(options: dict[str, Any]) -> None:
     """Run a command. Each imports only what it needs, since loading the libraries takes seconds."""
     command = options.pop("command")
-    if command == "book":
+    if command == "book" and "pdf" in options:
+        from efaa._book.pdf import build_pdf
+
+        if "repository" in options:
+            raise ValueError("--repository is for the site, and cannot be given with --pdf")
+        print(build_pdf(options["pdf"]))
+    elif command == "book":
         from efaa._book.site import build_book
 
         print(build_book(options["out"], repository=options.get("repository")))

@@ -128,7 +128,10 @@ def _parser() -> argparse.ArgumentParser:
     design.add_argument("--plot", metavar="FILE", type=Path, help="with --bler, draw each user's block error rate")
     design.add_argument("--confirm", action="store_true", default=False, help="measure what the target really needs")
     book = command("book", "execute the chapters and build the book")
-    book.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")
+    form = book.add_mutually_exclusive_group()
+    form.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")
+    one_file = "write one PDF in place of the site; default _build/efaa.pdf"
+    form.add_argument("--pdf", metavar="FILE", type=Path, nargs="?", const=Path("_build/efaa.pdf"), help=one_file)
     book.add_argument("--repository", metavar="URL", help="link the pages to this repository, and to Binder")
     figures = command("figures", "regenerate the paper's figures")
     figures.add_argument("numbers", metavar="N", type=int, nargs="*", default=[], help="default: all ten")

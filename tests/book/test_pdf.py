@@ -1,0 +1,116 @@
+"""The book on paper: the PDF of a few of its pages, and a chapter that a reader prints from the browser."""
+
+import io
+import re
+import shutil
+
+import pytest
+from bs4 import BeautifulSoup
+from pypdf import PdfReader
+
+from efaa import __version__
+from efaa._book.one_page import one_page
+from efaa._book.pdf import print_site
+from tests.book.browsing import PAGES, visit
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
+
+FEW = ["#", "system-model.html", "detector.html", "bibliography.html"]  # the first is the front page
+
+
+@pytest.fixture(scope="module")
+def book(site, browser, tmp_path_factory):
+    """The PDF of a copy of the site whose sidebar lists only a few pages."""
+    copy = shutil.copytree(site, tmp_path_factory.mktemp("print") / "a site")
+    front = copy / "book" / "index.html"
+    page = BeautifulSoup(front.read_bytes(), "html.parser")
+    for link in page.select("nav.bd-links .toctree-l1 > a"):
+        if link["href"] not in FEW:
+            link.parent.decompose()
+    for part in page.select("nav.bd-links ul:not(:has(a))"):
+        part.decompose()
+    front.write_bytes(page.encode())
+    return PdfReader(io.BytesIO(print_site(browser, copy)))
+
+
+def sheets(pdf):
+    """The text of each page, without spaces, since a PDF does not keep them."""
+    return [squeezed(page.extract_text()) for page in pdf.pages]
+
+
+def squeezed(text):
+    return "".join(text.split()).replace("ﬁ", "fi").replace("ﬂ", "fl")
+
+
+def bookmarks(outline):
+    return [mark for item in outline for mark in (bookmarks(item) if isinstance(item, list) else [item])]
+
+
+def links(pdf):
+    return [link.get_object() for page in pdf.pages for link in page.get("/Annots", [])]
+
+
+def test_a_title_page_is_followed_by_numbered_pages(book):
+    title, *others = sheets(book)
+    assert title.startswith("PredictingiterativeMIMOdetection") and f"Version{__version__}" in title
+    assert book.metadata.title == "Predicting iterative MIMO detection" and not title.endswith("1")
+    assert others[0].startswith("Contents")
+    assert all(text.endswith(str(number)) for number, text in enumerate(others, start=2))
+
+
+def test_the_contents_and_the_bookmarks_give_the_page_of_each_heading(book):
+    texts, marks = sheets(book), bookmarks(book.outline)
+    headings = [mark for mark in marks if mark.title not in ("The paper's method", "Reference")]
+    assert len(headings) == len(marks) - 2 > 20 and "3. The detector" in [mark.title for mark in headings]
+    for mark in headings:
+        number = book.get_destination_page_number(mark) + 1
+        assert squeezed(mark.title) in texts[number - 1].removesuffix(squeezed(f"{mark.title}{number}"))
+        assert squeezed(f"{mark.title}{number}") in texts[1]
+
+
+def test_links_jump_within_the_file_or_to_the_web(book):
+    inner = {link["/Dest"] for link in links(book) if "/Dest" in link}
+    assert {"/system-model--", "/detector--eq-4"} <= inner <= set(book.named_destinations)
+    assert {link["/A"]["/URI"].split(":")[0] for link in links(book) if "/Dest" not in link} == {"https"}
+    assert "(4)" in sheets(book)[book.get_destination_page_number(book.named_destinations["/detector--eq-4"])]
+
+
+def test_equations_are_typeset_and_live_figures_are_drawn(book):
+    text = "".join(sheets(book))
+    assert "Itslogarithmis" in text and not re.findall(r"\\[a-z(\[]", text)
+    assert "Receiveantennas" in text and "AMI(bit)" in text and "Thecalculatorrunsinthebuiltsite" not in text
+
+
+def test_the_whole_book_has_every_page_and_no_link_to_nowhere(site):
+    text, headings = one_page(site / "book")
+    article = BeautifulSoup(text, "html.parser").article
+    assert [anchor for depth, _, anchor in headings if depth == 1] == [f"{name}--" for name in PAGES]
+    anchors = [node["id"] for node in article.select("[id]")]
+    targets = {link["href"] for link in article.select("a[href]:not([href^='https:'])")}
+    assert len(set(anchors)) == len(anchors) and targets <= {f"#{anchor}" for anchor in anchors}
+
+
+@pytest.mark.parametrize("opened", [False, True])
+def test_a_printed_chapter_has_its_solutions_and_no_toggles(site, page, opened):
+    visit(page, site, "detector")
+    page.locator("article details").evaluate_all("(all, open) => all.forEach(one => one.open = open)", opened)
+    text = "".join(sheets(PdfReader(io.BytesIO(page.pdf()))))
+    assert "Solution.Therearenoothersymbols" in text and "#Solution" in text
+    assert not re.findall("(?:Show|Hide)(?:asolution|thecode|thecheck|thesetup)", text)
+    assert ("chapter.show(" in text) == opened
+
+
+def test_no_page_ends_within_a_figure_or_a_box_of_code(site, page):
+    """The pages have several heights, so that their ends fall at each part of these."""
+    visit(page, site, "j-function")
+    kept_whole = page.locator(".cell_output:has(> .output .efaa-explorer), .cell > .cell_input")
+    mark_ends = """boxes => boxes.forEach((box, k) => {
+        box.insertAdjacentHTML("afterbegin", `<div style="break-after: avoid">top${k}.</div>`);
+        (box.querySelector(".efaa-caption") ?? box.querySelector("pre")).append(`foot${k}.`);
+    })"""
+    kept_whole.evaluate_all(mark_ends)
+    assert kept_whole.count() > 2
+    for height in range(750, 1000, 60):
+        texts = sheets(PdfReader(io.BytesIO(page.pdf(width="210mm", height=f"{height}px"))))
+        tops, feet = ([re.findall(rf"{end}(\d+)\.", text) for text in texts] for end in ("top", "foot"))
+        assert list(map(sorted, tops)) == list(map(sorted, feet)) and sum(map(len, tops)) == kept_whole.count()
