@@ -25,6 +25,7 @@ check.require("book", "IPython", "ipywidgets")  # before they are imported
 
 from IPython.display import display
 
+from efaa._book.lab import cover_solutions
 from efaa._book.pictures import show_picture
 from efaa._book.verdicts import verdict, verdicts
 from efaa._book.widgets import Slider, explore, show_explorer
@@ -123,13 +124,16 @@ def _bare_source(function: Callable[..., Any]) -> str:
 class Chapter:
     """Shows the figures of the notebook ``name``, and saves the paper's to ``output_dir`` if one is given.
 
+    Set ``own_system`` if the parameters describe another system than the paper's, and the captions will say so.
+
     >>> from efaa import notebook as nb
     >>> chapter = nb.Chapter("my-notes")
     """
 
-    def __init__(self, name: str, output_dir: str | Path | None = None) -> None:
-        self.name, self.output_dir = name, output_dir
+    def __init__(self, name: str, output_dir: str | Path | None = None, *, own_system: bool = False) -> None:
+        self.name, self.output_dir, self._own_system = name, output_dir, own_system
         self._figures: list[str] = []  # their alternative texts, so that a cell that runs again keeps its number
+        cover_solutions()
 
     def show(self, figure: Figure, caption: str, *, alt: str, number: int | None = None, data: Any = None) -> None:
         """Show a figure with its caption and its alternative text.
@@ -141,7 +145,10 @@ class Chapter:
         if number is None:
             _caption(self._label(alt), caption)
             return
-        _caption(f"The paper's Figure {number}, redrawn.", f"{caption} *Regenerate:* `efaa figures {number}`")
+        if self._own_system:
+            _caption(f"Drawn with your parameters, in place of Figure {number}.", caption)
+        else:
+            _caption(f"The paper's Figure {number}, redrawn.", f"{caption} *Regenerate:* `efaa figures {number}`")
         if self.output_dir:
             folder, stem = Path(str(self.output_dir)), f"figure-{number:02}"
             folder.mkdir(parents=True, exist_ok=True)

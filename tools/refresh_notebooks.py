@@ -16,6 +16,7 @@ from PIL import Image
 
 from book._ext.pages import joined_streams
 from efaa._book.chapters import chapters, execute, for_each
+from efaa._book.figures import CHAPTERS, PUBLISHED, code_digest
 from efaa._book.plots import shrunk
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
@@ -40,6 +41,8 @@ def fold(cell: Any) -> None:
     tags = cell.metadata.get("tags", [])
     if {"hide-input", "hide-cell", "remove-input"} & set(tags):
         cell.metadata.jupyter = {"source_hidden": True}
+    if "solution" in tags:
+        cell.metadata.collapsed = True
     for tag in PROMPTS.keys() & tags:
         prompts = {"code_prompt_show": f"Show {PROMPTS[tag]}", "code_prompt_hide": f"Hide {PROMPTS[tag]}"}
         cell.metadata.setdefault("mystnb", {}).update(prompts)
@@ -61,6 +64,22 @@ def store_outputs(cell: Any, outputs: list[Any]) -> None:
             output.metadata.setdefault("image/png", {})["alt"] = cell.metadata.mystnb["image"]["alt"]
 
 
+def publish(notebook: Any, name: str) -> None:
+    """If a chapter draws figures of the paper, record with what parameters and code, for ``efaa figures``."""
+    if name not in CHAPTERS:
+        return
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    captions = "".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+    for number in CHAPTERS[name]:
+        if f"The paper's Figure {number}," not in captions:
+            raise ValueError(f"{name}.ipynb does not draw the paper's Figure {number}; put its parameters back")
+    (cell,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    parameters: dict[str, Any] = {}
+    exec(cell.source, {}, parameters)
+    del parameters["output_dir"]
+    notebook.metadata[PUBLISHED] = {"parameters": parameters, "code": code_digest(notebook)}
+
+
 def refresh(path: Path) -> None:
     """Execute one notebook and write it back, unless it fails."""
     notebook = nbformat.read(path, as_version=4)
@@ -73,6 +92,7 @@ def refresh(path: Path) -> None:
         cell.execution_count = executed.execution_count
         store_outputs(cell, executed.outputs)
         fold(cell)
+    publish(notebook, path.stem)
     nbformat.write(notebook, path)
     print(f"Refreshed {path.name}", flush=True)
 

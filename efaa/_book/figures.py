@@ -1,6 +1,10 @@
-"""Regenerating the paper's figures from the chapters that draw them."""
+"""Regenerating the paper's figures from the chapters that draw them.
 
-import ast
+A reader may have changed a chapter and saved it. So ``make notebooks`` records in its metadata the parameters of the
+paper's figures, which we use in place of the saved ones, and a digest of the rest of its code, which must still match.
+"""
+
+import hashlib
 import json
 import platform
 import shutil
@@ -16,6 +20,8 @@ from efaa._base.parsing import numbers
 from efaa._book.chapters import execute, source
 
 MANIFEST_VERSION = 1
+PUBLISHED = "efaa_published"  # in the metadata of a chapter
+_PARAMETER_TAGS = {"parameters", "injected-parameters"}  # papermill adds a cell with the second
 CHAPTERS = {
     "system-model": (1,),
     "detector": (2,),
@@ -47,7 +53,7 @@ def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Map
             bar.write(f"Figure {' and '.join(map(str, figures[chapter.stem]))}: running {chapter.name}", sys.stderr)
             given = {name: value for name, value in {"profile": profile, **overrides}.items() if name in parameters}
             stems = [f"figure-{number:02}" for number in figures[chapter.stem]]
-            _draw(chapter, given, stems, out)
+            _draw(chapter, parameters | given, stems, out)
             entry = {"chapter": chapter.name, "parameters": parameters | given, "versions": versions}
             entries |= dict.fromkeys(stems, entry)
             record = {"format_version": MANIFEST_VERSION, "figures": dict(sorted(entries.items()))}
@@ -56,12 +62,26 @@ def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Map
     return manifest
 
 
-def _defaults(chapter: str) -> dict[str, Any]:
-    """The parameters that a chapter takes."""
-    import papermill
+def code_digest(notebook: Any) -> str:
+    """A digest of a chapter's code, apart from its parameters and any empty cells."""
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+    code = [cell.source for cell in cells if _PARAMETER_TAGS.isdisjoint(cell.metadata.get("tags", []))]
+    return hashlib.sha256(json.dumps(code).encode()).hexdigest()
 
-    found = papermill.inspect_notebook(str(source() / "book" / f"{chapter}.ipynb"))
-    return {name: ast.literal_eval(entry["default"]) for name, entry in found.items() if name != "output_dir"}
+
+def _defaults(chapter: str) -> dict[str, Any]:
+    """The parameters with which a chapter draws the paper's figures."""
+    import nbformat
+
+    path = source() / "book" / f"{chapter}.ipynb"
+    notebook = nbformat.read(path, as_version=4)
+    published = notebook.metadata.get(PUBLISHED, {})
+    if published.get("code") != code_digest(notebook):
+        raise ValueError(
+            f"the code of {path} has been changed, so it may not draw the paper's figures. Keep your version under "
+            f"another name and restore the original, or adopt your change with: make notebooks ARGS=book/{path.name}"
+        )
+    return dict(published["parameters"])
 
 
 def _check_overrides(overrides: Mapping[str, str], valid: list[str]) -> None:
@@ -71,7 +91,7 @@ def _check_overrides(overrides: Mapping[str, str], valid: list[str]) -> None:
         numbers("snr_db", overrides["snr_db"])  # a chapter would warn only inside its notebook
 
 
-def _draw(chapter: Path, parameters: dict[str, str], stems: list[str], out: Path) -> None:
+def _draw(chapter: Path, parameters: dict[str, Any], stems: list[str], out: Path) -> None:
     """Run a chapter in a folder of its own, and copy the files with these stems to ``out``."""
     import nbformat
 

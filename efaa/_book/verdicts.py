@@ -52,8 +52,9 @@ def verdict(
     scope = "" if cited is None else " for both detectors"
     if outcome != plain:
         scope = f" for the cited detector. For belief propagation: {plain}"
+    anchor = f'id="verdict-{name}" data-jupyter-id="verdict-{name}"'  # the second is what JupyterLab looks for
     text = (
-        f'<div id="verdict-{name}" class="efaa-verdict efaa-{outcome.replace(" ", "-")}"></div>\n\n'
+        f'<div {anchor} class="efaa-verdict efaa-{outcome.replace(" ", "-")}"></div>\n\n'
         f"> **{SIGNS[outcome]} Verdict: {outcome}{scope}.**\n>\n"
         f"> *The claim:* {claim}.<br>*We measure:* {measured}.<br>*Our criterion:* {criterion}."
     )
