@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: book pdf check test figures lab notebooks seeds bench lint
+.PHONY: book pdf check test figures lab notebooks links seeds bench lint
 
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book $(ARGS)
@@ -18,11 +18,15 @@ test: .venv/installed  # everything: library, doctests, chapters, cluster and br
 figures: .venv/installed  # the paper's ten figures; try ARGS="--profile paper"
 	.venv/bin/efaa figures $(ARGS)
 
-lab: .venv/installed  # the chapters with live widgets
-	.venv/bin/jupyter lab book $(ARGS)
+lab: .venv/installed  # your own copy of the chapters, with live widgets
+	@.venv/bin/python tools/copy_for_lab.py my-chapters
+	.venv/bin/jupyter lab my-chapters $(ARGS)
 
 notebooks: .venv/installed  # refresh the outputs stored in the chapters
 	.venv/bin/python tools/refresh_notebooks.py $(ARGS)
+
+links: .venv/installed  # let JupyterLab follow the links to sections
+	.venv/bin/python tools/section_links.py
 
 seeds: .venv/installed  # run the chapters with three other seeds
 	.venv/bin/python tools/other_seeds.py $(ARGS)

@@ -13,6 +13,7 @@ import ipywidgets
 import numpy as np
 from matplotlib.figure import Figure
 
+from efaa._book.lab import show_still
 from efaa._book.phones import narrowed
 from efaa._book.pictures import DPI, FRAME_DPI, WIDTH, image_html, show_forms
 from efaa._book.plots import png
@@ -50,7 +51,7 @@ def _text(value: Any) -> str:
 
 
 def live(picture: Picture, sliders: Mapping[str, Slider]) -> ipywidgets.VBox:
-    """Widgets that call ``picture``. A failure shows under them, as ipywidgets would hide it."""
+    """Widgets that call ``picture``. A line under them says that it is at work, or how it failed."""
     widgets = {
         name: ipywidgets.SelectionSlider(
             options=[(_text(value), value) for value in slider.values],
@@ -62,20 +63,21 @@ def live(picture: Picture, sliders: Mapping[str, Slider]) -> ipywidgets.VBox:
         )
         for name, slider in sliders.items()
     }
-    image, problem = ipywidgets.Image(layout={"max_width": f"min(100%, {WIDTH}px)"}), ipywidgets.Label()
+    image, status = ipywidgets.Image(layout={"max_width": f"min(100%, {WIDTH}px)"}), ipywidgets.Label()
 
     def redraw(_: Any = None) -> None:
+        status.value = "Working out the new figure…"
         try:
             image.value = png(picture(**{name: widget.value for name, widget in widgets.items()}), DPI)
-            problem.value = ""
-        except Exception as error:
-            problem.value = f"{type(error).__name__}: {error}"
+            status.value = ""
+        except BaseException as error:  # ipywidgets would hide it, and an interruption leaves the old figure too
+            status.value = f"{type(error).__name__}: {error}"
             raise
 
     for widget in widgets.values():
         widget.observe(redraw, "value")
     redraw()
-    return ipywidgets.VBox([*widgets.values(), problem, image])
+    return ipywidgets.VBox([*widgets.values(), status, image])
 
 
 def frames(picture: Picture, alt: str, sliders: Mapping[str, Slider], stops: int) -> str:
@@ -112,6 +114,7 @@ def show_explorer(picture: Picture, alt: str, sliders: Mapping[str, Slider], vie
             picture(**start | {name: sliders[name].values[end]})
         page = f'<div class="efaa-explorer" data-view="{html.escape(view)}">{image_html(first, alt)}</div>'
     show_forms(first, alt, widget._repr_mimebundle_() | {"text/html": page})
+    show_still(first, alt)
 
 
 def explore(picture: Picture, alt: str, *, stops: int = 9, **controls: Iterable[Any]) -> None:
