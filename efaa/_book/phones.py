@@ -23,13 +23,11 @@ copyreg.pickle(itertools.count, _rebuild_counter)  # a categorical axis holds on
 
 
 def narrowed(figure: Figure) -> Figure | None:
-    """A copy with its panels in one column. There is none for a lone diagram, or for anything but a plain grid."""
+    """A copy with its panels in one column. There is none for anything but a plain grid."""
     places = [axes.get_subplotspec() for axes in figure.axes]
     if None in places or figure.subfigs or not figure.get_constrained_layout():
         return None
     if figure.canvas.manager:  # pyplot would adopt the copy of one of its figures, and show that too
-        return None
-    if len(places) < 2 and not any(axes.axison for axes in figure.axes):
         return None
 
     try:
@@ -45,7 +43,7 @@ def narrowed(figure: Figure) -> Figure | None:
             axes.set_subplotspec(column[panels.index(place)])
             _label_alone(axes)
     for axes in narrow.axes:
-        if axes.get_yscale() == "log" and axes.get_ylim()[1] > 100 * axes.get_ylim()[0]:
+        if axes.get_yscale() == "log" and axes.get_ylim()[1] > 1000 * axes.get_ylim()[0]:
             axes.minorticks_off()  # they would take half of the time to draw
     narrow.set_size_inches(WIDTH, height + 0.2 * _rewrap_legends(narrow))
     return narrow
@@ -60,11 +58,18 @@ def _label_alone(axes: Axes) -> None:
 
 
 def _rewrap_legends(figure: Figure) -> int:
-    """Replace the figure's legends by one that fits above it, and return its number of lines."""
+    """Replace the figure's legends by one that fits above it, and return its number of lines.
+
+    The legend of a lone panel moves there too. That panel has lost much of its width, so it would cover the curves.
+    """
+    legends = list(figure.legends)
+    if len(figure.axes) == 1 and (inside := figure.axes[0].get_legend()):
+        legends.append(inside)
+        inside.remove()
     drawn = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
     keys: dict[str, Any] = {
         text.get_text(): drawn.get(text.get_text(), handle)  # a legend's own handle keeps only a part of an error bar
-        for legend in figure.legends
+        for legend in legends
         for text, handle in zip(legend.texts, legend.legend_handles)
     }
     if not keys:

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
 from PIL import Image
 
 # Okabe and Ito's palette, which readers with any common colour-vision deficiency can tell apart.
@@ -81,6 +81,17 @@ def subplots(
     return figure, axes[:panels]
 
 
+class _BetweenPowers(LogFormatterSciNotation):
+    """Labels for the minor ticks of a logarithmic axis. One that shows just two powers of ten gains their triples."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = np.log10(self.axis.get_view_interval())  # type: ignore[union-attr]
+        digit, power = f"{x:.0e}".split("e")
+        if digit == "3" and np.floor(high) - np.ceil(low) == 1:
+            return rf"$\mathdefault{{3\times10^{{{int(power)}}}}}$"
+        return super().__call__(x, pos)
+
+
 def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None, series: int = 0) -> None:
     """Draw ``"ami"`` or ``"ber"`` against the one dimension that is left in ``result``.
 
@@ -98,6 +109,7 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     if quantity == "ber":
         axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(_BetweenPowers())
     if "method" in result.attrs:
         shown = np.maximum(y, 1e-300) if quantity == "ber" else y
         axes.plot(x, shown, _LINES[result.method], color=colour, label=label, marker="." if len(x) == 1 else "")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
+import efaa
 from book._ext.pages import as_page
 from efaa import notebook as nb
 from efaa._book.phones import narrowed
@@ -104,16 +105,45 @@ def test_a_figure_that_cannot_be_copied_keeps_its_one_form():
     assert narrowed(figure) is None
 
 
-def test_a_diagram_or_a_figure_of_another_make_keeps_its_one_form():
-    diagram, (axes,) = nb.subplots()
+def test_a_diagram_is_narrowed_too():
+    diagram, (axes,) = nb.subplots(height=2)
     axes.set_axis_off()
+    assert narrowed(diagram).get_size_inches().tolist() == [4, 2]
+
+
+def test_the_legend_of_a_lone_panel_leaves_it_in_a_narrow_figure():
+    figure, (axes,) = nb.subplots()
+    axes.plot([0, 1], label="a curve")
+    axes.legend()
+    narrow = narrowed(figure)
+    png(narrow, narrow.dpi)
+    (legend,), (panel,) = narrow.legends, narrow.axes
+    assert legend.texts[0].get_text() == "a curve" and not legend.get_window_extent().overlaps(panel.bbox)
+    assert panel.get_legend() is None and axes.get_legend()
+
+
+@pytest.mark.parametrize(
+    ("limits", "numbered"),
+    [((2e-3, 0.7), [3e-3, 0.01, 0.03, 0.1, 0.3]), ((1e-3, 0.1), [1e-3, 0.01, 0.1]), ((0.25, 0.7), [0.3, 0.4, 0.6])],
+)
+def test_a_short_axis_of_the_ber_has_more_than_two_numbers(limits, numbered):
+    figure, (axes,) = nb.subplots()
+    nb.draw(axes, efaa.predict([[1]], [0, 3]).sel(iteration=20), "ber")
+    axes.set_ylim(limits)
+    for form in figure, narrowed(figure):
+        png(form, 50)
+        places = [label.get_position()[1] for label in form.axes[0].get_yticklabels(which="both") if label.get_text()]
+        assert sorted(y for y in places if limits[0] <= y <= limits[1]) == pytest.approx(numbered)
+
+
+def test_a_figure_of_another_make_keeps_its_one_form():
     with_inset, _ = nb.subplots()
     with_inset.add_axes((0.5, 0.5, 0.3, 0.3))
     unconstrained, nested = Figure(), Figure(layout="constrained")
     unconstrained.subplots(1, 2)
     for part in nested.subfigures(1, 2):
         part.subplots()
-    assert [narrowed(figure) for figure in (diagram, with_inset, unconstrained, nested)] == [None] * 4
+    assert [narrowed(figure) for figure in (with_inset, unconstrained, nested)] == [None] * 3
 
 
 def test_pyplot_gains_no_second_figure_to_show():
