@@ -17,14 +17,18 @@ html:
 
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
-  local_extensions: {equation_links: book/_ext, pages: book/_ext}
+  local_extensions: {equation_links: book/_ext, pages: book/_ext, search: book/_ext}
   recursive_update: true
   config:
     autodoc_typehints: none
+    # A copy button takes the commands of a session, without their prompts and their output.
+    copybutton_prompt_text: '\$ |>>> |\.\.\. '
+    copybutton_prompt_is_regexp: true
+    copybutton_line_continuation_character: \
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css, explorer.css, print.css]
-    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, explorer.js]
+    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, explorer.js, search.js]
     html_theme_options:
       navbar_persistent: []
     # Centred equations would reserve room for their number on both sides, which a phone lacks.

@@ -6,6 +6,8 @@ from typing import Any
 import nbformat
 
 _FOLDED = {"hide-input", "hide-cell"}
+_SHOW = "<summary>Show a solution</summary>"
+_SHOW_OR_HIDE = '<summary><span class="efaa-show">Show</span><span class="efaa-hide">Hide</span> a solution</summary>'
 
 
 def setup(app: Any) -> dict[str, bool]:
@@ -16,14 +18,31 @@ def setup(app: Any) -> dict[str, bool]:
             source[0] = nbformat.writes(as_page(nbformat.reads(source[0], 4)))
 
     app.connect("source-read", rearrange)
+    app.connect("html-page-context", _drop_thebe)
     return {"parallel_read_safe": True}
 
 
+def _drop_thebe(
+    app: Any, name: str, template: str, context: dict[str, Any], doctree: Any
+) -> None:
+    """Leave out the scripts of Thebe, which we do not use. Jupyter Book adds them twice, and browsers log an error."""
+    context["script_files"] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename} {script.attributes}"
+    ]
+
+
 def as_page(notebook: Any) -> Any:
-    """A copy whose printed text is in whole blocks, whose figures fit a phone, and whose toggles do not stack."""
+    """A copy whose printed text is in whole blocks, and whose figures fit a phone.
+
+    Its toggles do not stack, and that of a written solution has a label for each of its two states.
+    """
     page = copy.deepcopy(notebook)
     cells: list[Any] = []
     for cell in page.cells:
+        if cell.cell_type == "markdown":
+            cell.source = cell.source.replace(_SHOW, _SHOW_OR_HIDE)
         if cell.cell_type == "code":
             cell.outputs = joined_streams(cell.outputs)
             for output in cell.outputs:

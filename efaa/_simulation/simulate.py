@@ -92,9 +92,9 @@ def simulate(
     Examples
     --------
     >>> import efaa
-    >>> result = efaa.simulate([[1]], 0, modulation="bpsk", iterations=1, min_errors=None, max_vectors=100_000)
-    >>> result.ber_low.item() < 0.0786496 < result.ber_high.item()
-    True
+    >>> result = efaa.simulate(efaa.Rayleigh(128, 32), 7, iterations=6, min_errors=5000)
+    >>> print(result.ber.sel(snr_db=7).values.round(3))  # after each iteration
+    [0.066 0.022 0.016 0.015 0.015 0.015]
     """
     link, by_stream = Link(channel, modulation, snr_definition, seed), check.flag("by_stream", by_stream)
     rule = _until_errors(min_errors, max_vectors)

@@ -4,13 +4,15 @@ import io
 import re
 from itertools import pairwise
 from pathlib import Path
-from urllib.parse import unquote, urlparse
-from urllib.request import url2pathname
+from urllib.parse import unquote, urljoin, urlparse
+from urllib.request import url2pathname, urlopen
 
 import pytest
+from bs4 import BeautifulSoup
 from PIL import Image, ImageStat
 from playwright.sync_api import expect
 
+from efaa._book.pictures import _PHONE_DPI, DPI
 from tests.book.browsing import PAGES, ROOT, visit
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
@@ -18,6 +20,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_whole(site, page, name):
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error.message))
+    page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
     page.set_viewport_size({"width": 375, "height": 700})
     visit(page, site, name)
     assert (site / "book" / f"{name}.html").stat().st_size < 3e6
@@ -47,6 +52,30 @@ def test_a_page_is_whole(site, page, name):
             continue
         target = Path(url2pathname(link.path)).read_bytes()
         assert not link.fragment or f'id="{unquote(link.fragment)}"'.encode() in target, link.geturl()
+
+    page.evaluate("document.querySelectorAll('article details').forEach(details => details.open = true)")
+    assert page.evaluate(f"all => {too_wide}", "article pre") == []  # no printed number or comment is cut off
+    assert errors == []
+
+
+def test_an_open_solution_offers_to_hide_itself(site, page):
+    visit(page, site, "lemmas")
+    for toggle in page.locator("details:not(.hide) > summary").first, page.locator(".tag_solution summary").first:
+        assert toggle.inner_text().strip() == "Show a solution"
+        toggle.click()
+        assert toggle.inner_text().strip() == "Hide a solution"
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if (ROOT / "book" / f"{name}.ipynb").exists()])
+def test_a_phone_shrinks_no_picture_much(site, name):
+    """A label of 9 points stays 9 pixels high on a phone, if its picture is no more than 4.7 inches wide."""
+    page = BeautifulSoup((site / "book" / f"{name}.html").read_bytes(), "html.parser")
+    for image in page.select(".cell_output img:not([data-view] img)"):  # the browser draws a view anew
+        narrow = image.find_previous_sibling("source")
+        with urlopen(narrow["srcset"] if narrow else urljoin((site / "book" / name).as_uri(), image["src"])) as file:
+            picture = Image.open(file)
+        dpi = _PHONE_DPI if narrow else picture.info.get("dpi", [DPI])[0]
+        assert picture.width / dpi < 4.7, image["alt"]
 
 
 def test_each_outcome_of_a_verdict_has_its_own_look(site, page):
