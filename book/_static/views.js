@@ -59,8 +59,8 @@ efaa.views = (() => {
 
   const beliefs = {
     sliders: {
-      iteration: { label: "Iteration", min: 1, max: 20, step: 1, start: 12 },
-      vector: { label: "Transmission", min: 1, max: 50, step: 1, start: 1 },
+      iteration: { label: "Iteration", min: 1, max: 20, step: 1, start: 20 },
+      vector: { label: "Transmission", min: 1, max: 200, step: 1, start: 9 },
       snr_db: { label: "SNR (dB)", min: 6, max: 24, step: 1, start: 16 },
     },
     draw({ iteration, vector, snr_db }) {
