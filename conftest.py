@@ -95,6 +95,6 @@ def pytest_runtest_teardown(item):
 
 
 @pytest.fixture(scope="session")
-def executed_chapters(request):
-    """The chapters that nbval has finished in this run, by file name."""
-    return {path.name: nbformat.read(path, 4) for path in request.config.stash[EXECUTED].glob("*.ipynb")}
+def chapters_folder(request):
+    """The folder with the chapters that nbval has finished in this run. All workers share it."""
+    return request.config.stash[EXECUTED]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines, blocks, coded, rare, validity
+from benchmarks import baselines, blocks, browser, coded, rare, validity
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
@@ -169,4 +169,4 @@ def start() -> Table:
 
 QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, blocks.blocks5g, edges, working, memory, start)
 LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust, coded.thresholds, coded.coded5g)
-TABLES = {table.__name__: table for table in (*QUICK, *LONG, blocks.decoders, blocks.blocks)}
+TABLES = {table.__name__: table for table in (*QUICK, *LONG, blocks.decoders, blocks.blocks, browser.browser)}

@@ -72,8 +72,10 @@ efaa.views.calculator = (() => {
 
   /** The answer, as the rows of a table. A measured count runs from what the lower limits give to what the upper ones give. */
   function answer(judged, measured, target) {
-    const columns = judged.map(({ heading, ber, outcome }) => [heading, between(reaching(ber, target)), between(steady(ber)), rate(ber.at(-1)), outcome]);
-    if (judged.length < METHODS.length) columns.unshift([METHODS[0].heading, "–", "–", "–", "not for QAM"]);
+    const replies = { agrees: "yes", disagrees: "no", borderline: "borderline", unconfirmed: "not known" };
+    const counts = (ber) => [between(reaching(ber, target)), between(steady(ber))];
+    const columns = judged.map(({ heading, ber, outcome }) => [heading, ...counts(ber), rate(ber.at(-1)), replies[outcome]]);
+    if (judged.length < METHODS.length) columns.unshift([METHODS[0].heading, "not for QAM", "–", "–", "–"]);
     if (measured?.enough) {
       const [low, high] = ["low", "high"].map((end) => measured.points.map((point) => point[end]));
       const last = measured.points.at(-1);
@@ -82,7 +84,7 @@ efaa.views.calculator = (() => {
     } else {
       columns.push(["Measured", "…", "…", "…", ""]);
     }
-    const questions = ["", "Iterations to the target", "Iterations until steady", `BER after ${ITERATIONS}`, "The detector"];
+    const questions = ["", "Iterations to the target", "Iterations until steady", `BER after ${ITERATIONS}`, "Detector agrees?"];
     return questions.map((question, k) => [question, ...columns.map((column) => column[k])]);
   }
 
@@ -111,7 +113,7 @@ efaa.views.calculator = (() => {
       "Large, 9 dB": { ...large, snr_db: 9 },
       "Large, 7 dB": { ...large, snr_db: 7 },
       "16-QAM": { ...large, snr_db: 17, modulation: "16-QAM" },
-      "Small": { n_rx: 4, n_tx: 4, snr_db: 24, modulation: "QPSK" },
+      Small: { n_rx: 4, n_tx: 4, snr_db: 24, modulation: "QPSK" },
     },
     measured: true,
     draw({ target = "0.01", ...system }, { result: measured, state } = {}) {

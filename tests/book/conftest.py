@@ -1,4 +1,4 @@
-"""A real browser, and the built book."""
+"""Real browsers, and the built book."""
 
 import os
 import shutil
@@ -6,21 +6,28 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
+import nbformat
 import pytest
+from filelock import FileLock
 from playwright.sync_api import expect, sync_playwright
 
 from efaa._book.site import build_book
 from tests.book.browsing import ROOT
+from tests.book.tabs import ChromiumTab, FirefoxTab
 
 expect.set_options(timeout=120_000)
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
+def needed(program, name):
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"these browser tests need {name} on the PATH")
+    return program
+
+
 @pytest.fixture(scope="session")
 def chromium():
-    if not CHROMIUM:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("the browser tests need chromium on the PATH")
-    return CHROMIUM
+    return needed(CHROMIUM, "chromium")
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +56,31 @@ def page(browser):
     assert not strays
 
 
+@pytest.fixture(scope="module")
+def firefox():
+    """Playwright drives only its own build of Firefox, so Selenium drives the one that readers have."""
+    from selenium import webdriver
+
+    options = webdriver.FirefoxOptions()
+    options.binary_location = needed(shutil.which("firefox-esr") or shutil.which("firefox"), "firefox")
+    options.add_argument("-headless")
+    options.enable_bidi = True  # for a viewport as narrow as a phone
+    service = webdriver.FirefoxService(needed(shutil.which("geckodriver"), "geckodriver"))
+    with webdriver.Firefox(options, service) as driver:
+        driver.set_script_timeout(120)
+        yield driver
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def tab(request):
+    """A fresh tab in each browser."""
+    if request.param == "chromium":
+        yield ChromiumTab(request.getfixturevalue("page"))
+    else:
+        with FirefoxTab(request.getfixturevalue("firefox")) as opened:
+            yield opened
+
+
 def is_current(built):
     sources = [*ROOT.glob("efaa/**/*.py"), *ROOT.glob("book/**/*.*"), *ROOT.glob("_*.yml"), ROOT / "requirements.txt"]
     index = built / "index.html"
@@ -56,7 +88,7 @@ def is_current(built):
 
 
 @pytest.fixture(scope="session")
-def site(chromium, executed_chapters, tmp_path_factory):
+def site(chromium, chapters_folder):
     """The book that `make book` left if it is current, and else one built from the chapters that nbval ran.
 
     While you work on a page, the variable EFAA_SITE can name a built site to test as it is.
@@ -64,4 +96,10 @@ def site(chromium, executed_chapters, tmp_path_factory):
     if chosen := os.environ.get("EFAA_SITE"):
         return Path(chosen).resolve()
     built = ROOT / "_build" / "html"
-    return built if is_current(built) else build_book(tmp_path_factory.mktemp("site"), executed_chapters).parent
+    if is_current(built):
+        return built
+    shared = chapters_folder / "site"  # the first worker to need it builds it, and the others wait
+    with FileLock(chapters_folder / "site.lock"):
+        if not (shared / "index.html").exists():
+            build_book(shared, {path.name: nbformat.read(path, 4) for path in chapters_folder.glob("*.ipynb")})
+    return shared

@@ -1,60 +1,184 @@
-"""The calculator and the other live figures, on their pages."""
+"""The calculator and the other live figures, on their pages, in Chromium and in Firefox."""
 
 import re
+import time
 
 import pytest
-from playwright.sync_api import expect
 
 import efaa
-from tests.book.browsing import WITH_SLIDERS, slide, visit
+from tests.book.browsing import ROOT, WITH_SLIDERS
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
+WITH_VIEWS = [name for name in WITH_SLIDERS if b"view=" in (ROOT / "book" / f"{name}.ipynb").read_bytes()]
+TABLE = "() => [...document.querySelectorAll('.efaa-answer tr')].map(row => [...row.cells].map(c => c.textContent))"
+
+
+@pytest.fixture
+def front(site, tab):
+    tab.open(site / "book" / "index.html")
+    tab.show(".efaa-explorer")
+    return tab
+
+
+def box(label):
+    return f"[type=number][aria-label='{label}']"
+
+
+def retype(tab, label, text):
+    tab.press(box(label), "End", *["Backspace"] * 5, *text)
+
+
+def transmissions(tab):
+    found = re.search(r"In ([\d,]+) transmission", tab.text(".efaa-progress"))
+    return int(found[1].replace(",", "")) if found else 0
+
+
+def comes_to_rest(tab):
+    """Whether the count of transmissions stands still, once any batch that was under way is in."""
+    for _ in range(5):
+        before = transmissions(tab)
+        time.sleep(1)
+        if transmissions(tab) == before:
+            return True
+    return False
+
+
+def predictions(tab):
+    """All that the live figures of a page show, except what the detector has measured so far."""
+    return tab.run(
+        """() => [...document.querySelectorAll('[data-view] :is(input, output, .efaa-note, path[stroke-width="2.2"]),'
+          + '.efaa-answer td:not(:last-child)')].filter(node => !node.closest('.efaa-key, tr:last-child'))
+          .map(node => node.value ?? node.getAttribute('d') ?? node.textContent)"""
+    )
 
 
 @pytest.mark.parametrize("name", ["index", *WITH_SLIDERS])
-def test_each_slider_changes_its_picture(site, page, name):
-    errors = []
-    page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
-    visit(page, site, name)
-    controls = page.locator(".efaa-explorer label").all()
-    assert controls
-    for control in controls:
-        slider, states = control.locator("[type=range]"), []
+def test_each_slider_changes_its_picture(site, tab, name):
+    tab.open(site / "book" / f"{name}.html")
+    sliders = tab.run(
+        "() => [...document.querySelectorAll('.efaa-explorer [type=range]')].map((s, k) => s.id = 's' + k)"
+    )
+    assert sliders
+    for slider in sliders:
+        states = []
         for key in ("End", "Home"):
-            slider.press(key)
-            picture = control.locator("..").locator("img:visible, .efaa-plots").evaluate("node => node.outerHTML")
-            states.append((picture, slider.get_attribute("aria-valuetext")))
+            tab.press(f"#{slider}", key)
+            states.append(
+                tab.run(
+                    """id => { const slider = document.getElementById(id), figure = slider.closest('.efaa-explorer');
+                    figure.querySelectorAll('[data-state] :is(circle, [stroke-dasharray=none][stroke=gray])')
+                      .forEach(mark => mark.remove());  // what is measured changes by itself
+                    const picture = figure.querySelector('.efaa-plots, img:not([hidden])');
+                    return [picture.outerHTML, slider.ariaValueText]; }""",
+                    slider,
+                )
+            )
         assert all(first != last for first, last in zip(*states))
-    assert not errors  # such as a path with a NaN
+        assert not any(re.search(r'[ ,"MLHV]-?(NaN|Infinity|undefined)\b', picture) for picture, _ in states)
 
 
-def test_the_front_page_answers_for_the_numbers_typed(site, page):
-    visit(page, site, "index")
-    for label, text in [("Receive antennas", "9999"), ("Transmit antennas", "64"), ("SNR (dB)", "7")]:
-        box = page.get_by_role("spinbutton", name=label)
-        box.fill(text)
-        box.press("Enter")
-    expect(page.get_by_role("spinbutton", name="Receive antennas")).to_have_value("256")
-    shown = re.findall(r"0\.\d+", page.locator(".efaa-note").inner_text())
-    expected = [efaa.predict(efaa.Rayleigh(256, 64), 7, method=m).ber[0, -1].item() for m in ("mmse", "efaa")]
-    assert list(map(float, shown)) == pytest.approx(expected, rel=0.05)
-    assert page.locator(".efaa-trust.doubtful").count() == 0
-
-    page.locator("[name=n_rx]").press("Home")
-    page.locator("[name=n_tx]").fill("4")
-    page.locator("[name=snr_db]").fill("24")
-    expect(page.locator(".efaa-trust.doubtful")).to_contain_text("Do not trust")
+@pytest.mark.parametrize("name", ["index", *WITH_VIEWS])
+def test_back_finds_the_readers_setting_with_its_own_answer(site, tab, name):
+    tab.open(site / "book" / f"{name}.html")
+    default = predictions(tab)
+    tab.press("[data-view] [type=range]", "Home")
+    chosen = predictions(tab)
+    assert chosen != default
+    tab.open(site / "book" / "notation.html")
+    tab.back()
+    time.sleep(0.3)  # a browser restores its inputs late
+    assert predictions(tab) == chosen
 
 
-def test_the_front_pages_tour_ends_on_a_failure_that_is_read_aloud(site, page):
-    visit(page, site, "index")
-    expect(page.locator(".efaa-caption")).to_contain_text("4 antennas at each end and 24 dB")
-    slide(page, n_rx=4, n_tx=4, snr_db=24)
-    expect(page.locator("[aria-live=polite]:has(.efaa-note)")).to_contain_text("Do not trust this")
+def test_the_answer_follows_the_numbers_as_they_are_typed(front):
+    for label, text in [("Transmit antennas", "64"), ("SNR (dB)", "6.5"), ("Receive antennas", "9999")]:
+        assert not front.text(".efaa-complaint")
+        retype(front, label, text)
+    assert "runs from 4 to 256, in steps of 1. The answer is for 256." in front.text(".efaa-complaint")
+    expected = [efaa.predict(efaa.Rayleigh(256, 64), 6.5, method=m).ber[0, -1].item() for m in ("efaa", "mmse")]
+    assert list(map(float, front.run(TABLE)[3][1:3])) == pytest.approx(expected, rel=0.05)
+
+    front.press(box("Receive antennas"), "Enter")
+    assert front.value(box("Receive antennas")) == "256" and front.text(".efaa-complaint")
+    retype(front, "SNR (dB)", "")
+    assert "SNR (dB) runs from -5 to 30" in front.text(".efaa-complaint")
+    front.slide(snr_db=3)
+    assert front.value(box("SNR (dB)")) == "3" and not front.text(".efaa-complaint")
 
 
-def test_the_calculator_says_when_its_curves_lie_below_the_axes(site, page):
-    visit(page, site, "index")
-    expect(page.locator(".efaa-plots")).not_to_contain_text("Below")
-    slide(page, n_rx=256, n_tx=2, snr_db=30)
-    expect(page.locator(".efaa-plots")).to_contain_text("Below 1e-6 from iteration 1")
+def test_the_detector_starts_by_itself_stops_when_precise_and_starts_again(front):
+    front.wait_for("transmission", ".efaa-progress")
+    front.slide(n_rx=32, n_tx=16, snr_db=3)
+    front.wait_for("precise enough", ".efaa-progress")
+    assert "agrees with both" in front.text(".efaa-verdicts .agrees") and comes_to_rest(front)
+    exact = efaa.simulate(efaa.Rayleigh(32, 16), 3, min_errors=20000).ber[0, -1].item()
+    assert float(front.run(TABLE)[3][3]) == pytest.approx(exact, rel=0.3)
+
+    done = transmissions(front)
+    front.slide(target=0)  # the target is no part of the system, so the measurement stands
+    assert transmissions(front) == done
+
+    # From the moment that a control moves, nothing of the old measurement is left.
+    left = front.run(
+        "() => { document.querySelector('.efaa-examples button:last-child').click();"
+        " return document.querySelectorAll('.efaa-plots circle, .efaa-verdicts .agrees').length; }"
+    )
+    assert left == 0 and "4 antennas at each end and 24 dB" in front.text(".efaa-caption")
+    assert [front.value(f"[name={name}]") for name in ("n_rx", "n_tx", "snr_db")] == ["4", "4", "24"]
+    front.wait_for("disagrees with both methods", "[aria-live=polite] .disagrees")
+
+
+def test_a_batch_that_was_under_way_does_not_count_for_the_next_setting(front):
+    front.slide(n_rx=4, n_tx=8, snr_db=-5)
+    front.wait_for("transmission", ".efaa-progress")
+    front.slide(snr_db=-4, n_rx=256, n_tx=2)
+    front.slide(snr_db=30)
+    front.wait_for("too few errors", ".efaa-verdicts .unconfirmed")
+    assert "it left 0 wrong bits" in front.text(".efaa-progress")
+    assert "below 1e-6 from iteration 1" in front.text(".efaa-plots") and "upper limit" in front.text(".efaa-key")
+
+
+def test_the_detector_pauses_out_of_sight(front):
+    front.slide(n_rx=64, n_tx=2, snr_db=30)  # it sees no error, so it is never precise
+    front.wait_for("transmission", ".efaa-progress")
+    front.show("footer")
+    assert comes_to_rest(front)
+    paused = transmissions(front)
+    front.show(".efaa-explorer")
+    while transmissions(front) == paused:
+        time.sleep(0.05)
+    assert transmissions(front) > paused
+
+    front.run(
+        "() => { Object.defineProperty(document, 'hidden', { value: true });"
+        " document.dispatchEvent(new Event('visibilitychange')); }"
+    )
+    assert comes_to_rest(front)
+
+
+def test_a_run_that_cannot_become_precise_gives_up(front):
+    front.run("() => { const now = performance.now.bind(performance); performance.now = () => 200 * now(); }")
+    front.slide(n_rx=64, n_tx=2, snr_db=30)
+    front.wait_for("stopped after two minutes", ".efaa-progress")
+    assert comes_to_rest(front) and not front.text(".efaa-verdicts .agrees")
+
+
+def test_a_browser_without_workers_or_storage_still_predicts_and_confirms_nothing(site, page):
+    page.add_init_script(
+        "delete window.Worker; Object.defineProperty(window, 'sessionStorage', { get() { throw new Error('no'); } })"
+    )
+    page.goto((site / "book" / "index.html").as_uri())
+    page.locator("[name=snr_db]").fill("7")
+    page.get_by_text("does not let the detector run").wait_for()
+    assert page.evaluate(TABLE)[-1][1:3] == ["not known"] * 2
+
+
+@pytest.mark.parametrize(("width", "height"), [(375, 600), (1280, 800)])
+def test_the_answer_is_in_sight_of_the_sliders(site, tab, width, height):
+    tab.resize(width, height)
+    tab.open(site / "book" / "index.html")
+    place = "s => document.querySelector(s).getBoundingClientRect().toJSON()"
+    slider, table, plot = (tab.run(place, part) for part in ("[name=n_rx]", ".efaa-answer table", ".efaa-plots > svg"))
+    assert slider["height"] >= 32 and table["right"] <= width
+    assert max(table["bottom"], plot["bottom"]) - slider["top"] < height
+    assert tab.run("() => [...document.querySelectorAll('.efaa-answer td')].every(c => c.scrollWidth <= c.clientWidth)")

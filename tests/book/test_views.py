@@ -3,7 +3,6 @@
 import re
 from functools import partial
 from itertools import pairwise, product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,18 +10,16 @@ from scipy.optimize import brentq
 
 import efaa
 from benchmarks.baselines import from_chapter
-from efaa._link.constellations import constellation
-from efaa._theory.rule_of_thumb import trust_limit
+from tests.book.browsing import SCRIPTS
 
-STATIC = Path(__file__).parents[2] / "book" / "_static"
 MODULATIONS = {"BPSK": -3, "QPSK": 0, "16-QAM": 7, "64-QAM": 13}  # and about how many more dB each needs
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
 def run(page):
-    for name in ("maths.js", "views.js"):
-        page.add_script_tag(path=STATIC / name)
+    for path in SCRIPTS:
+        page.add_script_tag(path=path)
     return page.evaluate
 
 
@@ -48,14 +45,13 @@ def test_one_symbol_in_noise(run, modulation):
     np.testing.assert_allclose(browser("errorRate"), exact.ber, rtol=1e-9)
     np.testing.assert_allclose(browser("information"), exact.ami, atol=1e-4)
     np.testing.assert_allclose(browser("mmse"), efaa.symbol_variance(v, "mmse", modulation=modulation), rtol=2e-3)
-    assert browser("criticalLoad")[0] == pytest.approx(efaa.critical_loads(modulation)[0], rel=2e-3)
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
-def test_the_calculator_follows_predict_and_shares_its_doubts(draw, modulation):
+def test_the_calculator_follows_predict(draw, modulation):
     methods = {"MMSE recursion": "mmse"} | ({} if "QAM" in modulation else {"paper's method": "efaa"})
     sizes = [(4, 4), (16, 4), (16, 16), (32, 48), (128, 32), (128, 128)]
-    doubted = []
+    compared = 0
     for (n_rx, n_tx), snr_db in product(sizes, np.array([0, 4, 7, 9, 12, 18]) + MODULATIONS[modulation]):
         drawing = draw("calculator", n_rx=n_rx, n_tx=n_tx, snr_db=float(snr_db), modulation=modulation)
         options = {"modulation": modulation, "draws": min(2**18 // (n_rx * n_tx), 4000), "spot_check": False}
@@ -63,21 +59,10 @@ def test_the_calculator_follows_predict_and_shares_its_doubts(draw, modulation):
             exact = efaa.predict(efaa.Rayleigh(n_rx, n_tx), snr_db, method=method, **options).squeeze()
             (_, ber), (_, ami) = (series(panel, label) for panel in drawing["panels"])
             np.testing.assert_allclose(ami, exact.ami, atol=0.08 if n_tx < 8 else 0.02)
-            if exact.doubtful:
-                doubted.append(drawing["trust"]["doubtful"])
-            elif not drawing["trust"]["doubtful"]:
+            if n_tx >= 8 and not exact.doubtful:
                 np.testing.assert_allclose(ber, exact.ber, rtol=0.15)
-        if snr_db <= 4 + MODULATIONS[modulation]:  # no false alarm, except that few antennas are called rough
-            assert drawing["trust"]["doubtful"] == (n_tx < 8)
-    assert doubted and all(doubted)
-
-
-@pytest.mark.parametrize("modulation", ["BPSK", "QPSK", "64-QAM"])
-@pytest.mark.parametrize(("n_rx", "n_tx"), [(4, 4), (16, 2), (16, 4), (32, 48), (64, 8), (128, 32), (128, 128)])
-def test_the_calculator_has_the_limit_of_the_validity_rule(run, n_rx, n_tx, modulation):
-    exact = trust_limit(efaa.Rayleigh(n_rx, n_tx).draw(2**20 // (n_rx * n_tx)), constellation(modulation), "mmse")
-    setting = {"n_rx": n_rx, "n_tx": n_tx, "modulation": modulation}
-    assert 0.4 < run("setting => efaa.maths.trustLimit(setting)", setting) / exact < 2.5
+                compared += 1
+    assert compared >= 12 * len(methods)
 
 
 def test_the_calculator_gives_a_number_at_every_corner(draw):
@@ -85,9 +70,10 @@ def test_the_calculator_gives_a_number_at_every_corner(draw):
         drawing = draw("calculator", n_rx=n_rx, n_tx=n_tx, snr_db=snr_db, modulation=modulation)
         (_, ber), (_, ami) = (series(panel, "MMSE recursion") for panel in drawing["panels"])
         assert ((ber >= 0) & (ber <= 0.5) & (ami >= 0) & (ami <= 1)).all()
-        assert drawing["trust"]["doubtful"] or ber[-1] >= 1e-9
-        words = f"{drawing['note']} {drawing['trust']['text']}"
-        assert "below below" not in words and all(float(rate) <= 0.5 for rate in re.findall(r"0\.\d+", words))
+        assert [verdict["outcome"] for verdict in drawing["verdicts"]] == ["unconfirmed"]  # nothing was measured
+        words = " ".join(np.ravel(drawing["table"]))
+        assert not re.search("below below|NaN|Infinity|undefined", words)
+        assert all(float(rate) <= 0.5 for rate in re.findall(r"0\.\d+", words))
 
 
 @pytest.mark.parametrize(("load", "snr_db"), [(0.5, 4), (1, 8), (1.88, 12), (1.9, 12), (2.5, 16)])
@@ -108,6 +94,26 @@ def test_the_views_of_one_llr(draw, variance):
     llr, density = series(drawing["panels"][0], "+1 was sent")
     np.testing.assert_allclose(density, efaa.paper.llr_density(llr, variance, +1))
     assert f"{efaa.wrong_probability(variance):.3g}" in drawing["note"]
+
+
+@pytest.mark.parametrize(("load", "snr_db"), product([0, 1, 2], [0, 2.6, 7, 8]))
+def test_the_curves_of_a_coded_link_stay_on_the_axes(draw, load, snr_db):
+    (panel,) = draw("coded", load=load, snr_db=snr_db)["panels"]
+    low, high = panel["ylim"]
+    for label in "detector", "their exchange":
+        bits = series(panel, label)[1]
+        assert 0 <= low <= bits.min() and bits.max() <= high <= 1
+
+
+@pytest.mark.parametrize(("iteration", "vector", "snr_db"), [(20, 9, 16), (1, 1, 6), (7, 200, 24)])
+def test_the_site_steps_through_the_same_vectors_as_the_chapter(draw, iteration, vector, snr_db):
+    beliefs_of = from_chapter("detector", "def detect(", "def lehmer(")["beliefs_of"]
+    drawing = draw("beliefs", iteration=iteration, vector=vector, snr_db=snr_db)
+    for n, panel in zip((32, 4), drawing["panels"], strict=True):
+        expected = beliefs_of(n, snr_db, vector)[:iteration]
+        lines = [one["y"] for one in panel["series"] if not one.get("dots")]
+        np.testing.assert_allclose(np.transpose(lines), expected, atol=1e-3)  # an oscillation magnifies rounding
+        assert f"{n} × {n} has {(expected[-1] < 0.5).sum()} of {2 * n} bits wrong" in drawing["note"]
 
 
 def test_the_example_merges_two_points_when_its_columns_are_equal(draw):

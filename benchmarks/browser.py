@@ -1,0 +1,63 @@
+"""The calculator's detector, timed in Chromium on the front page that `make book` wrote."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import ROUNDS
+
+FRONT = Path(__file__).parents[1] / "_build" / "html" / "book" / "index.html"
+SYSTEMS = [(32, "QPSK", 9), (128, "QPSK", 9), (128, "16-QAM", 17), (256, "64-QAM", 25)]
+
+# Set the sliders, and note when the first points and the first verdict appear. Then drag the SNR for 60 frames.
+WATCH = """async (setting) => {
+  const root = document.querySelector(".efaa-explorer");
+  const frame = () => new Promise(requestAnimationFrame);
+  function slide(name, value) {
+    const slider = root.querySelector(`[name=${name}]`);
+    slider.value = value;
+    slider.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+  async function secondsUntil(selector) {
+    while (!root.querySelector(selector)) await frame();
+    return (performance.now() - start) / 1000;
+  }
+
+  const start = performance.now();
+  root.scrollIntoView({ behavior: "instant" });
+  setting.modulation = Object.keys(efaa.maths.modulations).indexOf(setting.modulation);
+  for (const [name, value] of Object.entries(setting)) slide(name, value);
+  const points = await secondsUntil(".efaa-plots circle");
+  const verdict = await secondsUntil(".efaa-verdicts p:last-child:not(.unconfirmed)");
+
+  const dragged = await frame();
+  for (let k = 1; k <= 60; k++) {
+    slide("snr_db", setting.snr_db - k / 10);
+    await frame();
+  }
+  return [points, verdict, 60000 / (performance.now() - dragged)];
+}"""
+
+
+def browser() -> Iterator[list[str]]:
+    """The calculator in Chromium: seconds from setting a system on a fresh page, and frames a second during a drag"""
+    yield ["system", "first points", "verdict", "frames a second"]
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium or not FRONT.exists():
+        print("Not measured: this needs Chromium, and the site that `make book` writes.", file=sys.stderr)
+        return
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium)
+        for n, modulation, snr_db in SYSTEMS:
+            setting, rounds = {"n_rx": n, "n_tx": n, "snr_db": snr_db, "modulation": modulation}, []
+            for _ in range(ROUNDS):
+                with launched.new_page() as page:
+                    page.goto(FRONT.as_uri())
+                    rounds.append(page.evaluate(WATCH, setting))
+            points, verdict, frames = np.median(rounds, axis=0)
+            yield [f"{n} × {n}, {modulation}, {snr_db} dB", f"{points:.2f}", f"{verdict:.1f}", f"{frames:.0f}"]
