@@ -159,7 +159,8 @@ def _open(file: Path) -> IO[bytes]:
             raise OSError("not a regular file")
         return file.open("rb")
     except OSError as error:
-        raise type(error)(f"{file}: {error.strerror or error}; {_GIVE}") from None
+        where = f" in {Path.cwd()}" if isinstance(error, FileNotFoundError) and not file.is_absolute() else ""
+        raise type(error)(f"{file}: {error.strerror or error}{where}; {_GIVE}") from None
 
 
 def _reader(stream: IO[bytes], cleanup: ExitStack) -> FileReader:

@@ -131,6 +131,15 @@ def test_bad_arguments(npy, tmp_path):
         load_channel(tmp_path)
 
 
+def test_a_missing_file_says_where_it_was_sought(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(FileNotFoundError) as relative:
+        load_channel("missing.npy")
+    with pytest.raises(FileNotFoundError) as absolute:
+        load_channel(tmp_path / "missing.npy")
+    assert f" in {tmp_path};" in str(relative.value) and str(absolute.value).count(str(tmp_path)) == 1
+
+
 def test_a_second_array_in_one_npy_file_is_not_ignored(npy):
     path = npy(STACK)
     path.write_bytes(2 * path.read_bytes())
