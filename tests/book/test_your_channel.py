@@ -1,10 +1,210 @@
-"""The report on a channel of the reader's."""
+"""The report on a channel of the reader's: in a kernel, under papermill, in JupyterLab and in the site."""
 
+import re
+import subprocess
+import sys
+
+import nbformat
+import numpy as np
 import pytest
+from jupyter_client.manager import run_kernel
+from playwright.sync_api import expect
 
-from tests.book.browsing import visit
+import efaa
+from tests.book.browsing import ROOT, visit
+from tests.book.jupyterlab import jupyterlab
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
+
+CHAPTER = ROOT / "book" / "your-channel.ipynb"
+PARAMETERS, SETUP, FORM, *REPORT = [cell.source for cell in nbformat.read(CHAPTER, 4).cells if cell.cell_type == "code"]
+TABLE, BER_FIGURE = REPORT[:2]
+(NEEDS,) = [cell for cell in REPORT if "def first_success" in cell]
+QUICK = {"effort": 0.02, "iterations": 2, "snr_db": "0,8"}
+
+
+def draws(n_rx, n_tx, count=3):
+    return efaa.Rayleigh(n_rx, n_tx).draw(count)
+
+
+@pytest.fixture(scope="module")
+def run():
+    """Run cells in one kernel, as papermill would, and return their text. An error gives its traceback."""
+    with run_kernel() as kernel:
+
+        def run(*cells):
+            shown = []
+
+            def note(message):
+                content = message["content"]
+                shown.extend([content.get("text"), content.get("data", {}).get("text/markdown")])
+                shown.append(" ".join(content.get("traceback", [])))
+
+            for cell in cells:
+                kernel.execute_interactive(cell, allow_stdin=False, stop_on_error=False, output_hook=note)
+            return "\n".join(filter(None, shown))
+
+        yield run
+
+
+@pytest.fixture
+def read(run, tmp_path):
+    """Save a channel, and run the cells that read it."""
+
+    def read(stack, **parameters):
+        np.save(tmp_path / "h.npy", stack)
+        parameters = QUICK | {"channel": str(tmp_path / "h.npy")} | parameters
+        return run(PARAMETERS, f"globals().update({parameters!r})", SETUP, FORM)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("stack", "condition"),
+    [
+        (draws(4, 8), "infinite"),
+        (draws(4, 2) @ np.array([[1, 0, 0.3], [0, 1, 0.7]]), "infinite"),
+        (draws(4, 1), "1"),
+        (np.array([np.zeros((2, 2)), np.diag([3, 1])] * 200), "3"),  # every second draw is silent
+    ],
+    ids=["wide", "dependent", "one stream", "silent draws"],
+)
+def test_the_condition_number(run, read, stack, condition):
+    assert read(stack) == ""
+    assert f"| median condition number | {condition} |" in run(TABLE)
+
+
+def test_a_silent_user_is_named(run, read):
+    read(draws(4, 3) * [1, 0, 1])
+    assert "User 1 is silent in 3 draws" in run(TABLE)
+
+
+def test_no_cell_reports_on_an_earlier_channel(run, read, tmp_path):
+    read(draws(4, 3))
+    first = [run(cell) for cell in REPORT]
+    (tmp_path / "h.npy").write_bytes(b"")
+    assert "the file is empty" in run(FORM)
+    for cell in reversed(REPORT):
+        assert run(cell) == "There is no report. No channel has been read. See the message under the form."
+
+    np.save(tmp_path / "h.npy", draws(3, 2))
+    run(FORM)
+    backwards = [run(cell) for cell in reversed(REPORT)]
+    assert backwards[::-1] == [run(cell) for cell in REPORT] != first
+    assert "Traceback" not in "".join(first + backwards)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"modulation": "qspk"}, {"snr_db": "low"}, {"ber": 2}, {"bler": 1}, {"fades": 9}, {"effort": 0}, {"variable": 1}],
+    ids=str,
+)
+def test_a_bad_setting_is_refused_at_the_form(read, bad):
+    (name,) = bad
+    assert re.fullmatch(f"There is no report. {name}.*", read(draws(4, 2), **bad))
+
+
+@pytest.mark.parametrize(("snr_db", "ber"), [("-20,-19", 1e-3), ("-4,0,4", 1e-9), ("12,14", 0.4)])
+def test_the_target_is_within_the_figure(run, read, snr_db, ber):
+    read(draws(8, 2), snr_db=snr_db, ber=ber)
+    run(BER_FIGURE)
+    limits = np.array(run("for ax in figure.axes: print(*ax.get_ylim())").split(), float).reshape(2, 2)
+    assert (limits[:, 0] < ber).all() and (ber < limits[:, 1]).all()
+
+
+def test_a_sweep_too_short_for_its_target_is_followed_by_a_longer_run(run, read):
+    read(np.eye(2), snr_db="0,20")  # its 385 vectors cannot show a BER below 1e-3
+    assert run(BER_FIGURE, NEEDS).count("| 20 dB, 1 iteration (5,000 vectors) |") == 2
+
+
+def test_the_advised_effort_settles_the_target(run, read):
+    read(np.eye(2), snr_db=20, ber=1e-4)
+    report = run(BER_FIGURE, NEEDS)
+    assert report.count("too few vectors to tell") == 2
+    read(np.eye(2), snr_db=20, ber=1e-4, effort=re.search(r"set `effort` to `(.*?)`", report)[1])
+    assert run(BER_FIGURE, NEEDS).count("| 20 dB, 1 iteration") == 2
+
+
+def test_a_target_is_called_missed_only_if_the_whole_interval_is_above_it(run, read):
+    read(np.eye(2), snr_db=0)
+    run(BER_FIGURE)
+    best = float(run("print(sweeps(study)['ep'][1].ber.min().item())"))
+    for ber, words in (0.99 * best, "too few vectors to tell"), (0.5 * best, "not met in this sweep"):
+        read(np.eye(2), snr_db=0, ber=ber)
+        assert run(BER_FIGURE, NEEDS).count(words) == 2
+
+
+def test_more_effort_is_not_advised_for_a_target_beyond_the_sweep(run, read):
+    read(np.eye(2), snr_db=14, ber=1e-12)
+    report = run(BER_FIGURE, NEEDS)
+    assert "set `snr_db` to" in report and "effort" not in report
+
+
+def test_papermill_fails_on_a_refused_file_and_says_why(tmp_path):
+    np.savez(tmp_path / "two.npz", G=draws(4, 2), H=draws(4, 2))
+    command = [sys.executable, "-m", "papermill", CHAPTER, "out.ipynb", "-p", "channel", "two.npz"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    cause = " ".join(done.stderr.split("There is no report.")[-1].split())
+    assert done.returncode == 1 and cause.startswith("two.npz: several arrays could be the channel")
+    assert "widget" not in str([cell.get("outputs") for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells])
+
+
+def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, tmp_path):
+    folder, name = tmp_path / "book", "$h$ [1] & `x`.npz"
+    folder.mkdir()
+    notebook = nbformat.read(CHAPTER, 4)
+    notebook.cells[1].source += f"\nglobals().update({QUICK!r})"
+    notebook.cells = notebook.cells[:8]  # as far as the first figure
+    notebook.cells[3].execution_count = None
+    nbformat.write(notebook, folder / CHAPTER.name)
+    np.savez(folder / name, H=draws(5, 2))
+    np.savez(tmp_path / name, G=draws(3, 3), H=draws(2, 6).transpose(1, 2, 0))
+    own_file = (folder / name).read_bytes()
+    message = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
+
+    def run_all():
+        count = "jupyterapp.shell.currentWidget.model.cells.get(3).executionCount"  # that of the form's cell
+        before = page.evaluate(count)
+        page.get_by_role("menuitem", name="Run").click()
+        page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+        page.wait_for_function(f"{count} > {before or 0}")
+        expect(page.get_by_label("channel", exact=True)).to_be_in_viewport()
+
+    def fill(**boxes):
+        for label, text in boxes.items():
+            page.get_by_label(label, exact=True).fill(text)
+
+    def expect_report(file, n_rx, n_tx):
+        words = rf"file\s*{re.escape(file)}\s.*receive antennas\s*{n_rx}\s*transmit antennas\s*{n_tx}\s"
+        expect(page.locator(".jp-OutputArea table")).to_contain_text(re.compile(words, re.DOTALL))
+        expect(page.locator(".jp-OutputArea img")).to_have_count(1)
+        expect(message).to_have_count(0)
+
+    with jupyterlab(folder, CHAPTER.name) as address:
+        page.goto(address)
+        page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'")
+        run_all()
+        expect_report("example.npy", 32, 8)
+
+        with page.expect_file_chooser() as chooser:
+            page.locator(".widget-upload").click()
+        chooser.value.set_files(tmp_path / name)
+        expect(page.get_by_label("channel", exact=True)).to_have_value(f"{name} (uploaded)")
+        run_all()
+        expect(message).to_contain_text(f"There is no report. {name} (uploaded): several arrays could be")
+        expect(message).to_be_in_viewport()
+        expect(message).not_to_contain_text(re.compile("Traceback|--variable"))
+        expect(page.locator(".jp-OutputArea table, .jp-OutputArea img")).to_have_count(0)
+
+        fill(variable="'H'", axes="tx,rx,draw")
+        run_all()
+        expect_report(f"{name} (uploaded)", 6, 2)
+
+        page.locator(".widget-dropdown select").select_option(index=1)
+        expect(page.get_by_label("channel", exact=True)).to_have_value(name)
+        run_all()
+        expect_report(name, 5, 2)  # the axes of the other file are forgotten
+    assert (folder / name).read_bytes() == own_file
 
 
 def test_a_warning_stands_under_its_own_detector(site, page):
