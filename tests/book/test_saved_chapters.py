@@ -79,7 +79,7 @@ def test_a_chapter_records_the_parameters_and_the_code_that_it_has(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["iterations", "settling", "snr"])
 def test_at_other_sizes_a_chapter_says_what_it_shows(name, tmp_path):
-    parameters = {"antennas": 3, "snr_db": "24:40:1", "iterations": 5, "effort": 1e-3}  # the range is back to front
+    parameters = {"antennas": 3, "snr_db": "0:20:2,24", "iterations": 5, "effort": 1e-3}  # a mistyped range
     notebook = execute(BOOK / f"{name}.ipynb", tmp_path, parameters)
     text = shown(notebook)
     assert "this run gives no verdicts" in text and "Verdict:" not in text
@@ -89,7 +89,7 @@ def test_at_other_sizes_a_chapter_says_what_it_shows(name, tmp_path):
     assert ("For **3 × 3" in text) == (name != "settling")  # which predicts no BER
 
     (warning,) = [out.text for cell in notebook.cells for out in cell.get("outputs", []) if out.get("name") == "stderr"]
-    assert warning.startswith("Warning: snr_db 24:40:1") and ".py" not in warning
+    assert warning.startswith("Warning: snr_db 0:20:2") and ".py" not in warning
     with pytest.raises(ValueError, match="put its parameters back"):
         publish(notebook, name)
 
