@@ -34,7 +34,7 @@ _USUAL_PLACES = [
 ]
 _OLDEST = 131  # the first version that numbers the pages and opens the solutions, as print.css asks
 _INSTALL = f'Install Chromium, Chrome or Edge {_OLDEST} or later, for example with "sudo apt install chromium"'
-_DPI = 320
+_DPI = 320  # a figure is 6.4 inches wide, so this leaves over 300 even if it fills the column
 
 
 def build_pdf(out: Path) -> Path:
@@ -86,7 +86,7 @@ def print_site(browser: Browser, site: Path) -> bytes:
     with browser.new_page(viewport={"width": 627, "height": 950}) as page:  # the text of an A4 sheet, in pixels
         page.emulate_media(media="print")
         page.goto(whole.as_uri(), timeout=0)
-        page.evaluate("async () => { await MathJax.startup.promise; await window.efaa?.stills?.(); }")
+        page.evaluate("async () => { await MathJax.startup.promise; await efaa.stills(); }")
         page.evaluate("document.fonts.ready")
         draft = PdfReader(io.BytesIO(page.pdf(format="A4")))
         places = draft.named_destinations

@@ -38,6 +38,18 @@ def sheets(pdf):
     return [squeezed(page.extract_text()) for page in pdf.pages]
 
 
+def split(page):
+    """The text of a page, and that of its bottom margin."""
+    body, foot = [], []
+
+    def sort(text, scale, place, *_):
+        height = place[5] * scale[3] + scale[5]
+        (foot if height < 55 else body).append(text)
+
+    page.extract_text(visitor_text=sort)
+    return squeezed("".join(body)), squeezed("".join(foot))
+
+
 def squeezed(text):
     return "".join(text.split()).replace("ﬁ", "fi").replace("ﬂ", "fl")
 
@@ -51,20 +63,20 @@ def links(pdf):
 
 
 def test_a_title_page_is_followed_by_numbered_pages(book):
-    title, *others = sheets(book)
+    (title, contents, *_), feet = zip(*map(split, book.pages))
     assert title.startswith("PredictingiterativeMIMOdetection") and f"Version{__version__}" in title
-    assert book.metadata.title == "Predicting iterative MIMO detection" and not title.endswith("1")
-    assert others[0].startswith("Contents")
-    assert all(text.endswith(str(number)) for number, text in enumerate(others, start=2))
+    assert book.metadata.title == "Predicting iterative MIMO detection"
+    assert contents.startswith("Contents") and feet[0] == "" and feet[-1] == f"{len(feet)}Bibliography"
+    assert all(foot.startswith(str(number)) for number, foot in enumerate(feet[1:], start=2))
 
 
 def test_the_contents_and_the_bookmarks_give_the_page_of_each_heading(book):
-    texts, marks = sheets(book), bookmarks(book.outline)
+    texts, marks = [split(page)[0] for page in book.pages], bookmarks(book.outline)
     headings = [mark for mark in marks if mark.title not in ("The paper's method", "Reference")]
     assert len(headings) == len(marks) - 2 > 20 and "3. The detector" in [mark.title for mark in headings]
     for mark in headings:
         number = book.get_destination_page_number(mark) + 1
-        assert squeezed(mark.title) in texts[number - 1].removesuffix(squeezed(f"{mark.title}{number}"))
+        assert squeezed(mark.title) in texts[number - 1]
         assert squeezed(f"{mark.title}{number}") in texts[1]
 
 
@@ -72,13 +84,17 @@ def test_links_jump_within_the_file_or_to_the_web(book):
     inner = {link["/Dest"] for link in links(book) if "/Dest" in link}
     assert {"/system-model--", "/detector--eq-4"} <= inner <= set(book.named_destinations)
     assert {link["/A"]["/URI"].split(":")[0] for link in links(book) if "/Dest" not in link} == {"https"}
-    assert "(4)" in sheets(book)[book.get_destination_page_number(book.named_destinations["/detector--eq-4"])]
+    texts = sheets(book)
+    for name, place in book.named_destinations.items():
+        if equation := re.search(r"--eq-(\d+)$", name):
+            assert f"({equation[1]})" in texts[book.get_destination_page_number(place)]
 
 
 def test_equations_are_typeset_and_live_figures_are_drawn(book):
     text = "".join(sheets(book))
     assert "Itslogarithmis" in text and not re.findall(r"\\[a-z(\[]", text)
-    assert "Receiveantennas" in text and "AMI(bit)" in text and "Thecalculatorrunsinthebuiltsite" not in text
+    assert "Receiveantennas" in text and "AMI(bit)" in text
+    assert re.search(r"In[\d,]+transmissions?,", text)  # the calculator has measured the detector
 
 
 def test_the_whole_book_has_every_page_and_no_link_to_nowhere(site):
@@ -98,6 +114,15 @@ def test_a_printed_chapter_has_its_solutions_and_no_toggles(site, page, opened):
     assert "Solution.Therearenoothersymbols" in text and "#Solution" in text
     assert not re.findall("(?:Show|Hide)(?:asolution|thecode|thecheck|thesetup)", text)
     assert ("chapter.show(" in text) == opened
+
+
+def test_the_dark_theme_is_printed_black_on_white(site, page):
+    visit(page, site, "detector")
+    page.emulate_media(media="print")
+    page.evaluate("document.documentElement.dataset.theme = 'dark'")
+    looks = "all => all.map(getComputedStyle).map(style => [style.color, style.filter, style.printColorAdjust])"
+    found = page.locator("article :is(p, pre span, img):visible").evaluate_all(looks)
+    assert set(map(tuple, found)) == {("rgb(0, 0, 0)", "none", "economy")}
 
 
 def test_no_page_ends_within_a_figure_or_a_box_of_code(site, page):

@@ -12,7 +12,7 @@ from efaa._book import pdf
 from efaa._book.chapters import execute
 
 PAGE = """<title>A book</title>
-<script>MathJax = {{ startup: {{}} }}</script>
+<script>MathJax = {{ startup: {{}} }}; efaa = {{ stills() {{}} }}</script>
 <nav class="bd-links"><ul class="bd-sidenav"><li class="toctree-l1"><a href="#">A book</a></ul></nav>
 <article><h1>A book</h1>{}</article>"""
 
