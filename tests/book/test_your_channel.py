@@ -190,6 +190,7 @@ def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, tm
             page.locator(".widget-upload").click()
         chooser.value.set_files(tmp_path / name)
         expect(page.get_by_label("channel", exact=True)).to_have_value(f"{name} (uploaded)")
+        page.get_by_text("More settings").click()  # if they stayed open, they would push the message out of sight
         run_all()
         expect(message).to_contain_text(f"There is no report. {name} (uploaded): several arrays could be")
         expect(message).to_be_in_viewport()
