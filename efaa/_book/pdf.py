@@ -79,7 +79,7 @@ def _browser() -> Iterator[Browser]:
 
 
 def print_site(browser: Browser, site: Path) -> bytes:
-    """The PDF of a built site. It is printed twice, since only a print tells the page numbers for the contents."""
+    """The PDF of a built site. Only a print tells the page numbers, so it is printed until its contents have them."""
     text, headings = one_page(site / "book")
     whole = site / "book" / "whole-book.html"
     whole.write_text(text, encoding="utf-8")
@@ -88,13 +88,17 @@ def print_site(browser: Browser, site: Path) -> bytes:
         page.goto(whole.as_uri(), timeout=0)
         page.evaluate("async () => { await MathJax.startup.promise; await efaa.stills(); }")
         page.evaluate("document.fonts.ready")
-        draft = PdfReader(io.BytesIO(page.pdf(format="A4")))
-        places = draft.named_destinations
-        numbers = [draft.get_destination_page_number(places[f"/{anchor}"]) for _, _, anchor in headings]
-        fill_in = "(links, numbers) => links.forEach((link, k) => link.dataset.page = numbers[k] + 1)"
-        page.locator(".efaa-contents a").evaluate_all(fill_in, numbers)
-        pdf = PdfWriter(io.BytesIO(page.pdf(format="A4")), incremental=True)
+        numbers: list[int | None] = []
+        while True:
+            printed = PdfReader(io.BytesIO(page.pdf(format="A4")))
+            places = printed.named_destinations
+            shown, numbers = numbers, [printed.get_destination_page_number(places[f"/{to}"]) for *_, to in headings]
+            if shown == numbers:
+                break
+            fill_in = "(links, numbers) => links.forEach((link, k) => link.dataset.page = numbers[k] + 1)"
+            page.locator(".efaa-contents a").evaluate_all(fill_in, numbers)
 
+    pdf = PdfWriter(printed, incremental=True)
     parents: dict[int, Any] = {}  # the latest bookmark of each depth
     for (depth, title, anchor), number in zip(headings, numbers):
         parent, height = parents.get(depth - 1), Fit.xyz(top=places[f"/{anchor}"].top)

@@ -126,16 +126,18 @@ def test_the_dark_theme_is_printed_black_on_white(site, page):
 
 
 def test_no_page_ends_within_a_figure_or_a_box_of_code(site, page):
-    """The pages have several heights, so that their ends fall at each part of these."""
+    """Each is marked at both ends, and pushed so far down a page that its last lines do not fit."""
+    page.set_viewport_size({"width": 627, "height": 950})
+    page.emulate_media(media="print")
     visit(page, site, "j-function")
-    kept_whole = page.locator(".cell_output:has(> .output .efaa-explorer), .cell > .cell_input")
-    mark_ends = """boxes => boxes.forEach((box, k) => {
+    boxes = page.locator(".cell_output:has(.efaa-caption), .cell > .cell_input")
+    push_down = """boxes => boxes.forEach((box, k) => {
         box.insertAdjacentHTML("afterbegin", `<div style="break-after: avoid">top${k}.</div>`);
         (box.querySelector(".efaa-caption") ?? box.querySelector("pre")).append(`foot${k}.`);
+        const height = 1010 - box.offsetHeight;
+        box.insertAdjacentHTML("beforebegin", `<div style="break-before: page; height: ${height}px"></div>`);
     })"""
-    kept_whole.evaluate_all(mark_ends)
-    assert kept_whole.count() > 2
-    for height in range(750, 1000, 60):
-        texts = sheets(PdfReader(io.BytesIO(page.pdf(width="210mm", height=f"{height}px"))))
-        tops, feet = ([re.findall(rf"{end}(\d+)\.", text) for text in texts] for end in ("top", "foot"))
-        assert list(map(sorted, tops)) == list(map(sorted, feet)) and sum(map(len, tops)) == kept_whole.count()
+    boxes.evaluate_all(push_down)
+    texts = sheets(PdfReader(io.BytesIO(page.pdf(format="A4", margin={"top": "20mm", "bottom": "22mm"}))))
+    tops, feet = ([re.findall(rf"{end}(\d+)\.", text) for text in texts] for end in ("top", "foot"))
+    assert tops == feet and sum(map(len, tops)) == boxes.count() > 3
