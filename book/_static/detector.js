@@ -45,15 +45,15 @@ efaa.makeDetector = () => {
     return place > 0 ? Math.min(Math.round(place), levels.length - 1) : 0;
   }
 
-  const FAINT = 40; // a weight below exp(-40) is lost in rounding
-  const DECAYS = Float64Array.from({ length: 32 * FAINT + 1 }, (_, k) => Math.exp(-k / 32));
+  const EXPONENTIALS = Float64Array.from({ length: 2561 }, (_, k) => Math.exp(k / 32 - 40));
 
-  /** exp(-x) for x >= 0, from a table and a short series. Math.exp would take most of the detector's time. */
-  function decay(x) {
-    if (x > FAINT) return 0;
-    const k = (32 * x + 0.5) | 0;
-    const rest = k / 32 - x;
-    return DECAYS[k] * (1 + rest * (1 + rest * (1 / 2 + rest * (1 / 6 + rest * (1 / 24)))));
+  /** exp(x), from a table and a short series, for x kept between -40 and 40. Math.exp would take most of our time. */
+  function exp(x) {
+    if (x < -40) return 0;
+    if (x > 40) return EXPONENTIALS[2560];
+    const k = (32 * x + 1280.5) | 0;
+    const rest = x + 40 - k / 32;
+    return EXPONENTIALS[k] * (1 + rest * (1 + rest * (1 / 2 + rest * (1 / 6 + rest * (1 / 24)))));
   }
 
   // Each of the next two functions serves one row. It finds each symbol's slope in `means` and its precision in
@@ -61,8 +61,7 @@ efaa.makeDetector = () => {
 
   function twoLevelBeliefs(means, variances) {
     for (let l = 0; l < means.length; l++) {
-      const odds = decay(2 * Math.abs(means[l])); // of the less likely level
-      means[l] = (Math.sign(means[l]) * (1 - odds)) / (1 + odds); // tanh of the slope
+      means[l] = 1 - 2 / (exp(2 * means[l]) + 1); // tanh of the slope
       variances[l] = 1 - means[l] * means[l];
     }
   }
@@ -77,7 +76,7 @@ efaa.makeDetector = () => {
       let second = 0;
       for (let k = 0; k < levels.length; k++) {
         const x = levels[k];
-        const weight = decay(Math.abs((x - best) * (slope - (precision * (x + best)) / 2))); // relative to the best level's
+        const weight = exp((x - best) * (slope - (precision * (x + best)) / 2)); // relative to the best level's
         mass += weight;
         first += weight * x;
         second += weight * x * x;

@@ -88,7 +88,6 @@ efaa.plots = (() => {
 
 (() => {
   const { element, plot, legend } = efaa.plots;
-  const STILL_SECONDS = 30; // the longest that a printed page waits for a measurement
 
   /** A labelled slider. A number may also be typed, and `complain` is told if the slider cannot take it. */
   function control(name, { label, values, start, min = 0, max = values.length - 1, step = 1 }, complain) {
@@ -210,7 +209,7 @@ efaa.plots = (() => {
     return async () => {
       printing = true;
       tell();
-      for (let k = 0; k < STILL_SECONDS && measurement.state === "running"; k++) await new Promise((wake) => setTimeout(wake, 1000));
+      while (measurement.state === "running") await new Promise((wake) => setTimeout(wake, 200));
       printing = false;
       tell();
     };
