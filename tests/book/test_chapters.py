@@ -149,7 +149,8 @@ def test_plain_papermill_takes_a_list_as_a_string(tmp_path):
 def test_the_report_on_a_file_keeps_its_name_as_text(tmp_path):
     (tmp_path / "[my] $h$ `1`.csv").write_text("1+2i;0,5\n0,3;-1i\n2;1+1i\n")
     report = papermill("your-channel", tmp_path, "-p", "channel", "[my] $h$ `1`.csv", "-p", "effort", "0.05")
-    assert "| file | &#91;my&#93; &#36;h&#36; &#96;1&#96;&#46;csv |" in report and "BER 0.001" in report
+    assert "| file | <code>&#91;my&#93; &#36;h&#36; &#96;1&#96;&#46;csv</code> |" in report
+    assert "BER 0.001" in report
     assert "| matrices | 1 |\n| receive antennas | 3 |\n| transmit antennas | 2 |" in report
 
 
