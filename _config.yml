@@ -28,7 +28,7 @@ sphinx:
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css, explorer.css, print.css]
-    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, explorer.js, search.js]
+    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, plots.js, explorer.js, search.js]
     html_theme_options:
       navbar_persistent: []
     # Centred equations would reserve room for their number on both sides, which a phone lacks.
