@@ -17,7 +17,7 @@ html:
 
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
-  local_extensions: {equation_links: book/_ext, pages: book/_ext, search: book/_ext}
+  local_extensions: {equation_links: book/_ext, pages: book/_ext, search: book/_ext, section_names: book/_ext}
   recursive_update: true
   config:
     autodoc_typehints: none
