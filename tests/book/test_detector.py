@@ -122,7 +122,7 @@ def answer(run, setting, vectors, seed=777, target="0.01"):
         (system(32, 16, 3), 99, ["not known"] * 2, "too briefly"),
         (system(4, 4, 24), 3000, ["no", "no"], "more than twice"),
         (system(128, 128, 17, "16-QAM"), 80, ["–", "no"], "more than twice"),  # a rule of thumb trusted this one
-        (system(64, 64, 8), 200, ["no", "yes"], "fewer than half"),
+        (system(128, 128, 9), 300, ["no", "yes"], "fewer than half"),
         (system(64, 2, 30), 300, ["not known"] * 2, "too few errors"),
     ],
 )

@@ -96,7 +96,7 @@ def test_the_views_of_one_llr(draw, variance):
     assert f"{efaa.wrong_probability(variance):.3g}" in drawing["note"]
 
 
-@pytest.mark.parametrize(("load", "snr_db"), product([0, 1, 2], [0, 2.6, 7, 8]))
+@pytest.mark.parametrize(("load", "snr_db"), list(product([0, 1, 2], [0, 2.6, 7, 8])))
 def test_the_curves_of_a_coded_link_stay_on_the_axes(draw, load, snr_db):
     (panel,) = draw("coded", load=load, snr_db=snr_db)["panels"]
     low, high = panel["ylim"]
