@@ -9,19 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from myst_parser.mdit_to_docutils.base import default_slugify
 from sphinx import addnodes
 from sphinx.builders.html import StandaloneHTMLBuilder
 
-_GLOSSARY = (
-    (Path(__file__).parents[1] / "notation.md")
-    .read_text(encoding="utf-8")
-    .split("## Terms")[1]
-    .split("## ")[0]
-)
+_NOTATION = (Path(__file__).parents[1] / "notation.md").read_text(encoding="utf-8")
+_GLOSSARY = _NOTATION.split("## Terms")[1].split("## ")[0]
 _FIRST_COLUMN = " ".join(re.findall(r"^\|(.*?)\|", _GLOSSARY, re.MULTILINE))
-_TERMS = re.findall(
-    r"\[(.*?)\]\(([\w-]+)\.\w+#?(.*?)\)", _FIRST_COLUMN
-)  # the words, their page and their anchor
+# Each link has its words, its page and its anchor.
+_TERMS = re.findall(r"\[(.*?)\]\(([\w-]+)\.\w+#?(.*?)\)", _FIRST_COLUMN)
 _CAPTION = re.compile(r"The paper.s (Figure \d+), redrawn|(Illustration \d+\.\d+)\.")
 
 
@@ -38,9 +34,8 @@ class ProseIndexer(StandaloneHTMLBuilder):
     def index_page(self, pagename: str, doctree: nodes.document, title: str) -> None:
         prose = doctree.deepcopy()
         for block in list(prose.findall(nodes.literal_block)):
-            if (
-                block.get("language") == "ipython3"
-            ):  # a cell; commands and printed warnings are worth finding
+            # Only cells go, since commands and printed warnings are worth finding.
+            if block.get("language") == "ipython3":
                 block.clear()
         super().index_page(pagename, prose, title)
 
@@ -48,15 +43,15 @@ class ProseIndexer(StandaloneHTMLBuilder):
 def add_entries(app: Any, doctree: nodes.document) -> None:
     """Add the index entries of one page, and an anchor for each of its figures."""
     places = {
-        term: anchor
+        term: default_slugify(anchor)  # the site's name for the section
         for terms, page, anchor in _TERMS
         for term in terms.split(", ")
         if app.env.docname == f"book/{page}"
     }
     for output in doctree.findall(nodes.container):
-        if "cell_output" in output["classes"] and (
-            caption := _CAPTION.search(output.astext())
-        ):
+        if "cell_output" not in output["classes"]:
+            continue
+        if caption := _CAPTION.search(output.astext()):
             name = caption[1] or caption[2]
             places[name] = nodes.make_id(name)
             output["ids"].append(places[name])

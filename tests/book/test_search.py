@@ -1,5 +1,7 @@
 """The search of the built book: what comes first, and where it opens."""
 
+import json
+
 import pytest
 from playwright.sync_api import expect
 
@@ -30,6 +32,14 @@ def test_the_first_result_opens_at_the_passage(site, page, query, name, passage)
     page.wait_for_url(f"**/book/{name}.html*")
     page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
     expect(page.locator("article").locator(passage).first).to_be_in_viewport()
+
+
+def test_every_entry_of_the_index_has_its_anchor(site):
+    index = json.loads((site / "searchindex.js").read_text(encoding="utf-8").removeprefix("Search.setIndex(")[:-1])
+    places = {(page, anchor) for entries in index["indexentries"].values() for page, anchor, _ in entries if anchor}
+    assert len(places) > 100
+    for page, anchor in places:
+        assert f'id="{anchor}"'.encode() in (site / f"{index['docnames'][page]}.html").read_bytes(), anchor
 
 
 def test_the_code_of_a_chapter_is_not_searched_but_the_library_is(site, page):
