@@ -90,6 +90,20 @@ def test_back_finds_the_readers_setting_with_its_own_answer(site, tab, name):
     assert predictions(tab) == chosen
 
 
+@pytest.mark.parametrize("name", ["index", "other-detectors"])  # a view, and frames that were drawn in advance
+def test_with_nothing_stored_back_restores_no_control_without_its_answer(site, page, name):
+    page.add_init_script("Object.defineProperty(window, 'sessionStorage', { get() { throw new Error('no'); } })")
+    page.goto((site / "book" / f"{name}.html").as_uri())
+    slider = page.locator(".efaa-explorer [type=range]").first
+    default = slider.input_value()
+    slider.press("Home")
+    assert slider.input_value() != default
+    page.goto((site / "book" / "notation.html").as_uri())
+    page.go_back()
+    time.sleep(0.3)
+    assert slider.input_value() == default
+
+
 def test_the_answer_follows_the_numbers_as_they_are_typed(front):
     for label, text in [("Transmit antennas", "64"), ("SNR (dB)", "6.5"), ("Receive antennas", "9999")]:
         assert not front.text(".efaa-complaint")
