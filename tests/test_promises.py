@@ -1,7 +1,8 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-Each folder in stored/ was written by that release: 0.1.0 is commit 7983002, 0.2.0 is 806142b, and 0.3.0 is 2a3d5bc.
-Never write them again. At the next release, run this file as a script with a new folder, and add that to RELEASES.
+Each folder in stored/ was written by that release: 0.1.0 is commit 7983002, 0.2.0 is 806142b, 0.3.0 is 2a3d5bc and
+0.4.0 is 1e3947b. Never write them again.
+At the next release, run this file as a script with a new folder, and add that to RELEASES.
 """
 
 import contextlib
@@ -30,7 +31,7 @@ from efaa._cli.arguments import _parser
 from efaa._rare.splitting import SplittingTask
 from efaa._simulation.simulator import Simulator
 
-RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"]
 STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
 SWEEPS = {
     "rayleigh": {"channel": efaa.Rayleigh(16, 16), "snr_db": [3, 9], "min_errors": None},
@@ -261,11 +262,12 @@ def test_a_stored_prediction_opens_and_repeats(stored):
 @pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
 def test_searches_and_exit_curves_take_their_old_keywords_and_repeat(stored):
     assert answers() == pytest.approx(promised(stored, "answers"), rel=1e-9)
-    # The area for Gaussian priors, which 0.3.0 gave as rate_iterative, is not an achievable rate.
     curve = exit_curve()
-    areas = PchipInterpolator(curve.prior, curve.extrinsic, axis=1).integrate(0, 1)
-    np.testing.assert_allclose(curve.rate_iterative, areas, atol=0.01)
-    check_result(curve.assign(rate_iterative=("snr_db", areas)), stored / "exit-curve.nc")
+    if stored.name == "0.3.0":  # its rate_iterative was the area for Gaussian priors, which is not an achievable rate
+        areas = PchipInterpolator(curve.prior, curve.extrinsic, axis=1).integrate(0, 1)
+        np.testing.assert_allclose(curve.rate_iterative, areas, atol=0.01)
+        curve = curve.assign(rate_iterative=("snr_db", areas))
+    check_result(curve, stored / "exit-curve.nc")
 
 
 @pytest.mark.parametrize("name", SWEEPS)
@@ -290,7 +292,8 @@ def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_
     starts = []
     for kind in Simulator, SplittingTask:
         monkeypatch.setattr(kind, "run", lambda *a, run=kind.run: starts.append(a[-1].start) or run(*a))
-    with pytest.warns(UserWarning, match="cannot be proved") if "function" in name else contextlib.nullcontext():
+    lacks_source = "function" in name and stored.name < "0.4.0"
+    with pytest.warns(UserWarning, match="cannot be proved") if lacks_source else contextlib.nullcontext():
         found = call(**more, checkpoint=path)
     assert min(starts) > 0  # it went on, and did not begin again
     if "rare" in name:
