@@ -12,9 +12,9 @@ from ._link.rayleigh import Rayleigh as Rayleigh
 from ._prediction.design import convergence_iteration as convergence_iteration
 from ._prediction.design import required_iterations as required_iterations
 from ._prediction.design import required_snr as required_snr
-from ._prediction.judgement import ValidityWarning as ValidityWarning
 from ._prediction.predict import predict as predict
 from ._prediction.predict import predict_edges as predict_edges
+from ._prediction.validity import ValidityWarning as ValidityWarning
 from ._rare.simulate_rare import simulate_rare as simulate_rare
 from ._simulation.simulate import ConvergenceWarning as ConvergenceWarning
 from ._simulation.simulate import simulate as simulate

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from efaa._base import check
 from efaa._base.parsing import number, numbers, sizes
 from efaa._book.chapters import chapters
-from efaa._book.plots import COLOURS, draw, legend, overview, panels, subplots, waterfalls
+from efaa._book.plots import COLOURS, draw, overview, panels, subplots, waterfalls
 from efaa._files.load import read_channel
 
 check.require("book", "IPython", "ipywidgets")  # before they are imported
@@ -28,12 +28,12 @@ from IPython.display import display
 from efaa._book.lab import cover_solutions
 from efaa._book.pictures import show_picture
 from efaa._book.verdicts import verdict, verdicts
-from efaa._book.widgets import Slider, explore, show_explorer
+from efaa._book.widgets import Slider, show_explorer
 
 __all__ = [
     "budget", "number", "numbers", "sizes", "read_channel",
     "say", "literal", "table", "records", "listing", "verdict", "verdicts",
-    "COLOURS", "subplots", "draw", "legend", "panels", "overview", "waterfalls", "Chapter", "Slider", "explore",
+    "COLOURS", "subplots", "draw", "panels", "overview", "waterfalls", "Chapter", "Slider",
 ]  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """What the public functions hand back: datasets, intervals and warnings."""
 
+import math
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,7 @@ from efaa import __version__
 if TYPE_CHECKING:
     from xarray import Dataset
 else:
-    Dataset = Any  # the command prints plain arrays, and so saves the second that xarray takes to load
+    Dataset = Any  # a design returns no dataset, and so saves the second that xarray takes to load
 
 FORMAT_VERSION = 1
 AXES = ("snr_db", "iteration", "stream")
@@ -28,6 +29,14 @@ class Interval(NamedTuple):
     ber: float
     low: float
     high: float
+
+    @property
+    def relative_error(self) -> float:
+        """The half-width of the interval, over the estimate."""
+        return (self.high - self.low) / (2 * self.ber) if self.ber else math.inf
+
+    def __str__(self) -> str:
+        return f"{self.ber:.2e} ({self.low:.2e} to {self.high:.2e})" if self.low else f"less than {self.high:.1e}"
 
     def against(self, target: float) -> Literal["met", "missed", "undecided"]:
         """Whether the whole interval is on one side of the target."""

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
 from PIL import Image
 
@@ -95,7 +94,7 @@ class _BetweenPowers(LogFormatterSciNotation):
 def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None, series: int = 0) -> None:
     """Draw ``"ami"`` or ``"ber"`` against the one dimension that is left in ``result``.
 
-    A prediction is a line, whose dashes tell the method. A simulation is markers with 95% intervals, and a
+    A formula is a line, whose dashes tell the method. A measurement is markers with 95% intervals, and a
     point without errors is a downward triangle at its upper bound. ``series`` picks the colour and marker.
 
     >>> import efaa, efaa.notebook as nb
@@ -110,11 +109,12 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
     if quantity == "ber":
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(_BetweenPowers())
-    if "method" in result.attrs:
+    if _kind(result) != "simulated":
         shown = np.maximum(y, 1e-300) if quantity == "ber" else y
         axes.plot(x, shown, _LINES[result.method], color=colour, label=label, marker="." if len(x) == 1 else "")
         return
-    low, high = result[f"{quantity}_low"].values, result[f"{quantity}_high"].values
+    low = result.get(f"{quantity}_low", result[quantity]).values
+    high = result.get(f"{quantity}_high", result[quantity]).values
     seen = _was_seen(result) if quantity == "ber" else np.ones(len(x), bool)
     bars = np.maximum([y - low, high - y], 0)[:, seen]
     marker = _MARKERS[series % len(_MARKERS)]
@@ -123,9 +123,15 @@ def draw(axes: Axes, result: xr.Dataset, quantity: str, label: str | None = None
         axes.plot(x[~seen], high[~seen], "v", color=colour, markersize=5)
 
 
+def _kind(result: xr.Dataset) -> str:
+    """The method of a formula, or "simulated"."""
+    method = result.attrs.get("method")
+    return method if method in _LINES else "simulated"
+
+
 def _was_seen(result: xr.Dataset) -> Any:
     """Where a simulation has an estimate of the BER, and not just an upper bound."""
-    return result.errors.values > 0 if "errors" in result else result.ber_low.values > 0
+    return result.errors.values > 0 if "errors" in result else (result.ber_low.values > 0) & result.ber.notnull().values
 
 
 def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
@@ -141,18 +147,6 @@ def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
     limits = axes.get_ylim()
     axes.plot(result.snr_db, np.maximum(result[name], 1e-300), ":", color="0.35", label=_BOUNDS[name], zorder=1)
     axes.set_ylim(limits)
-
-
-def legend(figure: Figure, series: Sequence[str], methods: Sequence[str]) -> None:
-    """Add one legend above a figure: a colour for each of ``series``, and a style for each kind of curve.
-
-    >>> from efaa import notebook as nb
-    >>> nb.legend(nb.subplots()[0], ["4 dB", "7 dB"], ["efaa", "mmse"])
-    """
-    colours = [Patch(color=COLOURS[k % len(COLOURS)], label=name) for k, name in enumerate(series)]
-    lines = [Line2D([], [], color="0.3", ls=_LINES[method], label=_WORDS[method]) for method in methods]
-    markers = Line2D([], [], color="0.3", ls="", marker="o", mfc="white", label=_WORDS["simulated"])
-    figure.legend(handles=[*colours, *lines, markers, *_bound_key(figure, "0.3")], loc="outside upper center", ncols=3)
 
 
 def _bound_key(figure: Figure, colour: str) -> list[Line2D]:
@@ -174,7 +168,7 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
     entries: dict[str, Any] = {}
     for axes, (title, results) in zip(grid, cases.items()):
         for result in results:
-            kind = result.attrs.get("method", "simulated")
+            kind = _kind(result)
             draw(axes, result, quantity, _WORDS[kind], _SERIES[kind])
         axes.set_title(title)
         bottom, top = axes.get_ylim()
@@ -206,15 +200,16 @@ def overview(*results: xr.Dataset) -> Figure:
         sweep = result.sizes["snr_db"] > 1
         curve = result.isel(iteration=-1).sortby("snr_db") if sweep else result.isel(snr_db=0)
         curves.append(curve)
-        label = _WORDS[result.method] if "method" in result.attrs else f"{_DETECTORS[result.detector]}, simulated"
-        if "ber_high" in curve and not _was_seen(curve).all():
+        is_simulated = _kind(result) == "simulated"
+        label = f"{_DETECTORS[result.detector]}, simulated" if is_simulated else _WORDS[result.method]
+        if is_simulated and not _was_seen(curve).all():
             label += " (▼ upper bound)"
         for axes, quantity in zip(grid, quantities):
             if quantity in curve:
                 draw(axes, curve, quantity, label, series)
     where = f"iteration {curve.iteration.item()}" if sweep else f"{curve.snr_db.item():g} dB"
     figure.suptitle(f"{result.n_rx} × {result.n_tx}, {result.modulation.upper()}, {where}", fontsize=10)
-    lowest = min([1e-9, *(float(curve.ber_high.min()) / 10 for curve in curves if "ber_high" in curve)])
+    lowest = min([1e-9, *(float(curve.ber_high.min()) / 10 for curve in curves if _kind(curve) == "simulated")])
     if min(result.ber.min() for result in results) < lowest < max(result.ber.max() for result in results):
         right.set_ylim(lowest, 1)
     _draw_bound(right, curves)

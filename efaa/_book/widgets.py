@@ -115,16 +115,3 @@ def show_explorer(picture: Picture, alt: str, sliders: Mapping[str, Slider], vie
         page = f'<div class="efaa-explorer" data-view="{html.escape(view)}">{image_html(first, alt)}</div>'
     show_forms(first, alt, widget._repr_mimebundle_() | {"text/html": page})
     show_still(first, alt)
-
-
-def explore(picture: Picture, alt: str, *, stops: int = 9, **controls: Iterable[Any]) -> None:
-    """Show the figure ``picture(**setting)`` under one slider for each of ``controls``.
-
-    Each control is the sequence of values it can take. The form for the built book keeps ``stops`` of them.
-    :meth:`Chapter.explore` adds labels and a caption.
-
-    >>> from efaa import notebook as nb
-    >>> nb.explore(lambda height: nb.subplots(height=height)[0], "Empty axes", height=[1])  # doctest: +ELLIPSIS
-    {...'text/plain': 'Empty axes'...}
-    """
-    show_explorer(picture, alt, {name: Slider(name, values) for name, values in controls.items()}, None, stops)

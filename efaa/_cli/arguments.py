@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 from efaa import __version__
 
 _EXAMPLES = """examples:
-  efaa predict --antennas 128x32 --snr-db 0:2:12 --method mmse
+  efaa predict --antennas 128x32 --snr-db 0:2:12
   efaa simulate --channel measured.mat --snr-db 0 5 10 20 --rare
-  efaa design --antennas 128x32 --ber 1e-3 --confirm
+  efaa design --antennas 128x32 --ber 1e-3
+  efaa design --antennas 8x4 --ber 1e-3 --detector bp ep lmmse
   efaa design --channel measured.mat --code 3,6 --length 1040 --bler 0.1
 
 "efaa predict --help" lists the flags of a command."""
@@ -68,30 +69,37 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_prediction(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", help="efaa (the paper's, and the default), mmse (the default for QAM) or ep")
+    parser.add_argument("--method", help="take a formula, and not a measurement: efaa (the paper's), mmse or ep")
+    parser.add_argument(
+        "--confirm", action=argparse.BooleanOptionalAction, help="measure; default: unless a method is named"
+    )
     parser.add_argument("--j", help="exact (default) or fit")
     parser.add_argument("--draws", type=int, help="Rayleigh matrices to average over")
     parser.add_argument(
-        "--spot-check", action=argparse.BooleanOptionalAction, help="check by a short run of the detector; default on"
+        "--spot-check", action=argparse.BooleanOptionalAction, help="check a formula by a short run; default on"
     )
 
 
-def _add_simulation(parser: argparse.ArgumentParser) -> None:
-    def count(text: str) -> float | None:
-        return None if text.lower() == "none" else float(text)
+def _count(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
 
-    parser.add_argument("--detector", help="bp (default), bp-hard, edge-ep, ep, lmmse, zf or ml; measured with --code")
+
+def _add_detector(parser: argparse.ArgumentParser, **several: Any) -> None:
+    parser.add_argument("--detector", help="bp (default), bp-hard, edge-ep, ep, lmmse, zf or ml", **several)
     parser.add_argument("--damping", type=float, help="the weight of the old message; default 0, and 0.9 for ep")
-    parser.add_argument("--min-errors", type=count, help="end an SNR at this many errors, or none; default 1000")
+
+
+def _add_long_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--max-vectors", type=count, help="end an SNR at this many vectors; default 10000, or millions with --rare"
+        "--max-vectors", type=_count, help="end an SNR at this many; default 10000, or millions for --rare and design"
     )
     parser.add_argument("--workers", type=int, help="default one a core")
     parser.add_argument("--checkpoint", metavar="PATH", help="save progress here, and resume from it")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
-def _add_rare(parser: argparse.ArgumentParser) -> None:
+def _add_stopping(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--min-errors", type=_count, help="end an SNR at this many errors, or none; default 1000")
     parser.add_argument("--rare", action="store_true", help="measure the last BER by splitting, however low it is")
     parser.add_argument("--relative-error", type=float, help="with --rare, the interval's half-width; default 0.3")
     parser.add_argument("--lowest-ber", type=float, help="with --rare, only bound a BER below this; default 1e-16")
@@ -113,9 +121,10 @@ def _parser() -> argparse.ArgumentParser:
             add(child)
         return child
 
-    command("predict", "predict AMI and BER", _add_system, _add_sweep, _add_prediction)
-    command("simulate", "measure AMI and BER", _add_system, _add_sweep, _add_simulation, _add_rare)
-    design = command("design", "find the SNR for a BER or for a code", _add_system, _add_prediction, _add_simulation)
+    command("predict", "the AMI and BER, in seconds", _add_system, _add_sweep, _add_prediction, _add_detector)
+    command("simulate", "measure them at length", _add_system, _add_sweep, _add_detector, _add_long_run, _add_stopping)
+    design = command("design", "find the SNR for a BER or for a code", _add_system, _add_prediction, _add_long_run)
+    _add_detector(design, nargs="+", action="extend")
     goal = design.add_mutually_exclusive_group(required=True)
     goal.add_argument("--ber", type=float, help="the target without a code, such as 1e-3")
     goal.add_argument("--rate", help="an ideal code of this rate, such as 1/2; --method then defaults to ep")
@@ -126,7 +135,6 @@ def _parser() -> argparse.ArgumentParser:
     design.add_argument("--codeword", help="stream (default), for one on each stream, or shared")
     design.add_argument("--fades", type=int, help="how many consecutive draws a codeword spans; default 1")
     design.add_argument("--plot", metavar="FILE", type=Path, help="with --bler, draw each user's block error rate")
-    design.add_argument("--confirm", action="store_true", default=False, help="measure what the target really needs")
     book = command("book", "execute the chapters and build the book")
     form = book.add_mutually_exclusive_group()
     form.add_argument("--out", metavar="DIR", type=Path, default=Path("_build/html"), help="default _build/html")

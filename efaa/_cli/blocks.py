@@ -14,8 +14,8 @@ from efaa._coded import threshold
 from efaa._coded.block_errors import find_doubts
 from efaa._coded.blocks import Blocks
 from efaa._coded.waterfall import Code, Waterfall
-from efaa._prediction.judgement import ValidityWarning
-from efaa._prediction.search import UnreachableTarget, rounded_up
+from efaa._prediction.roots import UnreachableTarget, rounded_up
+from efaa._prediction.validity import ValidityWarning
 
 STEP_DB = 0.25  # the users share the SNRs on this grid, and each one's own is interpolated
 

@@ -14,16 +14,20 @@ from efaa._cli.common import Row, print_csv, print_table, refuse, take, take_cha
 from efaa._coded.source import LlrSource
 from efaa._coded.threshold import RECEIVERS, CodedReceiver, find_threshold
 from efaa._files.text import read_code
-from efaa._prediction.judgement import ValidityWarning
-from efaa._prediction.search import UnreachableTarget, rounded_up
+from efaa._prediction.roots import UnreachableTarget, rounded_up
+from efaa._prediction.validity import ValidityWarning
 
-_FOR_A_BER = ("j", "damping", "min_errors", "max_vectors", "workers", "checkpoint", "scheduler")
+_FOR_A_BER = ("j", "confirm", "damping", "max_vectors", "workers", "checkpoint", "scheduler")
 
 
 def design_coded(options: dict[str, Any]) -> None:
     """Find the threshold of both receivers, and print them. It is an error only if neither has one."""
     form = options.pop("format")
-    refuse({"confirm": True} if options.pop("confirm") else take(options, *_FOR_A_BER), "--ber")
+    refuse(take(options, *_FOR_A_BER), "--ber")
+    if "detector" in options:
+        options["detector"], *others = options["detector"]
+        if others:
+            raise ValueError("--detector takes several names only with --ber")
     code, name = _ideal(options.pop("rate")) if "rate" in options else _ldpc(options.pop("code"))
     if "bler" in options:
         return design_blocks(code, name, form, options)

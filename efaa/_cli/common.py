@@ -1,19 +1,19 @@
 """What the commands share: turning their options into arguments for the library, and printing rows of results."""
 
-import csv
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 import efaa
 from efaa._base import check, progress_bar, warn
 from efaa._base.parsing import sizes
 from efaa._link.link import Link
 from efaa._link.matrices import Matrices, remark_on_powers
-from efaa._prediction.averages import Prediction
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -63,14 +63,6 @@ def take_link(channel: efaa.Rayleigh | Matrices, options: dict[str, Any]) -> Lin
     return Link(channel, **take(options, "modulation", "snr_definition", "seed"))
 
 
-def take_prediction(link: Link, options: dict[str, Any]) -> Prediction:
-    """Likewise for a prediction. The default method is the paper's, which knows no QAM, so there we use the nearest."""
-    if link.symbols.depth > 1 and "method" not in options:
-        options["method"] = "mmse"
-        print(f"efaa: using --method mmse, as the paper's method does not cover {link.symbols.name}", file=sys.stderr)
-    return Prediction(link, **take(options, "method", "iterations", "j", "draws", "spot_check"))
-
-
 @contextmanager
 def cluster_options(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The options of a simulation, with an executor in place of the address of any Dask ``scheduler``."""
@@ -103,25 +95,18 @@ def cluster_options(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
 Row = dict[str, Any]
 
 
-def print_csv(rows: Iterable[Row]) -> None:
-    """Print a header, and every digit of each row."""
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    for number, row in enumerate(rows):
-        if number == 0:
-            writer.writerow(row.keys())
-        writer.writerow(row.values())
+def print_csv(rows: Any) -> None:
+    """Print a header, and every digit of each row. The rows are a list, or a table of pandas."""
+    pd.DataFrame(rows, dtype=object).to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
-def print_table(rows: list[Row]) -> None:
-    """Print a header and the rows, rounded and aligned."""
-    header = list(rows[0])
-    lines = [header] + [[_cell(name, row[name]) for name in header] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    for line in lines:
-        print(*(cell.rjust(width) for cell, width in zip(line, widths)), sep="  ")
+def print_table(rows: Any) -> None:
+    """Likewise, but rounded and aligned."""
+    table = pd.DataFrame(rows, dtype=object)
+    print(table.apply(lambda column: [_cell(column.name, value) for value in column]).to_string(index=False))
 
 
 def _cell(name: str, value: Any) -> str:
     if not isinstance(value, float):
-        return str(value)
+        return "-" if value is None else str(value)
     return f"{value:.3e}" if name.endswith(("bound", "rate")) or "ber" in name else f"{value:.6g}"

@@ -12,7 +12,7 @@ from efaa._coded.source import PROMISED_DB
 from efaa._coded.waterfall import Code, Waterfall
 from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
-from efaa._prediction.judgement import ValidityWarning
+from efaa._prediction.validity import ValidityWarning
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 
 PROMISED_SHARE = 0.25  # where the curve is flat, a rate within this share of the truth is as good as PROMISED_DB

@@ -12,7 +12,7 @@ from efaa._base import Advance, Dataset, Floats, as_dataset, check, listed, prog
 from efaa._coded.source import BITS, LARGEST_LLR, LlrSource, information_in
 from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
-from efaa._prediction.judgement import ValidityWarning
+from efaa._prediction.validity import ValidityWarning
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._theory.recursions import Prior
 

@@ -10,7 +10,8 @@ from efaa._base import Advance, Attrs, Floats, core_count, serial_blas, stamped,
 from efaa._link.link import Link, Vectors
 from efaa._link.scalar_channel import log_equivocation
 from efaa._prediction.averages import Prediction
-from efaa._prediction.spot_check import WORK, cost_of_a_vector
+from efaa._prediction.meter import TRIAL_DB
+from efaa._simulation.cost import cost_of_a_vector
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction, any_detector, prior_keyword
 from efaa._simulation.simulator import Simulator
 from efaa._theory.recursions import Prior, llr_variances
@@ -19,9 +20,8 @@ PROMISED_DB = 0.3  # an answer that may be further than this from the truth is d
 ENTRIES = 2**15  # in the Rayleigh draws together. Information averages out far sooner than a low BER does.
 SETTLED = 1e-4  # the EP recursion stops once the variances change by this share, on average
 BITS = 2**19  # these give the information to about 0.002 bit
-EFFORT = 9  # the work of a short run, in spot checks of a BER
+WORK = 9e8  # of a short run, in nanoseconds by cost_of_a_vector
 LARGEST_LLR = 20  # a decoder clips its input near here, so one wrong bit can do only so much harm
-TRIAL_DB = 10  # a user's function is tried at this SNR, where a mistake in the order or sign of its LLRs shows
 
 
 class LlrSource:
@@ -83,7 +83,7 @@ class LlrSource:
 
     def affordable_vectors(self, bits_each: int) -> int:
         """The vectors in a short run, if each gives this many of the bits that are wanted."""
-        return int(min(BITS / bits_each, EFFORT * WORK / cost_of_a_vector(self.simulator)))
+        return int(min(BITS / bits_each, WORK / cost_of_a_vector(self.simulator)))
 
     def run(self, snr_db: float, vectors: Vectors, prior: Floats | None = None) -> Floats:
         """The detector's last LLRs, shaped (vector, bit). They are positive where they are right, as ``prior`` is."""

@@ -18,8 +18,8 @@ from efaa._coded.ldpc import code_and_rate
 from efaa._coded.source import PROMISED_DB, LlrSource
 from efaa._coded.waterfall import Code, Waterfall
 from efaa._link.link import Channel, Link
-from efaa._prediction.judgement import ValidityWarning
-from efaa._prediction.search import ROUNDING, SEARCH_STEPS, UnreachableTarget, below_noise_floor, find_snr, rounded_up
+from efaa._prediction.roots import ROUNDING, SEARCH_STEPS, UnreachableTarget, below_noise_floor, find_snr, rounded_up
+from efaa._prediction.validity import ValidityWarning
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 
 RECEIVERS = ("separate", "iterative")

@@ -7,7 +7,7 @@ from itertools import islice, product
 from typing import Any
 
 import numpy as np
-from scipy.special import erfc, stdtrit
+from scipy.special import erfc
 
 from efaa import paper
 from efaa._base import Advance, Attrs, Floats, check, core_count, serial_blas, stamped, thread_pool
@@ -15,7 +15,6 @@ from efaa._link.link import Link
 from efaa._link.matrices import Matrices, in_parts
 from efaa._link.rayleigh import Rayleigh
 from efaa._link.scalar_channel import checked_method, equivocation, error_rate
-from efaa._theory import rule_of_thumb
 from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
 from efaa._theory.recursions import Prior, llr_variances, tabulated
 
@@ -26,12 +25,10 @@ class _DrawSums:
 
     ami: Floats
     ber: Floats
-    ber_norm: Floats  # the root of the sum of the squared BERs, which tells how evenly the matrices contribute
     stream_ber: Floats  # of each stream, at the last iteration alone
 
     def __add__(self, other: "_DrawSums") -> "_DrawSums":
-        norm = np.hypot(self.ber_norm, other.ber_norm)
-        return _DrawSums(self.ami + other.ami, self.ber + other.ber, norm, self.stream_ber + other.stream_ber)
+        return _DrawSums(self.ami + other.ami, self.ber + other.ber, self.stream_ber + other.stream_ber)
 
 
 class Prediction:
@@ -40,8 +37,8 @@ class Prediction:
     def __init__(
         self,
         link: Link,
-        method: str = "efaa",
-        iterations: int = 20,
+        method: str,
+        iterations: int,
         j: str = "exact",
         draws: int | None = None,
         spot_check: bool = True,
@@ -107,7 +104,7 @@ class Prediction:
             bound = two_stream_bound(lengths[:, draws], self.link.noise_variance(snr_db) / 2, self.symbols)
             by_stream = np.maximum(by_stream, bound[:, None])
         ber = by_stream.mean(axis=2)
-        return _DrawSums(ami.sum(axis=0), ber.sum(axis=0), np.hypot.reduce(ber, axis=0), by_stream[:, -1].sum(axis=0))
+        return _DrawSums(ami.sum(axis=0), ber.sum(axis=0), by_stream[:, -1].sum(axis=0))
 
     def information(self, llr_variance: Floats) -> Floats:
         """The mutual information in a bit whose symbol has this LLR variance."""
@@ -131,11 +128,15 @@ class Prediction:
 
     # ---- What is known about those means without running a detector ----
 
-    @property
+    @cached_property
     def is_exact(self) -> bool:
-        """Whether nothing interferes, so that the BER is the bound. The edges of I and Q do, even in one stream."""
-        undisturbed = self.symbols.dimensions == 1 or self.method == "ep"
-        return self.link.n_tx == 1 and undisturbed and self.j == "exact"
+        """Whether nothing interferes, so that the BER is the bound."""
+        if self.j != "exact":
+            return False
+        if self.link.n_tx == 1 and (self.symbols.dimensions == 1 or self.method == "ep"):
+            return True  # on the edges of the other methods, I and Q interfere even in one stream
+        symbols_in_a_row = np.count_nonzero(self.h.real, axis=2) + np.count_nonzero(self.h.imag, axis=2)
+        return bool(symbols_in_a_row.max() <= 1)
 
     def bounds(self, snr_db: float) -> tuple[float, float]:
         """The matched-filter bound and the two-stream bound."""
@@ -161,26 +162,6 @@ class Prediction:
     def _pattern_lengths(self) -> Floats:
         with serial_blas():
             return pattern_lengths(self.h, self.symbols, search=not self.link.is_rayleigh)
-
-    @cached_property
-    def trust_limit(self) -> float:
-        """The lowest BER that the rule of thumb believes."""
-        with serial_blas():
-            return rule_of_thumb.trust_limit(self.h, self.symbols, self.method)
-
-    def has_too_few_draws(self, snr_db: float, iteration: int) -> bool:
-        """Whether the mean BER of the draws may be off by a factor of two from that of all Rayleigh matrices."""
-        if not self.link.is_rayleigh:
-            return False
-        sums, draws = self._sums_at(snr_db), len(self.h)
-        ber, norm = sums.ber[iteration - 1] / draws, sums.ber_norm[iteration - 1]
-        # The draws' own bound, beside the exact one, shows the fades that they lack or exaggerate.
-        lengths, (exact, _) = np.linalg.norm(self.h, axis=1), self.bounds(snr_db)
-        sampled = matched_filter_bound(lengths, self.link.noise_variance(snr_db) / 2, self.symbols).mean()
-        if draws == 1 or abs(sampled - exact) >= ber / 2:
-            return True
-        relative_error = np.sqrt(max((norm / ber) ** 2 / draws - 1, 0) / (draws - 1))
-        return bool(stdtrit(draws - 1, 0.975) * relative_error >= np.log(2))
 
 
 def _matrices(link: Link, draws: int | None) -> Matrices:

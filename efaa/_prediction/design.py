@@ -1,20 +1,17 @@
 """What SNR, and how many iterations, does a target BER need?"""
 
 import os
-import sys
-from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import check, progress_bar, warn
+from efaa._base import check, progress_bar
 from efaa._link.link import Channel, Link
-from efaa._prediction.averages import Prediction
-from efaa._prediction.confirm import BerTester, confirm_design
-from efaa._prediction.judgement import ValidityWarning, judge_design
-from efaa._prediction.search import SEARCH_STEPS, checked_target, fewest_iterations, least_snr
+from efaa._prediction import measured, roots
+from efaa._prediction.rule import formula_and_meter
+from efaa._prediction.validity import doubt_of, warn_of
+from efaa._simulation.own_detector import DetectorFunction
 
 
 def required_snr(
@@ -23,7 +20,7 @@ def required_snr(
     *,
     iterations: int = 20,
     modulation: str = "qpsk",
-    method: str = "efaa",
+    method: str | None = None,
     j: str = "exact",
     snr_definition: str = "paper",
     seed: int = 0,
@@ -31,53 +28,76 @@ def required_snr(
     spot_check: bool = True,
     by_stream: bool = False,
     progress: bool | None = None,
-    confirm: bool = False,
-    detector: str | Callable[..., ArrayLike] | None = None,
+    confirm: bool | None = None,
+    detector: str | DetectorFunction | None = None,
     damping: float | None = None,
     max_vectors: int | None = None,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> float:
-    """The least SNR in dB, to within 0.001 above, at which the predicted last BER is at most ``ber``.
+    """The least SNR in dB at which the last BER is at most ``ber``.
 
-    It solves BER(SNR) = ``ber`` by Brent's method, with the keywords of :func:`predict`, whose checks apply to the
-    answer alone. ``by_stream`` has no effect. The answer also gets a :class:`ValidityWarning` if the detector clearly
-    misses the target both there and with 1 dB more, as it would near an error floor. A target that no SNR up to
-    300 dB reaches raises ``ValueError``.
+    Name no ``method``, and the detector is measured, by counting errors or by splitting. At the SNR that is returned,
+    the whole 95% interval of its BER meets the target, and at most 0.25 dB lower the target is missed. If the budget
+    cannot bring those two SNRs so close, as near an error floor, a warning gives both.
 
-    With ``confirm=True`` the detector is measured there, as by ``efaa design --confirm``. If its BER is within a
-    factor of two of the target, and not clearly above it, that SNR is returned, rounded up to 0.01 dB. Otherwise the
-    result is the least SNR found at which the whole 95% interval meets the target. A target below the detector's error
-    floor, or one that the measurements cannot decide, raises ``ValueError`` with what was measured. The keywords
-    ``detector``, ``damping``, ``max_vectors``, ``workers`` and ``executor`` then go to :func:`simulate_rare`,
-    ``checkpoint`` saves the measurements in a folder of that name plus ``.rare``, and ``progress`` also shows each.
+    Name a ``method``, and you get the root of that formula, to within 0.001 dB above. It comes with a
+    :class:`ValidityWarning` if its BER is doubtful, as in :func:`predict`, or if the short run misses the target.
 
+    The keywords that are not listed are those of :func:`predict`. ``by_stream`` has no effect.
+
+    Parameters
+    ----------
+    ber
+        The target, below 1/2. A measurement goes down to 1e-20.
+    max_vectors
+        The most detections in one measurement. The default is from 300,000 for large systems to ten million.
+    workers, executor
+        As in :func:`simulate`. They do not change the answer.
+    checkpoint
+        The measurements are saved in a folder of this name plus ``.rare``, and the same call resumes from them.
+    progress
+        Whether to show each measurement on standard error. By default they show on a terminal only.
+
+    Raises
+    ------
+    ValueError
+        If the target lies below a bound or the detector's error floor, or if the budget ends before any measurement
+        meets it. The message says what was measured.
+
+    Examples
+    --------
     >>> import efaa
-    >>> print(f"{efaa.required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")
+    >>> print(f"{efaa.required_snr(efaa.Rayleigh(8, 4), 1e-3):.0f}")
+    13
+    >>> print(f"{efaa.required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")  # nothing interferes, so this is exact
     6.79
     """
-    measuring: dict[str, Any] = {"detector": detector, "damping": damping, "max_vectors": max_vectors}
-    measuring |= {"workers": workers, "checkpoint": checkpoint, "executor": executor}
-    given = {name: value for name, value in measuring.items() if value is not None}
-    if not check.flag("confirm", confirm) and given:
-        raise TypeError(f"{next(iter(given))} applies only with confirm=True")
+    target = roots.checked_target(ber)
     check.flag("by_stream", by_stream)
-    target, link = checked_target(ber), Link(channel, modulation, snr_definition, seed)
-    prediction = Prediction(link, method, iterations, j, draws, spot_check)
-    if confirm:
-        show = sys.stderr.isatty() if progress is None else progress
-        outcome = confirm_design(prediction, BerTester(channel, prediction, target, show, progress=progress, **given))
-        if outcome.kind == "floor":
-            raise ValueError(f"{outcome.in_words(target)} Try more damping, or detector='ep'")
-        if outcome.kind == "undecided":  # a measurement that a larger budget would help has warned of that
-            raise ValueError(outcome.in_words(target))
-        return outcome.measured.snr_db
-    with progress_bar(progress, "predicting", total=SEARCH_STEPS) as bar:
-        answer = least_snr(prediction, target, bar.update)
-        doubts = judge_design(prediction, answer, prediction.iterations, target, quotes_ber=False)
-    warn(doubts, ValidityWarning)
-    return answer
+    formula, meter = formula_and_meter(
+        Link(channel, modulation, snr_definition, seed),
+        iterations=iterations,
+        method=method,
+        j=j,
+        draws=draws,
+        spot_check=spot_check,
+        confirm=confirm,
+        progress=progress,
+        detector=detector,
+        damping=damping,
+        max_vectors=max_vectors,
+        workers=workers,
+        checkpoint=checkpoint,
+        executor=executor,
+    )
+    if meter:
+        answer = measured.least_snr(formula, meter, target)
+        return measured.accepted(answer, measured.snr_in_words(answer, meter, target))
+    snr_db = roots.least_snr(formula, target, progress)
+    warn_of([doubt_of(formula, snr_db, formula.iterations, target)])
+    return snr_db
 
 
 def required_iterations(
@@ -87,7 +107,7 @@ def required_iterations(
     *,
     iterations: int = 100,
     modulation: str = "qpsk",
-    method: str = "efaa",
+    method: str | None = None,
     j: str = "exact",
     snr_definition: str = "paper",
     seed: int = 0,
@@ -95,26 +115,51 @@ def required_iterations(
     spot_check: bool = True,
     by_stream: bool = False,
     progress: bool | None = None,
+    confirm: bool | None = None,
+    detector: str | DetectorFunction | None = None,
+    damping: float | None = None,
+    max_vectors: int | None = None,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
 ) -> int:
-    """The fewest iterations, up to ``iterations``, after which the predicted BER is at most ``ber``.
+    """The fewest iterations, up to ``iterations``, after which the BER is at most ``ber``.
 
-    The keywords are those of :func:`predict`, and the answer is checked as in :func:`required_snr`. A target that is
-    not reached raises ``ValueError``.
+    The keywords, the warnings and the errors are those of :func:`required_snr`. With no ``method``, the measured BER
+    meets the target after the iterations that are returned, and misses it after one fewer. If the budget cannot tell
+    that, a warning says how many fewer might do.
 
     >>> import efaa
-    >>> efaa.required_iterations(efaa.Rayleigh(128, 32), 10, 1e-3, method="mmse")
-    4
+    >>> efaa.required_iterations(efaa.Rayleigh(128, 32), 10.5, 1e-3)
+    3
     """
-    target, points = checked_target(ber), check.snr_points(snr_db)
+    target, points = roots.checked_target(ber), check.snr_points(snr_db)
     if len(points) != 1:
         raise ValueError(f"snr_db must be one number; got {snr_db!r}")
     check.flag("by_stream", by_stream)
-    prediction = Prediction(Link(channel, modulation, snr_definition, seed), method, iterations, j, draws, spot_check)
-    with progress_bar(progress, "predicting", total=1) as bar:
-        prediction.compute(points, bar.update)
-        needed = fewest_iterations(prediction, points[0], target)
-        doubts = judge_design(prediction, points[0], needed, target, quotes_ber=False)
-    warn(doubts, ValidityWarning)
+    formula, meter = formula_and_meter(
+        Link(channel, modulation, snr_definition, seed),
+        iterations=iterations,
+        method=method,
+        j=j,
+        draws=draws,
+        spot_check=spot_check,
+        confirm=confirm,
+        progress=progress,
+        detector=detector,
+        damping=damping,
+        max_vectors=max_vectors,
+        workers=workers,
+        checkpoint=checkpoint,
+        executor=executor,
+    )
+    snr_db = points.item()
+    if meter:
+        answer = measured.fewest_iterations(formula, meter, snr_db, target)
+        return int(measured.accepted(answer, measured.iterations_in_words(answer, meter, snr_db, target)))
+    with progress_bar(progress, "predicting"):
+        needed = roots.fewest_iterations(formula, snr_db, target)
+    warn_of([doubt_of(formula, snr_db, needed, target)])
     return needed
 
 

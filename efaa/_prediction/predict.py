@@ -1,15 +1,21 @@
-"""``predict``: the AMI and the BER of a link, each with the judgement of whether to believe it."""
+"""``predict``: the AMI and the BER of a link, as measured or by a formula."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, Dataset, as_dataset, check, progress_bar, warn
+from efaa._base import Dataset, as_dataset, check, listed, progress_bar, warn
 from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
-from efaa._prediction.judgement import ValidityWarning, judge_sweep
+from efaa._prediction.meter import BerMeter
+from efaa._prediction.rule import formula_and_meter
+from efaa._prediction.validity import FEWEST_FAILURES, doubt_of, short_measurement, warn_of
+from efaa._simulation.own_detector import DetectorFunction
 from efaa._theory.recursions import VARIANCES, on_edges
 
 MAX_PREDICTED_BERS = 10**7  # SNRs times iterations
+RELATIVE_ERROR = 0.1  # of a measured BER
 
 
 def predict(
@@ -18,7 +24,7 @@ def predict(
     *,
     iterations: int = 20,
     modulation: str = "qpsk",
-    method: str = "efaa",
+    method: str | None = None,
     j: str = "exact",
     snr_definition: str = "paper",
     seed: int = 0,
@@ -26,11 +32,18 @@ def predict(
     spot_check: bool = True,
     by_stream: bool = False,
     progress: bool | None = None,
+    confirm: bool | None = None,
+    detector: str | DetectorFunction | None = None,
+    damping: float | None = None,
 ) -> Dataset:
-    """Predict the average mutual information (AMI) and the BER at every iteration.
+    """The average mutual information (AMI) and the BER at every iteration.
 
-    A recursion gives the variance v of each bit's LLR in each matrix. The AMI is the mean of J(√v), equations (41)
-    and (42), and for two levels the BER is the mean of ½ erfc √(v/8), equation (34).
+    Name no ``method``, and you get what the real detector does. It runs until its last BER is known to 10%, or for a
+    second or two at each SNR. Where nothing interferes, the formula is exact, and is the answer.
+
+    Name a ``method``, and you get that formula. A recursion gives the variance v of each bit's LLR in each matrix. The
+    AMI is the mean of J(√v), equations (41) and (42), and for two levels the BER is the mean of ½ erfc √(v/8),
+    equation (34).
 
     Parameters
     ----------
@@ -47,75 +60,116 @@ def predict(
         variance by the MMSE, and tracks the detector ``"bp"``. Both cost O(N_R N_T) an iteration. ``"ep"``
         tracks the detector ``"ep"``, sees correlation, and costs O(N_T³). All assume no damping.
     j
-        ``"exact"`` uses the integral. ``"fit"`` takes each edge through the fits of Appendix A.
+        For a formula, ``"exact"`` uses the integral, and ``"fit"`` takes each edge through the fits of Appendix A.
     snr_definition
         ``"paper"``, ``"per-antenna"`` or ``"ebn0"``; see :func:`noise_variance`.
     seed, draws
-        A ``Rayleigh`` is averaged over the matrices ``channel.draw(draws, seed)``. By default their number
-        is 2¹⁹/(N_R N_T), at least 4 and at most 2000: 8 at 256 x 256, and 2000 at 16 x 16.
+        One seed gives one result. A formula averages a ``Rayleigh`` over the matrices ``channel.draw(draws, seed)``.
+        By default their number is 2¹⁹/(N_R N_T), at least 4 and at most 2000: 8 at 256 x 256, and 2000 at 16 x 16.
     spot_check
-        Whether to check the last BER by a short run of the detector: ``"ep"`` for the method ``"ep"``, and
-        ``"bp"`` for the others. The work is fixed, about 50 ms for each SNR on two cores, so answers
-        repeat. Without it no detector runs, and only the bound and a cautious rule set ``doubtful``.
+        Whether to check a formula's last BER by a short run of the detector: ``"ep"`` for the method ``"ep"``, and
+        ``"bp"`` for the others. Without it no detector runs, so the answer is a formula, by default ``"mmse"``.
     by_stream
-        Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``.
+        Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``. A measurement then
+        takes all of its time, and adds the limits ``stream_ber_low`` and ``stream_ber_high``.
     progress
         Whether to show a bar on standard error. By default it shows on a terminal only.
+    confirm
+        True measures although a method is named, and False takes the formula ``"mmse"`` although none is.
+    detector, damping
+        The detector that is measured, as in :func:`simulate`. It is ``"bp"``, or ``"ep"`` to confirm that method.
 
     Returns
     -------
     xarray.Dataset
-        ``ami`` (per bit) and ``ber`` over ``(snr_db, iteration)``. ``doubtful`` marks the SNRs at which
-        the last BER may be off by more than a factor of two. Two lower bounds on the BER of any detector are
-        over ``snr_db``. ``matched_filter_bound`` is the BER without interference, and ``ber`` is never below it.
-        ``two_stream_bound`` also counts a stream's confusion with one other, or in given matrices with a few.
-        With ``"ep"``, the BER of each stream in each matrix is raised to that bound, though the AMI is not.
+        ``ami`` (per bit), ``ber``, and its 95% limits ``ber_low`` and ``ber_high``, over ``(snr_db, iteration)``. A
+        measured ``ber`` is NaN where fewer than ten vectors failed, and ``ber_high`` is then the figure to quote. A
+        formula has NaN as its limits, unless it is exact.
+
+        The rest is over ``snr_db``. ``measured`` marks where the last BER is a measured value. ``doubtful`` marks where
+        a formula's last BER is below half of a bound, or is not confirmed by the short run within a factor of two, or
+        where that run refutes a ``stream_ber``. No detector beats ``matched_filter_bound``, the BER without
+        interference, or ``two_stream_bound``, which also counts a stream's confusion with one other, or in given
+        matrices with a few. A formula's ``ber`` is raised to the first bound, and with ``"ep"`` to the second.
 
     Warns
     -----
     ValidityWarning
-        If any SNR is doubtful. It says why, and quotes any BER that was measured. With ``by_stream``, also if
-        the short run shows that the BER of some stream is off. A plain ``UserWarning`` says if given matrices are
-        too large for that run to check anything.
+        If any SNR is doubtful. It quotes the evidence.
+    UserWarning
+        Where errors are too rare to count. :func:`simulate_rare` goes lower.
 
     Examples
     --------
     >>> import efaa
-    >>> result = efaa.predict(efaa.Rayleigh(128, 32), 7, method="mmse")
-    >>> print(f"{result.ber.sel(iteration=20).item():.3f}")
-    0.015
+    >>> measured = efaa.predict(efaa.Rayleigh(128, 32), 7).sel(snr_db=7, iteration=20)
+    >>> formula = efaa.predict(efaa.Rayleigh(128, 32), 7, method="mmse").sel(snr_db=7, iteration=20)
+    >>> print(f"{measured.ber_low:.3f} to {measured.ber_high:.3f}, and by the formula {formula.ber:.3f}")
+    0.013 to 0.016, and by the formula 0.015
     """
-    link = Link(channel, modulation, snr_definition, seed)
-    prediction = Prediction(link, method, iterations, j, draws, spot_check)
-    arrays, doubts = predict_sweep(prediction, snr_db, by_stream, progress)
-    warn(doubts, ValidityWarning)
-    return as_dataset(arrays, prediction.attrs)
-
-
-def predict_sweep(
-    prediction: Prediction, snr_db: ArrayLike, by_stream: bool = False, progress: bool | None = None
-) -> tuple[Arrays, list[str]]:
-    """The arrays that :func:`predict` returns, and its warnings."""
+    formula, meter = formula_and_meter(
+        Link(channel, modulation, snr_definition, seed),
+        iterations=iterations,
+        method=method,
+        j=j,
+        draws=draws,
+        spot_check=spot_check,
+        confirm=confirm,
+        progress=False,
+        detector=detector,
+        damping=damping,
+    )
     points, by_stream = check.snr_points(snr_db).tolist(), check.flag("by_stream", by_stream)
-    check.sweep_size(len(points), prediction.iterations, MAX_PREDICTED_BERS)
-    with progress_bar(progress, "predicting", total=2 * len(points)) as bar:
-        prediction.compute(points, bar.update)
-        bar.set_description("checking", refresh=False)
-        doubtful, doubts = judge_sweep(prediction, points, by_stream, bar.update)
-    alone, paired = np.array([prediction.bounds(point) for point in points]).T
-    arrays = {
-        "snr_db": np.array(points),
-        "iteration": np.arange(1, prediction.iterations + 1),
-        "ami": np.array([prediction.ami(point) for point in points]),
-        "ber": np.array([prediction.ber(point) for point in points]),
-        "doubtful": np.array(doubtful),
-        "matched_filter_bound": alone,
-        "two_stream_bound": paired,
-    }
+    iterations = formula.iterations  # some detectors decide their own
+    check.sweep_size(len(points), iterations, MAX_PREDICTED_BERS)
+    rows, doubts = [], []
+    with progress_bar(progress, "predicting", total=len(points) * (1 if meter else 2)) as bar:
+        if meter is None:
+            formula.compute(points, bar.update)
+        for point in points:
+            if meter:
+                rows.append(_measured(meter, point, by_stream))
+            else:
+                doubts.append(doubt_of(formula, point, iterations, by_stream=by_stream))
+                rows.append(_by_formula(formula, point, by_stream) | {"doubtful": bool(doubts[-1])})
+            bar.update()
+
+    arrays = {"snr_db": np.array(points), "iteration": np.arange(1, iterations + 1)}
+    arrays |= {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    arrays["matched_filter_bound"], arrays["two_stream_bound"] = np.array([formula.bounds(each) for each in points]).T
     if by_stream:
-        arrays["stream"] = np.arange(prediction.link.n_tx)
-        arrays["stream_ber"] = np.array([prediction.stream_ber(point) for point in points])
-    return arrays, doubts
+        arrays["stream"] = np.arange(formula.link.n_tx)
+
+    warn_of(doubts)
+    if meter and not arrays["measured"].all():
+        where = listed(arrays["snr_db"][~arrays["measured"]])
+        advice = "so the BER is NaN, and ber_high is its upper limit. simulate_rare (efaa simulate --rare) goes lower"
+        warn([f"At {where} dB errors are too rare to count in a short run, {advice}."])
+    return as_dataset(arrays, formula.attrs | (meter.attrs if meter else {}))
+
+
+def _measured(meter: BerMeter, snr_db: float, by_stream: bool) -> dict[str, Any]:
+    """The variables at one SNR. A strong stream has few of the errors, so ``by_stream`` takes all the time it may."""
+    tally = short_measurement(meter, snr_db, 1e-9 if by_stream else RELATIVE_ERROR)
+    summary = tally.summary()
+    is_counted = tally.failures >= FEWEST_FAILURES
+    row: dict[str, Any] = {name: summary[name] for name in ("ami", "ber", "ber_low", "ber_high")}
+    row["ber"][~is_counted] = np.nan
+    if by_stream:
+        row["stream_ber"], row["stream_ber_low"], row["stream_ber_high"] = tally.by_stream(meter.link.symbols)
+        errors = row["stream_ber"] * tally.vectors * tally.n_bits / meter.link.n_tx
+        row["stream_ber"][errors < FEWEST_FAILURES] = np.nan
+    return row | {"measured": is_counted[-1], "doubtful": False}
+
+
+def _by_formula(formula: Prediction, snr_db: float, by_stream: bool) -> dict[str, Any]:
+    """The variables at one SNR."""
+    ber = formula.ber(snr_db)
+    limit = ber if formula.is_exact else ber * np.nan
+    row = {"ami": formula.ami(snr_db), "ber": ber, "ber_low": limit, "ber_high": limit, "measured": False}
+    if by_stream:
+        row["stream_ber"] = formula.stream_ber(snr_db)
+    return row
 
 
 def predict_edges(

@@ -1,101 +1,181 @@
-"""Searching a prediction for the least SNR, and the fewest iterations, that meet a target."""
+"""The least SNR, or the fewest iterations, at which a measured error rate meets a target.
+
+A measurement *meets* the target if its whole 95% interval is at or below it, and *misses* it if the whole interval is
+above. The search ends when a setting that meets the target lies close above one that misses it. So the answer rests on
+those two measurements alone. A line through the logarithms of the rates only chooses where to measure next.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from efaa._base import Advance, check
-from efaa._link.link import NOISE_FLOOR
-from efaa._prediction.averages import Prediction
+from efaa._base import Interval
 
-SEARCH_STEPS = 12  # about how many SNRs a search tries, for its progress bar
-ROUNDING = 1e-14  # a target must be passed by this share. Rounding alone would meet one that is only approached.
+COARSE = 0.6  # the relative error of a first look; the cost of a measurement grows as its inverse square
 
-
-class UnreachableTarget(ValueError):
-    """No SNR is enough for the target."""
+# Given a setting and a relative error, it returns an error rate. The interval is wider only if its budget has ended.
+Measure = Callable[[float, float], Interval]
 
 
-def find_snr(
-    margin: Callable[[float], float], start: float, ladder: Sequence[float], tolerance: float, safety: float = 0.0
-) -> float | None:
-    """The SNR at which a rising ``margin`` reaches 0, plus ``safety``. None if it never does.
+class Axis(NamedTuple):
+    """The settings that a search may try: SNRs, or numbers of iterations."""
 
-    We go up or down the ascending SNRs of the ``ladder`` from ``start``, until the sign changes, and then close in.
+    too_little: float  # this one is known to miss the target
+    highest: float
+    tolerance: float  # the answer should lie at most this far above a setting that misses
+    digits: int  # after the decimal point
+
+
+class Answer(NamedTuple):
+    """How a search ended.
+
+    If it is "found", ``setting`` meets the target and ``too_little`` misses it. At a "floor" every measurement missed,
+    and if it is "undecided" the budget ended before one of them could tell. ``setting`` then has the lowest rate.
     """
-    is_met = margin(start) >= 0
-    onwards = [rung for rung in ladder[::-1] if rung < start] if is_met else [rung for rung in ladder if rung > start]
-    for before, after in pairwise([start, *onwards]):
-        if (margin(after) >= 0) != is_met:
-            return float(min(brentq(margin, before, after, xtol=tolerance) + safety, max(before, after)))
-    return float(ladder[0]) if is_met else None
+
+    outcome: Literal["found", "floor", "undecided"]
+    setting: float
+    rate: Interval
+    too_little: float
+    is_close: bool  # whether those two settings are within the tolerance
 
 
-def _snr_for(ber: Callable[[float], float], target: float) -> float | None:
-    """The least SNR, to within 0.001 dB above, at which a falling BER is at most the target."""
-
-    def margin(snr_db: float) -> float:
-        return -np.log(max(ber(snr_db), 1e-305) / target) - ROUNDING
-
-    return find_snr(margin, 0, (-check.MAX_SNR_DB, 0, 10, 20, 40, check.MAX_SNR_DB), tolerance=4e-4, safety=5e-4)
-
-
-def checked_target(ber: float) -> float:
-    """Check the argument ``ber``."""
-    return check.real("ber", ber, 1e-300, 0.5)
-
-
-def least_snr(prediction: Prediction, target: float, advance: Advance) -> float:
-    """The search behind :func:`required_snr`. It advances by 1 for each SNR that it tries."""
-
-    def last_ber(snr_db: float) -> float:
-        prediction.compute([snr_db], advance)
-        return float(prediction.ber(snr_db)[-1])
-
-    if (answer := _snr_for(last_ber, target)) is None:
-        found = f"the predicted BER is still {last_ber(check.MAX_SNR_DB):.3g} at {check.MAX_SNR_DB} dB"
-        raise UnreachableTarget(f"ber={target:g} is unreachable: {found}. {_why_unreachable(prediction, target)}")
-    return answer
+def search(measure: Measure, target: float, axis: Axis, start: float, known: Mapping[float, Interval]) -> Answer:
+    """Search from ``start``, given the rates that are ``known`` already."""
+    measurements = _Measurements(measure, target, axis, known)
+    start = measurements.on_axis(max(start, axis.too_little + axis.tolerance))
+    _climb(measurements, start)
+    if not measurements.where("met"):
+        _look_for_a_dip(measurements)
+    while measurements.where("undecided") and not measurements.where("met"):
+        if not measurements.refine(measurements.lowest(), COARSE):
+            break
+    if not measurements.where("met"):
+        outcome: Literal["floor", "undecided"] = "undecided" if measurements.where("undecided") else "floor"
+        best = measurements.lowest()
+        return Answer(outcome, best, measurements.rates[best], axis.too_little, is_close=False)
+    _descend(measurements)
+    _close_in(measurements)
+    too_little, enough = measurements.bracket()
+    return Answer("found", enough, measurements.rates[enough], too_little, measurements.gap() <= axis.tolerance)
 
 
-def rounded_up(snr_db: float) -> float:
-    """An SNR to a hundredth of a decibel, which still meets the target."""
-    return math.ceil(100 * snr_db) / 100
+class _Measurements:
+    """The most precise measurement so far at each setting."""
+
+    def __init__(self, measure: Measure, target: float, axis: Axis, known: Mapping[float, Interval]) -> None:
+        self.measure, self.target, self.axis = measure, target, axis
+        self.rates = dict(known)
+
+    def on_axis(self, setting: float) -> float:
+        """The nearest setting that can be measured."""
+        return round(min(setting, self.axis.highest), self.axis.digits)
+
+    def look_at(self, setting: float) -> None:
+        """Take a first look, unless there has been one."""
+        if setting not in self.rates:
+            self.rates[setting] = self.measure(setting, COARSE)
+
+    def refine(self, setting: float, relative_error: float, reach: float = 0) -> bool:
+        """Measure twice as precisely as any undecided measurement within ``reach``, and to at least this error.
+
+        Return False if the budget ended first, and left the target undecided.
+        """
+        for other in self.where("undecided"):
+            if abs(other - setting) <= reach:
+                relative_error = min(relative_error, self.rates[other].relative_error / 2)
+        rate = self.rates[setting] = self.measure(setting, relative_error)
+        return rate.against(self.target) != "undecided" or rate.relative_error <= relative_error
+
+    def where(self, side: str) -> list[float]:
+        """The settings at which the target is "met", "missed" or "undecided"."""
+        return sorted(setting for setting, rate in self.rates.items() if rate.against(self.target) == side)
+
+    def lowest(self) -> float:
+        """The setting with the lowest rate, among the undecided ones if there are any."""
+        return min(self.where("undecided") or self.rates, key=lambda setting: self.rates[setting].ber)
+
+    def bracket(self) -> tuple[float, float]:
+        """The least setting that meets the target, and before it the nearest one below that misses."""
+        enough = self.where("met")[0]
+        missed = [setting for setting in self.where("missed") if setting < enough]
+        return max(missed, default=self.axis.too_little), enough
+
+    def gap(self) -> float:
+        """The width of the bracket."""
+        too_little, enough = self.bracket()
+        return round(enough - too_little, self.axis.digits)
 
 
-def bound_snr(prediction: Prediction, target: float) -> float | None:
-    """The SNR below which the two-stream bound keeps every detector from the target. None if it does at all SNRs."""
-    return _snr_for(lambda snr_db: prediction.bounds(snr_db)[1], target)
+def _climb(measurements: _Measurements, start: float) -> None:
+    """Step up, twice as far each time, until the target is met or the axis ends."""
+    setting = start
+    step = 2 * measurements.axis.tolerance
+    while not measurements.where("met"):
+        measurements.look_at(setting)
+        if setting >= measurements.axis.highest:
+            return
+        setting = measurements.on_axis(setting + step)
+        step *= 2
 
 
-def _why_unreachable(prediction: Prediction, target: float) -> str:
-    dead = 1 - prediction.h.any(axis=1).mean()
-    if dead / 2 >= target:
-        return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"
-    if (bound := prediction.bounds(check.MAX_SNR_DB)[1]) > target:
-        return f"No detector can reach it, as the two-stream bound is {bound:.3g} there; drop streams that are alike"
-    return below_noise_floor(prediction) or "Allow more iterations, or use more receive antennas or fewer streams"
+def _look_for_a_dip(measurements: _Measurements) -> None:
+    """An error rate can fall and then rise again. So look halfway to each neighbour of the lowest one."""
+    best = measurements.lowest()
+    settings = sorted([measurements.axis.too_little, *measurements.rates])
+    for below, above in pairwise(settings):
+        if best in (below, above) and above - below >= 2 * measurements.axis.tolerance:
+            measurements.look_at(measurements.on_axis((below + above) / 2))
 
 
-def below_noise_floor(prediction: Prediction) -> str:
-    """Why no SNR is enough, if a direction of the channel is near the least noise that our detectors assume."""
-    powers = np.linalg.svdvals(prediction.h) ** 2 / prediction.link.peak_row_power
-    weak = powers[(powers > 1e-28) & (powers < 1e3 * NOISE_FLOOR)]  # anything less is zero, but for rounding
-    if len(weak) and prediction.method == "ep":
-        gap, floor = -10 * np.log10([weak.min(), NOISE_FLOOR])
-        return (
-            f"Part of the channel is {gap:.0f} dB below its strongest row, and our noise floor is {floor:.0f} dB below"
-        )
-    return ""
+def _descend(measurements: _Measurements) -> None:
+    """Step down, twice as far each time, until the target is missed or the axis ends."""
+    axis = measurements.axis
+    last = measurements.on_axis(axis.too_little + axis.tolerance)
+    setting = measurements.where("met")[0]
+    step = axis.tolerance
+    while measurements.bracket()[0] == axis.too_little and setting > last:
+        setting = max(measurements.on_axis(setting - step), last)
+        measurements.look_at(setting)
+        step *= 2
 
 
-def fewest_iterations(prediction: Prediction, snr_db: float, target: float) -> int:
-    """The search behind :func:`required_iterations`."""
-    curve = prediction.ber(snr_db)
-    if curve.min() > target:
-        found = f"the predicted BER is still {curve[-1]:.3g} after {len(curve)} iterations"
-        raise ValueError(f"ber={target:g} is unreachable at {snr_db:g} dB: {found}")
-    return int(np.argmax(curve <= target)) + 1
+def _close_in(measurements: _Measurements) -> None:
+    """Move the end of the bracket that is farther from the crossing, until the two ends are close.
+
+    The nearer a setting is to the crossing, the more it costs to tell on which side it lies. So an end moves only two
+    thirds of its way at a time, and never nearer than the tolerance demands.
+    """
+    tolerance = measurements.axis.tolerance
+    step = 10.0**-measurements.axis.digits
+    while measurements.gap() > tolerance:
+        too_little, enough = measurements.bracket()
+        crossing, slope = _fit_line(measurements)
+        near, far = sorted([crossing - too_little, enough - crossing])
+        last_move = tolerance - near if near < 0.6 * tolerance else tolerance / 2
+        distance = max(far / 3, last_move)
+        setting = crossing + distance if enough - crossing == far else crossing - distance
+        setting = measurements.on_axis(min(max(setting, too_little + step), enough - step))
+
+        wanted = min(slope * distance / 1.5, COARSE)  # the interval should clear the target with room to spare
+        if not measurements.refine(setting, wanted, reach=distance / 4):
+            tolerance = max(2 * tolerance, measurements.gap() / 2)  # the budget has ended, so we settle for less
+
+
+def _fit_line(measurements: _Measurements) -> tuple[float, float]:
+    """Where the logarithm of the rate crosses that of the target, and how steeply it falls.
+
+    The ends of the bracket give the slope. Each measurement in the bracket then points to a crossing, and we average
+    those, with weights that are the inverses of their variances.
+    """
+    too_little, enough = measurements.bracket()
+    inside = {setting: rate for setting, rate in measurements.rates.items() if too_little <= setting <= enough}
+    heights = {setting: math.log((rate.ber or rate.high) / measurements.target) for setting, rate in inside.items()}
+    fall = heights.get(too_little, 0.0) - heights[enough]
+    slope = max(fall, 1e-9) / (enough - too_little)
+    crossings = [setting + height / slope for setting, height in heights.items()]
+    weights = [1 / np.clip(rate.relative_error, 1e-9, COARSE) ** 2 for rate in inside.values()]
+    return float(np.clip(np.average(crossings, weights=weights), too_little, enough)), slope

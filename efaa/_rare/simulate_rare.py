@@ -10,19 +10,18 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Dataset, Interval, ProgressBar, as_dataset, check, listed, progress_bar, warn
+from efaa._base import Attrs, Dataset, Interval, as_dataset, check, listed, warn
 from efaa._link.link import Channel, Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import Doubt, RareEstimate, RunBatch
 from efaa._rare.groups import Places, StackGroups
 from efaa._rare.scores import vectors_at_once
-from efaa._rare.splitting import FailureSearch, SplittingRun, SplittingTask, population_size
+from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask, population_size
 from efaa._simulation.checkpoint import SavedPoint
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.sweep import SnrSweep, StoppingRule
 from efaa._simulation.tally import Tally
-from efaa._simulation.workers import Workers, open_workers
 
 MAX_RAYLEIGH_ENTRIES = 2**20  # in one matrix, as two hundred are held at once
 LEAST_FAILURES = 50  # fewer failed vectors may not have shown their worst bursts
@@ -101,18 +100,14 @@ def simulate_rare(
     relative_error = check.real("relative_error", relative_error, 0, math.inf)
     lowest_ber = check.real("lowest_ber", lowest_ber, 1e-31, 0.5)
     link = Link(channel, modulation, snr_definition, seed)
-    budget = _budget(link, max_vectors)
-    rule = StoppingRule(_precision, 1 / relative_error, budget, {"relative_error": relative_error}, _spent)
-    settings = {"estimator": "splitting", "lowest_ber": lowest_ber}
-    sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings)
+    check_size(link)
+    budget = default_budget(link) if max_vectors is None else check.integer("max_vectors", max_vectors)
+    rule = stopping_rule(relative_error, budget)
+    sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings(lowest_ber))
 
     matrix_groups = cache(partial(groups.matrix_groups, link))  # they are sorted only for splitting, and only once
-    with (
-        progress_bar(progress, "starting", sweep.most_vectors, " vectors") as bar,
-        open_workers(sweep.simulator, workers, executor) as pool,
-        sweep.checkpoint,
-    ):
-        points = [_RarePoint(sweep, point, pool, bar, matrix_groups) for point in range(len(sweep.snr_db))]
+    with sweep.running(workers, executor, progress):
+        points = [RarePoint(sweep, point, matrix_groups) for point in range(len(sweep.snr_db))]
         intervals, doubts = zip(*(point.measure() for point in points))
 
     for doubt, explanation in EXPLANATIONS.items():
@@ -125,22 +120,43 @@ def simulate_rare(
     return as_dataset(arrays, sweep.attrs)
 
 
-def _budget(link: Link, max_vectors: int | None) -> int:
-    entries = link.n_rx * link.n_tx
-    if link.is_rayleigh and entries > MAX_RAYLEIGH_ENTRIES:
+def stopping_rule(relative_error: float, budget: int) -> StoppingRule:
+    """Stop at a precision, or at a number of detections."""
+    return StoppingRule(precision, 1 / relative_error, budget, {"relative_error": relative_error}, _spent)
+
+
+def settings(lowest_ber: float) -> Attrs:
+    """What a checkpoint must agree with, beside the link and the detector."""
+    return {"estimator": "splitting", "lowest_ber": lowest_ber}
+
+
+def check_size(link: Link) -> None:
+    """Refuse matrices that splitting could not hold."""
+    if link.is_rayleigh and link.n_rx * link.n_tx > MAX_RAYLEIGH_ENTRIES:
         size, limit = f"{link.n_rx} x {link.n_tx}", f"{MAX_RAYLEIGH_ENTRIES} entries"
-        raise ValueError(f"channel is too large for simulate_rare: {size}, where the limit is {limit}")
-    if max_vectors is None:
-        return min(max(2**33 // entries, 300_000), 10_000_000)
-    return check.integer("max_vectors", max_vectors)
+        raise ValueError(
+            f"channel is too large for simulate_rare or a measured design: {size}, where the limit is {limit}"
+        )
 
 
-def _precision(tally: Tally) -> float:
+def default_budget(link: Link) -> int:
+    """The detections that one SNR may spend."""
+    return min(max(2**33 // (link.n_rx * link.n_tx), 300_000), 10_000_000)
+
+
+def fewest_detections(link: Link, ber: float) -> float:
+    """With fewer than these, neither counting nor splitting can show that the BER is this low."""
+    counting = UNSEEN / ber
+    halvings = max(-math.log2(ber * link.n_bits), 0)
+    splitting = UNSEEN * RARE + estimate.LEAST_RUNS * PARTICLES * MOVES * halvings
+    return min(counting, splitting)
+
+
+def precision(tally: Tally) -> float:
     """The BER over its interval's half-width, once enough vectors have failed to show their worst bursts."""
     if tally.failures[-1] < max(tally.n_bits, LEAST_FAILURES):
         return 0
-    ber, low, high = tally.last
-    return 2 * ber / max(high - low, 1e-9 * ber)
+    return 1 / max(tally.last.relative_error, 5e-10)
 
 
 def _spent(simulator: Simulator, saved: SavedPoint) -> int:
@@ -154,22 +170,20 @@ def _failures_are_rare(tally: Tally) -> bool:
     return bool(tally.failures[-1] + UNSEEN < tally.vectors / RARE)
 
 
-class _RarePoint:
-    """The measurement at one SNR. It keeps only the detections spent; all else is in the checkpoint."""
+class RarePoint:
+    """The measurement at one SNR of a running sweep. It keeps the detections spent; all else is in the checkpoint."""
 
-    def __init__(
-        self, sweep: SnrSweep, point: int, workers: Workers, bar: ProgressBar, matrix_groups: Callable[[], list[Places]]
-    ) -> None:
-        self.sweep, self.point, self.workers, self.bar, self.matrix_groups = sweep, point, workers, bar, matrix_groups
+    def __init__(self, sweep: SnrSweep, point: int, matrix_groups: Callable[[], list[Places]]) -> None:
+        self.sweep, self.point, self.workers, self.matrix_groups = sweep, point, sweep.workers, matrix_groups
         self.relative_error, self.lowest = sweep.attrs["relative_error"], sweep.attrs["lowest_ber"]
         self.simulator, self.noise_variance = sweep.simulator, sweep.noise_variances[point]
         self.checkpoint, self.detections = sweep.checkpoint, 0
 
     def measure(self) -> tuple[Interval, Doubt | None]:
         """Count errors while that is cheap, and then split."""
-        tally = self.sweep.count(self.point, self.workers, self.bar, give_up=_failures_are_rare)
+        tally = self.sweep.count(self.point, give_up=_failures_are_rare)
         self.detections = tally.vectors
-        if _precision(tally) >= self.sweep.rule.goal:
+        if precision(tally) >= self.sweep.rule.goal:
             return tally.last, None
         split = self._split() if _failures_are_rare(tally) and self._enumerate() else None
         if split is None:
@@ -258,4 +272,4 @@ class _RarePoint:
 
     def _spend(self, detections: int) -> None:
         self.detections += detections
-        self.sweep.show(self.bar, self.point, self.detections)
+        self.sweep.show(self.point, self.detections)

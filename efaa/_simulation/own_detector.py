@@ -38,6 +38,7 @@ class OwnDetector(Detector):
 
     function: DetectorFunction
     scale: float  # of the user's matrices, over those that we hold
+    returned: int = 1  # the iterations that it returns, of which we may use fewer
     signature: str = ""  # a digest of its answers in the trial
 
     @property
@@ -47,10 +48,10 @@ class OwnDetector(Detector):
 
     def llr(self, received: Received) -> Floats:
         llr = self.ask(received)
-        if len(llr) != self.iterations:
+        if len(llr) != self.returned:
             advice = "it must always return as many, so repeat its last LLRs if it stops early"
-            raise ValueError(f"detector returned {len(llr)} iterations, after {self.iterations} before; {advice}")
-        return llr
+            raise ValueError(f"detector returned {len(llr)} iterations, after {self.returned} before; {advice}")
+        return llr[: self.iterations]
 
     def ask(self, received: Received) -> Floats:
         """Call the function, check its answer, and shape that (iteration, bit, vector)."""
@@ -109,7 +110,8 @@ def any_detector(
 
     tamed = np.arcsinh(np.concatenate(answers, axis=None))
     mixtures = [generator(0, k).normal(size=tamed.size) @ tamed for k in range(2)]
-    return replace(detector, iterations=len(llr), signature=" ".join(f"{value:.5g}" for value in mixtures))
+    signature = " ".join(f"{value:.5g}" for value in mixtures)
+    return replace(detector, iterations=len(llr), returned=len(llr), signature=signature)
 
 
 def _check_sense(detector: OwnDetector, h: Matrices) -> None:

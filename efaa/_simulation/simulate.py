@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, Attrs, Dataset, Floats, as_dataset, check, listed, progress_bar, warn
+from efaa._base import Arrays, Attrs, Dataset, Floats, as_dataset, check, listed, warn
 from efaa._detectors.detect import DETECTORS
 from efaa._link.link import Channel, Link
 from efaa._simulation.own_detector import DEFAULT_ITERATIONS, DetectorFunction
 from efaa._simulation.sweep import SnrSweep, StoppingRule
-from efaa._simulation.workers import open_workers
 
 
 def simulate(
@@ -105,14 +104,10 @@ def simulate(
     if again := sum(saved[point].vectors for point in lacking):
         warn([f"The checkpoint has no counts for each stream, so by_stream runs its {again:,} vectors again."])
 
-    with (
-        progress_bar(progress, "starting", sweep.most_vectors, " vectors") as bar,
-        open_workers(sweep.simulator, workers, executor) as pool,
-        sweep.checkpoint,
-    ):
+    with sweep.running(workers, executor, progress):
         for point in lacking:
-            sweep.count_again(point, pool, bar)
-        tallies = [sweep.count(point, pool, bar) for point in range(len(sweep.snr_db))]
+            sweep.count_again(point)
+        tallies = [sweep.count(point) for point in range(len(sweep.snr_db))]
 
     summaries = [tally.summary() for tally in tallies]
     arrays = {"snr_db": sweep.snr_db, "iteration": np.arange(1, sweep.attrs["iterations"] + 1)}
