@@ -79,7 +79,7 @@ def test_a_chapter_records_the_parameters_and_the_code_that_it_has(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["iterations", "settling", "snr"])
 def test_at_other_sizes_a_chapter_says_what_it_shows(name, tmp_path):
-    parameters = {"antennas": 3, "snr_db": "0:20:2,24", "iterations": 5, "effort": 1e-3}  # a mistyped range
+    parameters = {"antennas": 3, "snr_db": "0:20:2,24", "iterations": 5, "effort": 0.02}  # a mistyped range
     notebook = execute(BOOK / f"{name}.ipynb", tmp_path, parameters)
     text = shown(notebook)
     assert "this run gives no verdicts" in text and "Verdict:" not in text
