@@ -1,4 +1,4 @@
-// The view on the front page: both predictions, the measured detector, and words that follow the measurement.
+// The view on the front page. The measured detector gives the answer, and two formulas say where to look for it.
 "use strict";
 
 efaa.views.calculator = (() => {
@@ -10,8 +10,8 @@ efaa.views.calculator = (() => {
   const STEADY = 4 / 3; // a BER is steady if it will not fall by more than this factor
   const LEAST_FAILURES = 10; // we look again and again, so a lower limit from fewer failed vectors would often mislead
   const METHODS = [
-    { method: "efaa", label: "paper's method", heading: "Paper's method", colour: BLUE },
-    { method: "mmse", label: "MMSE recursion", heading: "MMSE recursion", colour: ORANGE, dashed: true },
+    { method: "efaa", label: "paper's method", heading: "Paper's formula", colour: BLUE },
+    { method: "mmse", label: "MMSE recursion", heading: "MMSE formula", colour: ORANGE, dashed: true },
   ];
 
   /** Compare a predicted BER with the measured interval, at every iteration. */
@@ -34,14 +34,14 @@ efaa.views.calculator = (() => {
     const verbs = { agrees: "agrees with", disagrees: "disagrees with", borderline: "is on the edge of agreeing with", unconfirmed: "has not confirmed" };
     const alike = judged.length > 1 && judged[0].outcome === judged[1].outcome && judged[0].reason === judged[1].reason;
     return (alike ? [judged[0]] : judged).map(({ label, outcome, reason }) => {
-      const subject = !alike ? `the ${label}` : outcome === "unconfirmed" ? "either method" : "both methods";
+      const subject = !alike ? `the ${label}` : outcome === "unconfirmed" ? "either formula" : "both formulas";
       return { outcome, text: `The detector ${verbs[outcome]} ${subject}: ${reason}.` };
     });
   }
 
   /** What the simulation has done, and why it has stopped if it has. */
   function progress(measured, state) {
-    if (state === "broken") return "This browser does not let the detector run, so nothing here is confirmed.";
+    if (state === "broken") return "This browser does not let the detector run, so nothing is measured, and the formulas may be wrong.";
     if (!measured) return "The detector is starting.";
     const counted = (number, thing) => `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
     const { errors, low, high } = measured.points.at(-1);
@@ -63,27 +63,29 @@ efaa.views.calculator = (() => {
   /** The first iteration whose BER is near the least of the `later` ones. The last has none, so it cannot be called steady. */
   const steady = (ber, later = ber) => firstAt(ber.slice(0, -1).map((value, t) => value <= STEADY * Math.min(...later.slice(t + 1))));
 
-  /** A count that lies between two others, in words. */
-  function between(fewest, most = fewest) {
+  /** A count that lies between two others, in words. The `caveat` follows one that has no upper limit. */
+  function between(fewest, most = fewest, caveat = "") {
     if (fewest === Infinity) return `not in ${ITERATIONS}`;
-    if (most === Infinity) return `${fewest} or more`;
+    if (most === Infinity) return fewest === 1 ? "not known" : `${fewest} or more${caveat}`;
     return fewest === most ? `${most}` : `${fewest} to ${most}`;
   }
 
-  /** The answer, as the rows of a table. A measured count runs from what the lower limits give to what the upper ones give. */
+  /** What the detector did, with 95% intervals. A count runs from what the lower limits give to what the upper ones give. */
+  function measuredCells(measured, target) {
+    if (!measured?.enough) return ["…", "…", "…"];
+    const [low, high] = ["low", "high"].map((end) => measured.points.map((point) => point[end]));
+    const last = measured.points.at(-1);
+    const ber = last.failures >= LEAST_FAILURES ? `${rate(last.low)} to ${rate(last.high)}` : `below ${rate(last.high)}`;
+    return [between(reaching(low, target), reaching(high, target), ", if ever"), between(steady(low, high), steady(high, low)), ber];
+  }
+
+  /** The rows of a table: the measured answer, and then each formula. */
   function answer(judged, measured, target) {
     const replies = { agrees: "yes", disagrees: "no", borderline: "borderline", unconfirmed: "not known" };
     const counts = (ber) => [between(reaching(ber, target)), between(steady(ber))];
     const columns = judged.map(({ heading, ber, outcome }) => [heading, ...counts(ber), rate(ber.at(-1)), replies[outcome]]);
     if (judged.length < METHODS.length) columns.unshift([METHODS[0].heading, "not for QAM", "–", "–", "–"]);
-    if (measured?.enough) {
-      const [low, high] = ["low", "high"].map((end) => measured.points.map((point) => point[end]));
-      const last = measured.points.at(-1);
-      const ber = last.failures >= LEAST_FAILURES ? rate(last.ber) : `below ${rate(last.high)}`;
-      columns.push(["Measured", between(reaching(low, target), reaching(high, target)), between(steady(low, high), steady(high, low)), ber, ""]);
-    } else {
-      columns.push(["Measured", "…", "…", "…", ""]);
-    }
+    columns.unshift(["Measured answer", ...measuredCells(measured, target), ""]);
     const questions = ["", "Iterations to the target", "Iterations until steady", `BER after ${ITERATIONS}`, "Detector agrees?"];
     return questions.map((question, k) => [question, ...columns.map((column) => column[k])]);
   }
@@ -125,13 +127,13 @@ efaa.views.calculator = (() => {
       const curves = (name) => predicted.map(({ label, colour, dashed, [name]: y }) => ({ x, y, label, colour, dashed }));
       const goal = { x: [1, ITERATIONS], y: [Number(target), Number(target)], label: "target", colour: "gray", thin: true, dashed: true };
       const leaves = reaching(predicted.at(-1).ber, LOWEST); // the iteration at which the curve leaves the axes
-      const offScale = leaves < Infinity ? [{ x: [10.5], y: [0.2], text: `MMSE: below ${LOWEST.toExponential()} from iteration ${leaves}` }] : [];
+      const offScale = leaves < Infinity ? [{ x: [10.5], y: [0.2], text: `MMSE formula: below ${LOWEST.toExponential()} from iteration ${leaves}` }] : [];
       const axis = { xlabel: "Iteration", xlim: [1, ITERATIONS] };
       return {
         table: answer(judged, measured, Number(target)),
         panels: [
           { ...axis, ylabel: "BER", ylim: [LOWEST, 1], log: true, series: [...curves("ber"), ...marks(measured), goal, ...offScale] },
-          { ...axis, ylabel: "AMI (bit)", ylim: [0, 1], series: curves("ami") },
+          { ...axis, ylabel: "Predicted AMI (bit)", ylim: [0, 1], series: curves("ami") },
         ],
         verdicts: sentences(judged),
         progress: progress(measured, state),

@@ -118,17 +118,17 @@ def answer(run, setting, vectors, seed=777, target="0.01"):
 @pytest.mark.parametrize(
     ("setting", "vectors", "replies", "words"),
     [
-        (system(32, 16, 3), 200, ["yes", "yes"], "agrees with both methods"),
+        (system(32, 16, 3), 200, ["yes", "yes"], "agrees with both formulas"),
         (system(32, 16, 3), 99, ["not known"] * 2, "too briefly"),
         (system(4, 4, 24), 3000, ["no", "no"], "more than twice"),
-        (system(128, 128, 17, "16-QAM"), 80, ["–", "no"], "more than twice"),  # a rule of thumb trusted this one
+        (system(128, 128, 17, "16-QAM"), 80, ["–", "no"], "more than twice"),
         (system(128, 128, 9), 300, ["no", "yes"], "fewer than half"),
         (system(64, 2, 30), 300, ["not known"] * 2, "too few errors"),
     ],
 )
 def test_the_words_follow_the_measurement(run, setting, vectors, replies, words):
     drawing = answer(run, setting, vectors)
-    assert drawing["table"][-1][1:3] == replies
+    assert drawing["table"][-1][2:] == replies
     assert words in " ".join(verdict["text"] for verdict in drawing["verdicts"])
 
 
@@ -165,18 +165,37 @@ def test_the_counts_of_iterations_are_the_librarys(run, n_rx, n_tx, snr_db, targ
         stops_falling = [ber[t] <= 4 / 3 * ber[t:].min() for t in range(20)]
         return [np.argmax(ber <= float(target)) + 1, np.argmax(stops_falling) + 1]
 
-    for column, method in enumerate(["efaa", "mmse"], start=1):
+    for column, method in enumerate(["efaa", "mmse"], start=2):
         options = {"method": method, "spot_check": False}
         assert int(reached[column]) == efaa.required_iterations(channel, snr_db, float(target), **options)
         assert int(steady[column]) == counts(efaa.predict(channel, snr_db, **options).ber[0].values)[1]
     simulated = efaa.simulate(channel, snr_db, min_errors=None, max_vectors=10000).ber[0].values
-    for cell, count in zip([reached[3], steady[3]], counts(simulated)):
+    for cell, count in zip([reached[1], steady[1]], counts(simulated)):
         ends = [int(end) for end in re.findall(r"\d+", cell.replace("or more", "20"))]
         assert count - 3 <= ends[0] <= count <= ends[-1]
 
 
+def test_the_answer_is_the_measured_interval_and_the_formulas_are_named_as_such(run):
+    header, reached, _, last, _ = answer(run, system(4, 4, 24), 20000, target="1e-4")["table"]
+    assert header[1:] == ["Measured answer", "Paper's formula", "MMSE formula"]
+    assert reached[1] == "not in 20" and reached[2].isdigit() and reached[3].isdigit()  # they miss the error floor
+    low, high = map(float, last[1].split(" to "))
+    exact = efaa.simulate(efaa.Rayleigh(4, 4), 24, min_errors=20000).ber[0, -1].item()
+    assert low < high < 1.5 * low and abs((low + high) / 2 - exact) < high - low
+
+
+def test_no_answer_is_given_before_the_detector_has_run_enough(run):
+    _, *rows, _ = answer(run, system(32, 16, 3), 99)["table"]
+    assert [row[1] for row in rows] == ["…"] * 3
+
+
+def test_a_target_that_the_run_can_neither_reach_nor_rule_out_is_not_promised(run):
+    _, reached, *_ = answer(run, system(64, 16, 16), 300, target="1e-6")["table"]
+    assert re.fullmatch(r"\d+ or more, if ever", reached[1])
+
+
 def test_no_count_is_claimed_for_a_target_that_the_run_cannot_see(run):
     _, reached, steady, last, _ = answer(run, system(64, 2, 30), 300, target="1e-6")["table"]
-    assert [reached[1:], steady[3]] == [["1", "1", "1 or more"], "1 or more"]
-    assert last[3] == "below 0.012"  # the rule of 3.7: no failure in 300 vectors
+    assert [reached[1:], steady[1]] == [["not known", "1", "1"], "not known"]
+    assert last[1] == "below 0.012"  # the rule of 3.7: no failure in 300 vectors
     assert answer(run, system(32, 32, 0), 100)["table"][1][1:] == ["not in 20"] * 3

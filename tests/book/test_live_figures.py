@@ -47,7 +47,7 @@ def predictions(tab):
     """All that the live figures of a page show, except what the detector has measured so far."""
     return tab.run(
         """() => [...document.querySelectorAll('[data-view] :is(input, output, .efaa-note, path[stroke-width="2.2"]),'
-          + '.efaa-answer td:not(:last-child)')].filter(node => !node.closest('.efaa-key, tr:last-child'))
+          + '.efaa-answer td:not(:first-of-type)')].filter(node => !node.closest('.efaa-key, tr:last-child'))
           .map(node => node.value ?? node.getAttribute('d') ?? node.textContent)"""
     )
 
@@ -109,8 +109,9 @@ def test_the_answer_follows_the_numbers_as_they_are_typed(front):
         assert not front.text(".efaa-complaint")
         retype(front, label, text)
     assert "runs from 4 to 256, in steps of 1. The answer is for 256." in front.text(".efaa-complaint")
-    expected = [efaa.predict(efaa.Rayleigh(256, 64), 6.5, method=m).ber[0, -1].item() for m in ("efaa", "mmse")]
-    assert list(map(float, front.run(TABLE)[3][1:3])) == pytest.approx(expected, rel=0.05)
+    formulas = [efaa.predict(efaa.Rayleigh(256, 64), 6.5, method=m, spot_check=False) for m in ("efaa", "mmse")]
+    expected = [formula.ber[0, -1].item() for formula in formulas]
+    assert list(map(float, front.run(TABLE)[3][2:])) == pytest.approx(expected, rel=0.05)
 
     front.press(box("Receive antennas"), "Enter")
     assert front.value(box("Receive antennas")) == "256" and front.text(".efaa-complaint")
@@ -126,7 +127,8 @@ def test_the_detector_starts_by_itself_stops_when_precise_and_starts_again(front
     front.wait_for("precise enough", ".efaa-progress")
     assert "agrees with both" in front.text(".efaa-verdicts .agrees") and comes_to_rest(front)
     exact = efaa.simulate(efaa.Rayleigh(32, 16), 3, min_errors=20000).ber[0, -1].item()
-    assert float(front.run(TABLE)[3][3]) == pytest.approx(exact, rel=0.3)
+    low, high = map(float, front.run(TABLE)[3][1].split(" to "))
+    assert low < high and [low, high] == pytest.approx([exact, exact], rel=0.3)
 
     done = transmissions(front)
     front.slide(target=0)  # the target is no part of the system, so the measurement stands
@@ -139,7 +141,7 @@ def test_the_detector_starts_by_itself_stops_when_precise_and_starts_again(front
     )
     assert left == 0 and "4 antennas at each end and 24 dB" in front.text(".efaa-caption")
     assert [front.value(f"[name={name}]") for name in ("n_rx", "n_tx", "snr_db")] == ["4", "4", "24"]
-    front.wait_for("disagrees with both methods", "[aria-live=polite] .disagrees")
+    front.wait_for("disagrees with both formulas", "[aria-live=polite] .disagrees")
 
 
 def test_a_batch_that_was_under_way_does_not_count_for_the_next_setting(front):
@@ -184,7 +186,8 @@ def test_a_browser_without_workers_or_storage_still_predicts_and_confirms_nothin
     page.goto((site / "book" / "index.html").as_uri())
     page.locator("[name=snr_db]").fill("7")
     page.get_by_text("does not let the detector run").wait_for()
-    assert page.evaluate(TABLE)[-1][1:3] == ["not known"] * 2
+    _, *rows, agrees = page.evaluate(TABLE)
+    assert [row[1] for row in rows] == ["…"] * 3 and agrees[2:] == ["not known"] * 2
 
 
 @pytest.mark.parametrize(("width", "height"), [(375, 600), (1280, 800)])

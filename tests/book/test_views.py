@@ -48,7 +48,7 @@ def test_one_symbol_in_noise(run, modulation):
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
-def test_the_calculator_follows_predict(draw, modulation):
+def test_the_calculator_follows_the_formulas(draw, modulation):
     methods = {"MMSE recursion": "mmse"} | ({} if "QAM" in modulation else {"paper's method": "efaa"})
     sizes = [(4, 4), (16, 4), (16, 16), (32, 48), (128, 32), (128, 128)]
     compared = 0
@@ -59,10 +59,13 @@ def test_the_calculator_follows_predict(draw, modulation):
             exact = efaa.predict(efaa.Rayleigh(n_rx, n_tx), snr_db, method=method, **options).squeeze()
             (_, ber), (_, ami) = (series(panel, label) for panel in drawing["panels"])
             np.testing.assert_allclose(ami, exact.ami, atol=0.08 if n_tx < 8 else 0.02)
-            if n_tx >= 8 and not exact.doubtful:
-                np.testing.assert_allclose(ber, exact.ber, rtol=0.15)
-                compared += 1
-    assert compared >= 12 * len(methods)
+            if n_tx >= 8:
+                # A low BER rests on the worst matrices if the streams are few, or while it still falls steeply.
+                is_typical = exact.ber.values > (1e-3 if n_tx >= 32 else 0.01)
+                is_typical[-1] |= n_tx >= 32 and exact.ber.values[-1] > 1e-6
+                np.testing.assert_allclose(ber[is_typical], exact.ber[is_typical], rtol=0.15)
+                compared += is_typical.sum()
+    assert compared >= 12 * 20 * len(methods)
 
 
 def test_the_calculator_gives_a_number_at_every_corner(draw):
