@@ -102,7 +102,8 @@ def test_figures_take_other_settings(cli, tmp_path):
         rows = list(csv.DictReader((tmp_path / f"{stem}.csv").read_text().splitlines()))
         assert {(row["n_rx"], row["n_tx"]) for row in rows} == {("4", "4"), ("12", "6")}
         assert {float(row["snr_db"]) for row in rows} == {-2, 7, 16}
-    expected = efaa.predict(efaa.Rayleigh(4, 4), -2, iterations=3, modulation="16qam", method="mmse", seed=7)
+    options = {"iterations": 3, "modulation": "16qam", "seed": 7, "spot_check": False}
+    expected = efaa.predict(efaa.Rayleigh(4, 4), -2, method="mmse", **options)
     assert float(rows[0]["ber"]) == pytest.approx(expected.ber[0, -1].item())
 
 

@@ -20,7 +20,7 @@ def picture(height):
         time.sleep(0.05)
     return nb.subplots(height=height)[0]
 
-nb.explore(picture, "Empty axes", height=[1, 2, 3])
+nb.Chapter("notes").explore(picture, "A caption", alt="Empty axes", sliders={"height": nb.Slider("height", [1, 2, 3])})
 """
 
 

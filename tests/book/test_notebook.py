@@ -41,7 +41,7 @@ def test_a_picture_is_tried_at_every_end_of_every_range():
     frames(lambda **given: seen.append(tuple(given.values())) or picture(1), "", sliders, 2)
     assert seen == list(product([1, 3], [4, 6]))
     with pytest.raises(ZeroDivisionError):
-        nb.explore(picture, "", stops=2, slope=range(9))
+        nb.Chapter("mine").explore(picture, "", alt="", stops=2, sliders={"slope": nb.Slider("Slope", range(9))})
     with pytest.raises(ZeroDivisionError):
         nb.Chapter("mine").explore(picture, "", alt="", view="exit", sliders={"slope": nb.Slider("Slope", range(9))})
 
@@ -57,14 +57,6 @@ def test_one_frame_shows_at_first_even_if_values_repeat():
     assert [k for k, image in enumerate(images) if " hidden" not in image] == [3]
 
 
-def test_a_legend_of_series_and_methods():
-    figure, (axes,) = nb.subplots()
-    nb.draw(axes, efaa.simulate(np.eye(2), [0, 40]).isel(iteration=-1), "ber")
-    nb.legend(figure, ["mine"], ["mmse"])
-    labels = [text.get_text() for text in figure.legends[0].texts]
-    assert labels == ["mine", "MMSE recursion", "simulated detector", "no errors: upper bound"]
-
-
 def test_a_slider_starts_at_one_of_its_values():
     assert nb.Slider("x", np.linspace(0, 1, 11), start=0.3).index == 3
     with pytest.raises(ValueError, match="cannot start at 0.35"):
@@ -75,21 +67,21 @@ def test_a_slider_starts_at_one_of_its_values():
 
 @pytest.mark.parametrize(("snrs", "extra"), [([0, 4], []), ([0, 40], ["no errors: upper bound"])])
 def test_a_legend_names_what_is_drawn_in_words(snrs, extra):
-    results = [efaa.predict(np.eye(2), snrs), efaa.simulate(np.eye(2), snrs)]
+    results = [efaa.predict(np.eye(2), snrs, method="efaa"), efaa.simulate(np.eye(2), snrs)]
     figure = nb.panels({"one": [result.isel(iteration=-1) for result in results]}, "ber")
     words = [text.get_text() for text in figure.legends[0].texts]
     assert words == ["paper's method", "simulated detector", "matched-filter bound", *extra]
 
 
 def test_the_two_stream_bound_is_drawn_where_it_is_higher_and_was_stored():
-    result = efaa.predict([[1, 1], [0.1, -0.1]], [0, 20], spot_check=False)
+    result = efaa.predict([[1, 1], [0.1, -0.1]], [0, 20], method="efaa", spot_check=False)
     for shown, name in (result, "two_stream_bound"), (result.drop_vars("two_stream_bound"), "matched_filter_bound"):
         (line,) = [line for line in nb.overview(shown).axes[1].lines if "bound" in line.get_label()]
         assert line.get_ydata().tolist() == result[name].values.tolist() and line.get_label()[:3] == name[:3]
 
 
 def test_the_bound_is_drawn_against_snr_only():
-    result = efaa.predict(efaa.Rayleigh(4, 2), [10, 0, 5])
+    result = efaa.predict(efaa.Rayleigh(4, 2), [10, 0, 5], method="efaa", spot_check=False)
     (line,) = [line for line in nb.overview(result).axes[1].lines if "bound" in line.get_label()]
     assert line.get_ydata().tolist() == result.matched_filter_bound.sortby("snr_db").values.tolist()
     assert len(nb.overview(result.isel(snr_db=[0])).axes[1].lines) == 1
@@ -182,7 +174,7 @@ def test_records_tell_several_runs_apart():
     changes = [{}, {"detector": "ep"}, {"modulation": "bpsk"}, {"damping": 0.5}, {"channel": channel.draw(2)}]
     changes += [{"channel": channel.draw(2, seed=1)}, {"channel": efaa.Rayleigh(4, 2, 0.5)}]
     results = [efaa.simulate(**{"channel": channel} | change, snr_db=0, iterations=1) for change in changes]
-    table = nb.records([*results, efaa.predict(channel, 0, iterations=1)], ["ber"])
+    table = nb.records([*results, efaa.predict(channel, 0, iterations=1, method="efaa", spot_check=False)], ["ber"])
     assert list(table)[:6] == ["n_rx", "n_tx", "source", "snr_db", "iteration", "ber"] and "seed" not in table
     assert table.detector[1] == "ep" and table.modulation[2] == "bpsk" and table.channel[4] == "matrices"
     assert not table.drop(columns=["ber", "ber_low", "ber_high", "errors", "bits"]).duplicated().any()

@@ -128,7 +128,7 @@ def test_the_legend_of_a_lone_panel_leaves_it_in_a_narrow_figure():
 )
 def test_a_short_axis_of_the_ber_has_more_than_two_numbers(limits, numbered):
     figure, (axes,) = nb.subplots()
-    nb.draw(axes, efaa.predict([[1]], [0, 3]).sel(iteration=20), "ber")
+    nb.draw(axes, efaa.predict([[1]], [0, 3], method="efaa").sel(iteration=20), "ber")
     axes.set_ylim(limits)
     for form in figure, narrowed(figure):
         png(form, 50)
