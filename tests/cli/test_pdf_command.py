@@ -20,7 +20,8 @@ FIGURES = """
 from matplotlib import pyplot
 from efaa import notebook as nb
 nb.Chapter("notes").show(nb.subplots()[0], "A caption", alt="A plain figure")
-nb.explore(lambda height: nb.subplots(height=height)[0], "A frame", height=[1])
+sliders = {"height": nb.Slider("Height", [1])}
+nb.Chapter("notes").explore(lambda height: nb.subplots(height=height)[0], "", alt="A frame", sliders=sliders)
 pyplot.subplots(layout="constrained")
 pyplot.show()
 """
