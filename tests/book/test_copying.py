@@ -2,7 +2,6 @@
 
 import doctest
 import json
-import re
 
 import nbformat
 import pytest
@@ -10,7 +9,7 @@ import pytest
 from tests.book.browsing import ROOT, visit
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
-DESIGN = "design --antennas 128x32 --ber 1e-3 --method mmse"
+DESIGN = "design --antennas 128x32 --ber 1e-3"
 
 
 def copied(page):
@@ -32,6 +31,10 @@ def test_a_copied_command_has_neither_prompt_nor_output_and_a_cell_is_whole(site
     assert [text for shown, text in blocks if shown.startswith("$")] == [f"efaa {DESIGN}"]
     assert all(text == shown.removesuffix("\n") for shown, text in blocks if not shown.startswith("$"))
 
+    visit(page, site, "commands")
+    sessions = [(shown, text) for shown, text in copied(page) if shown.startswith("$") and "\nBER " in shown]
+    assert sessions and all(text.startswith("efaa ") and "BER " not in text for _, text in sessions)
+
     visit(page, site, "long-sweeps")
     shown, text = copied(page)[-1]
     assert "\\\n" in shown and text == shown.replace("$ ", "").strip()  # a command of two lines keeps its second
@@ -46,12 +49,9 @@ def test_each_example_of_the_library_is_copied_as_its_code_alone(site, page):
         assert text.strip() == "".join(each.source for each in doctest.DocTestParser().get_examples(shown)).strip()
 
 
-def test_the_tutorials_command_gives_the_design_of_its_page(cli):
-    cells = nbformat.read(ROOT / "book" / "tutorial.ipynb", 4).cells
-    printed = "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", []))
-    session = f"```console\n$ efaa {DESIGN}\n{cli(DESIGN).out}```"
-    assert session in cells[-1].source and session in (ROOT / "book" / "commands.md").read_text(encoding="utf-8")
-
-    first, second = json.loads(cli(f"{DESIGN} --confirm --format json").out)["choices"][:2]
-    assert re.search(rf"^{second['snr_db']:.1f} dB and {second['iterations']} iterations$", printed, re.MULTILINE)
-    assert (first["target"], second["target"]) == ("undecided", "met")
+def test_the_tutorials_command_gives_the_design_of_both_chapters(cli):
+    least, with_margin = json.loads(cli(f"{DESIGN} --format json").out)["choices"][:2]
+    design = f"least SNR: {least['snr_db']:.2f} dB\nwith 0.5 dB more: {with_margin['iterations']} iterations"
+    for name in "tutorial", "design":
+        cells = nbformat.read(ROOT / "book" / f"{name}.ipynb", 4).cells
+        assert design in "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", []))
