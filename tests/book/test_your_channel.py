@@ -19,7 +19,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may
 CHAPTER = ROOT / "book" / "your-channel.ipynb"
 PARAMETERS, SETUP, FORM, *REPORT = [cell.source for cell in nbformat.read(CHAPTER, 4).cells if cell.cell_type == "code"]
 TABLE, BER_FIGURE = REPORT[:2]
-(NEEDS,) = [cell for cell in REPORT if "def first_success" in cell]
+(COMPARISON,) = [cell for cell in REPORT if "is_refuted" in cell]
+(NEEDS,) = [cell for cell in REPORT if "def why_none" in cell]
 QUICK = {"effort": 0.02, "iterations": 2, "snr_db": "0,8"}
 
 
@@ -112,32 +113,54 @@ def test_the_target_is_within_the_figure(run, read, snr_db, ber):
     assert (limits[:, 0] < ber).all() and (ber < limits[:, 1]).all()
 
 
-def test_a_sweep_too_short_for_its_target_is_followed_by_a_longer_run(run, read):
-    read(np.eye(2), snr_db="0,20")  # its 385 vectors cannot show a BER below 1e-3
-    assert run(BER_FIGURE, NEEDS).count("| 20 dB, 1 iteration (5,000 vectors) |") == 2
+def answers(report):
+    """For belief propagation and expectation propagation: the formula's SNR, the measured one and the iterations."""
+    return re.findall(r"^\| \w+ propagation \| (.*) \| (.*) \| (.*) \|$", report, re.MULTILINE)
 
 
-def test_the_advised_effort_settles_the_target(run, read):
-    read(np.eye(2), snr_db=20, ber=1e-4)
-    report = run(BER_FIGURE, NEEDS)
-    assert report.count("too few vectors to tell") == 2
-    read(np.eye(2), snr_db=20, ber=1e-4, effort=re.search(r"set `effort` to `(.*?)`", report)[1])
-    assert run(BER_FIGURE, NEEDS).count("| 20 dB, 1 iteration") == 2
+def test_the_reported_snr_meets_the_target_where_the_formulas_does_not(run, read):
+    stack = draws(8, 4, 2000)
+    read(stack, iterations=10, effort=1)
+    (formula, measured, _), _ = answers(run(NEEDS))
+    points = [float(snr.removesuffix(" dB")) for snr in (formula, measured)]
+    again = efaa.simulate(stack, points, iterations=10, max_vectors=200_000, seed=1).isel(iteration=-1)
+    assert again.ber_low[0] > 1e-3 > again.ber_low[1]
 
 
-def test_a_target_is_called_missed_only_if_the_whole_interval_is_above_it(run, read):
-    read(np.eye(2), snr_db=0)
-    run(BER_FIGURE)
-    best = float(run("print(sweeps(study)['ep'][1].ber.min().item())"))
-    for ber, words in (0.99 * best, "too few vectors to tell"), (0.5 * best, "not met in this sweep"):
-        read(np.eye(2), snr_db=0, ber=ber)
-        assert run(BER_FIGURE, NEEDS).count(words) == 2
+def test_a_floor_of_one_detector_leaves_the_answer_of_the_other(run, read):
+    read(efaa.Rayleigh(16, 8, correlation=0.6).draw(20), ber=0.01, iterations=10, effort=0.2)
+    report = run(NEEDS)
+    bp, ep = answers(report)
+    assert bp[1:] == ("error floor", "–") and "The lowest BER measured is" in " ".join(report.split())
+    assert ep[1].endswith(" dB") and ep[2].isdigit()
 
 
-def test_more_effort_is_not_advised_for_a_target_beyond_the_sweep(run, read):
-    read(np.eye(2), snr_db=14, ber=1e-12)
-    report = run(BER_FIGURE, NEEDS)
-    assert "set `snr_db` to" in report and "effort" not in report
+def test_a_target_below_the_bound_is_unreachable(run, read):
+    read(np.ones((2, 2)))
+    report = run(NEEDS)
+    assert [measured for _, measured, _ in answers(report)] == ["unreachable"] * 2
+    assert " ".join(report.split()).count("the two-stream bound stays at") == 1 and "effort" not in report
+
+
+def test_a_budget_too_small_for_the_target_is_mended_by_more_effort(run, read):
+    read(draws(8, 2), ber=1e-3, effort=1e-3)
+    report = run(NEEDS)
+    assert [measured for _, measured, _ in answers(report)] == ["undecided"] * 2 and "`effort`" in report
+    read(draws(8, 2), ber=1e-3, effort=1)
+    assert all(measured.endswith(" dB") for _, measured, _ in answers(run(NEEDS)))
+
+
+def test_a_sweep_that_ends_before_the_answer_is_told_where_to_go(run, read):
+    read(np.eye(2), snr_db=0, ber=1e-12)
+    read(np.eye(2), snr_db=re.search(r"set `snr_db` to `(.*?)`", run(NEEDS))[1], ber=1e-12)
+    assert "set `snr_db`" not in run(NEEDS)
+
+
+def test_errors_too_rare_to_count_leave_no_nan_and_refute_nothing(run, read):
+    read(draws(16, 2), snr_db="30,40")
+    report = run(*REPORT)
+    assert not re.search(r"\bnan\b|Traceback", report, re.IGNORECASE) and "too few errors to tell" in report
+    assert run(COMPARISON).count("No measurement shows") == 2
 
 
 def test_papermill_fails_on_a_refused_file_and_says_why(tmp_path):
@@ -211,5 +234,6 @@ def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, tm
 def test_a_warning_stands_under_its_own_detector(site, page):
     visit(page, site, "your-channel")
     text = page.locator("#whether-to-believe-it").inner_text()
-    places = [text.index(words) for words in ("Belief propagation", "'bp'", "Expectation propagation", "No warning")]
+    words = "Belief propagation", "The detector oscillates", "Expectation propagation", "No measurement shows"
+    places = [text.index(each) for each in words]
     assert places == sorted(places)
