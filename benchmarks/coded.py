@@ -13,8 +13,8 @@ import numpy as np
 
 import efaa
 from benchmarks.baselines import from_chapter, from_page
+from benchmarks.channels import Families
 from benchmarks.timing import seconds
-from benchmarks.validity import Families
 from efaa import Rayleigh
 from efaa._base.threads import serial_blas
 

@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 
 import efaa
-from benchmarks import baselines, blocks, browser, coded, rare, validity
+from benchmarks import baselines, blocks, browser, coded, defaults, rare
 from benchmarks.timing import seconds
 
 Table = Iterator[list[str]]
 SNR_DB = 9
-RELEASE = "2a3d5bc"  # the commit of 0.3.0
 
 warnings.simplefilter("ignore", efaa.ConvergenceWarning)  # some systems here are chosen for their size alone
 warnings.simplefilter("ignore", efaa.ValidityWarning)
@@ -33,6 +32,11 @@ def _simulate(n: int, vectors: int, **options: Any) -> float:
 
 def _python(code: str, **environment: str) -> str:
     return subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | environment)
+
+
+def _command(words: str, **environment: str) -> None:
+    command = [sys.executable, "-m", "efaa", *words.split()]
+    subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
 
 
 def detector() -> Table:
@@ -83,22 +87,26 @@ def recursion() -> Table:
     yield ["NumPy (s)", "efaa (s)", "largest difference", "ratio"]
     channel = efaa.Rayleigh(256, 256)
     plain = partial(baselines.numpy_recursion, channel, SNR_DB, 8, 40)
-    ours = partial(efaa.predict, channel, SNR_DB, iterations=40, draws=8, spot_check=False)
+    ours = partial(efaa.predict, channel, SNR_DB, iterations=40, draws=8, method="efaa", spot_check=False)
     slow, fast = seconds(plain, ours)
     difference = np.abs(ours()[["ami", "ber"]].to_array().values[:, 0] - plain()).max()
     yield [f"{slow:.2f}", f"{fast:.3f}", f"{difference:.0e}", f"{slow / fast:.0f}"]
 
 
-def checking() -> Table:
-    """Milliseconds that the spot check adds to `predict`, at 14 dB"""
-    yield ["system", "`mmse`", "`ep`"]
-    for n_rx, n_tx in (16, 4), (32, 16), (128, 32):
-        cells, stack = [], efaa.Rayleigh(n_rx, n_tx).draw(8)
-        for method in "mmse", "ep":
-            call = partial(efaa.predict, stack, 14, method=method, progress=False)
-            checked, unchecked = seconds(call, partial(call, spot_check=False))
-            cells.append(f"{1000 * (checked - unchecked):.0f}")
-        yield [f"{n_rx} × {n_tx}", *cells]
+def answers() -> Table:
+    """Seconds for a whole command that measures its answer"""
+    yield ["command", "seconds"]
+    for words in [
+        "predict --antennas 128x32 --snr-db 0:2:12",
+        "predict --antennas 128x32 --snr-db 6:2:18",
+        "predict --antennas 128x32 --snr-db 0:2:12 --method mmse",
+        "design --antennas 128x32 --ber 1e-3",
+        "design --antennas 128x32 --ber 1e-5",
+        "design --antennas 128x32 --ber 1e-9",
+        "design --antennas 8x4 --ber 1e-3",
+    ]:
+        (time,) = seconds(partial(_command, words))
+        yield [f"`efaa {words}`", f"{time:.1f}"]
 
 
 def edges() -> Table:
@@ -142,31 +150,20 @@ def memory() -> Table:
 
 
 def start() -> Table:
-    """Seconds for a command with an empty cache of compiled code, and then again, beside release 0.3.0"""
-    yield ["command", "first", "0.3.0", "ratio", "later", "0.3.0", "same output"]
-    here = Path(__file__).parents[1]
+    """Seconds for a command with an empty cache of compiled code, and then again"""
+    yield ["command", "first", "later"]
+    compileall.compile_dir(Path(efaa.__file__).parent, quiet=1)  # as an install does
     with tempfile.TemporaryDirectory() as scratch:
-        old = Path(scratch, "old")
-        for step in ["clone", "--quiet", str(here), str(old)], ["-C", str(old), "checkout", "--quiet", RELEASE]:
-            if subprocess.run(["git", *step]).returncode:
-                print(f"Not measured: this needs a clone whose history has the commit {RELEASE}.", file=sys.stderr)
-                return
-        for tree in here, old:
-            compileall.compile_dir(tree / "efaa", quiet=1)  # as an install does
 
-        def run(tree: Path, words: str, cache: str | None = None) -> bytes:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache or tempfile.mkdtemp(dir=scratch)}
-            command = [sys.executable, "-m", "efaa", *words.split()]
-            return subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True).stdout
+        def run_afresh(words: str) -> None:
+            _command(words, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=scratch))
 
         for flags in "", " --modulation 16qam", " --method ep":
-            words, kept = f"predict --antennas 16x16 --snr-db 9{flags}", str(Path(scratch, "kept"))
-            jobs = [partial(run, tree, words, cache) for cache in (None, kept) for tree in (here, old)]
-            first, first_then, later, later_then = seconds(*jobs)
-            cells = [f"{value:.2f}" for value in (first, first_then, first / first_then, later, later_then)]
-            yield [f"`efaa {words}`", *cells, "yes" if jobs[2]() == jobs[3]() else "no"]
+            words = f"predict --antennas 16x16 --snr-db 9{flags}"
+            first, later = seconds(partial(run_afresh, words), partial(_command, words))
+            yield [f"`efaa {words}`", f"{first:.2f}", f"{later:.2f}"]
 
 
-QUICK = (detector, sionna, kbest, recursion, checking, coded.coded, blocks.blocks5g, edges, working, memory, start)
-LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, validity.trust, coded.thresholds, coded.coded5g)
+QUICK = (detector, sionna, kbest, recursion, answers, coded.coded, blocks.blocks5g, edges, working, memory, start)
+LONG = (rare.savings, rare.coverage, rare.floors, rare.agreement, defaults.defaults, coded.thresholds, coded.coded5g)
 TABLES = {table.__name__: table for table in (*QUICK, *LONG, blocks.decoders, blocks.blocks, browser.browser)}

@@ -65,9 +65,7 @@ def test_imports_run_one_way_between_folders():
     [
         ("import efaa._cli", "numpy numba"),
         ("import efaa.paper", "numba xarray"),
-        ("from efaa._cli import main; main('predict --antennas 2x2 --snr-db 0'.split())", "xarray pandas"),
         ("from efaa import *", "matplotlib IPython ipywidgets dask distributed"),
-        ("from efaa import predict", "efaa._detectors"),
         ("from efaa import simulate", "efaa._prediction efaa._theory efaa._link.scalar_channel"),
     ],
 )
@@ -97,7 +95,7 @@ def test_a_public_docstring_has_an_example_that_imports_all_it_uses(name):
     assert name.split(".")[-1] in source and global_names(table) <= bound | set(dir(builtins))
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "efaa.notebook.explore"])  # it takes any sliders
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_misspelt_keyword_names_the_function_that_was_called(name):
     function = PUBLIC[name]
     if not (inspect.isclass(function) and issubclass(function, Warning)):

@@ -110,7 +110,7 @@ def test_the_algorithms_give_the_values_of_an_independent_implementation(modulat
 
 def check_predict_against_the_paper(h, snr_db, modulation, j):
     plain = ALGORITHMS[modulation](h, efaa.noise_variance(h, snr_db), iterations=8, j=j)
-    tuned = efaa.predict(h, snr_db, iterations=8, modulation=modulation, j=j)
+    tuned = efaa.predict(h, snr_db, iterations=8, modulation=modulation, method="efaa", j=j, spot_check=False)
     np.testing.assert_allclose(tuned.ami[0], plain, atol=1e-7, rtol=0)
 
 

@@ -32,6 +32,9 @@ from efaa._rare.splitting import SplittingTask
 from efaa._simulation.simulator import Simulator
 
 RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"]
+# What CHANGELOG.md lists as broken, each with its upgrade step.
+NEW_DEFAULTS = {"efaa.predict", "efaa.required_snr", "efaa.required_iterations"}  # of method and confirm
+REMOVED = {"efaa.notebook.explore", "efaa.notebook.legend", "design --min-errors", "attrs.min_errors"}
 STACK = np.array([[[1, 0.5j], [0.25, -1], [1j, 2]], [[0.5, 1], [-1j, 0.75], [2, 0.125j]]])
 SWEEPS = {
     "rayleigh": {"channel": efaa.Rayleigh(16, 16), "snr_db": [3, 9], "min_errors": None},
@@ -77,7 +80,7 @@ def sweep(name, max_vectors, **options):
 
 
 def prediction():
-    return efaa.predict(STACK, [0, 6], iterations=3)
+    return efaa.predict(STACK, [0, 6], iterations=3, method="efaa")
 
 
 def exit_curve():
@@ -202,6 +205,10 @@ def promised(stored, part):
 def test_old_calls_still_fit_every_function_and_class(stored):
     current = signatures()
     for name, old in promised(stored, "signatures").items():
+        if name in REMOVED:
+            continue
+        if name in NEW_DEFAULTS:
+            old = [[key, kind, "None" if key in ("method", "confirm") else default] for key, kind, default in old]
         assert name in current
         positional = [parameter for parameter in old if "POSITIONAL" in parameter[1]]
         assert current[name][: len(positional)] == positional, name
@@ -225,10 +232,11 @@ def test_subplots_takes_what_it_passed_on_to_matplotlib():
 def test_old_command_lines_are_still_accepted(stored):
     current, released = flags(), promised(stored, "flags")
     for flag, old in released.items():
-        assert flag in current
+        if flag in REMOVED:
+            continue
         new = current[flag]
         assert new["nargs"] == old["nargs"] or (old["nargs"], new["nargs"]) == (None, "+"), flag
-        assert new["default"] == old["default"], flag
+        assert new["default"] == old["default"] or flag == "design --confirm", flag
         assert not new["choices"] or (old["choices"] and set(old["choices"]) <= set(new["choices"])), flag
     for flag, new in current.items():
         if new["required"] and flag.split()[0] in ["command", *released["command"]["choices"]]:
@@ -237,7 +245,7 @@ def test_old_command_lines_are_still_accepted(stored):
 
 def test_json_output_keeps_its_keys(stored):
     for words, old in promised(stored, "json").items():
-        assert set(old) <= set(json_keys(words))
+        assert set(old) - REMOVED <= set(json_keys(words))
 
 
 def test_chapters_keep_their_names_and_parameters(stored):
@@ -261,7 +269,10 @@ def test_a_stored_prediction_opens_and_repeats(stored):
 @pytest.mark.filterwarnings("ignore:.*Raise draws")
 @pytest.mark.parametrize("stored", RELEASES[2:], indirect=True)
 def test_searches_and_exit_curves_take_their_old_keywords_and_repeat(stored):
-    assert answers() == pytest.approx(promised(stored, "answers"), rel=1e-9)
+    found, old = answers(), promised(stored, "answers")
+    measured = "required_snr confirmed"  # it was the formula's SNR wherever the BER there was within a factor of two
+    assert found.pop(measured) == pytest.approx(old.pop(measured), abs=0.5)
+    assert found == pytest.approx(old, rel=1e-9)
     curve = exit_curve()
     if stored.name == "0.3.0":  # its rate_iterative was the area for Gaussian priors, which is not an achievable rate
         areas = PchipInterpolator(curve.prior, curve.extrinsic, axis=1).integrate(0, 1)
@@ -302,6 +313,23 @@ def test_checkpoints_of_splitting_and_of_a_function_resume_likewise(stored, tmp_
         check_result(found, stored / f"{name}-result.nc", snr_db=[3])  # where errors are counted
     else:
         check_result(found, stored / f"{name}-result.nc")
+
+
+def test_the_checkpoints_of_a_confirmed_design_open_and_a_new_design_leaves_them_alone(tmp_path, monkeypatch, cli):
+    """They are from efaa design --antennas 6x2 --ber 1e-2 --iterations 4 --confirm --min-errors 200, at 0.4.0."""
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "0.4.0-design", tmp_path / "old")
+    old = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    cli("design --antennas 6x2 --ber 1e-2 --iterations 4 --confirm --checkpoint", folder / "design")
+    assert len(old) == 2 and all(path.read_bytes() == content for path, content in old.items())
+
+    monkeypatch.setattr(Simulator, "run", lambda *_: pytest.fail("stored work was done again"))
+    link = {"channel": efaa.Rayleigh(6, 2), "iterations": 4}
+    counted = efaa.simulate(
+        **link, snr_db=[9.1, 9.6, 10.1, 11.1], min_errors=200, checkpoint=folder / "design", max_vectors=50_000
+    )
+    step = folder / "design.rare" / "9.1_0.1_iterations=4.npz"
+    split = efaa.simulate_rare(**link, snr_db=9.1, relative_error=0.1, lowest_ber=1e-2 / 30, checkpoint=step)
+    assert (f"{counted.ber[0, -1]:.3e}", f"{split.ber.item():.1e}") == ("8.789e-03", "8.8e-03")  # as 0.4.0 printed them
 
 
 def test_a_seed_draws_the_same_matrices(stored):

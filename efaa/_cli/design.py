@@ -47,7 +47,7 @@ def design(options: dict[str, Any]) -> None:
                     break
 
     formula, meter = receivers[0]
-    attrs = formula.attrs | meter.attrs | {"max_vectors": meter.max_vectors}
+    attrs = formula.attrs | meter.attrs | {"max_vectors": meter.budget(output.target)}
     output.print(
         rows + remedies, formula, attrs, measured=rows[0] | {"ber": rows[0]["simulated_ber"], "remedies": remedies}
     )
@@ -78,9 +78,13 @@ class _Output:
             print(json.dumps(rows[0] | keys | more))
         elif self.form == "csv":
             print_csv(rows)
+        elif more:
+            print("The BER that was measured, after the iterations that each row gives:")
+            print_table([{name: row[name] for name in TABLE} for row in rows])
         else:
-            print_table([{name: row[name] for name in TABLE} for row in rows] if more else rows)
-        self.say(f"By the two-stream bound, no detector can meet this target below {bound:g} dB.")
+            print_table(rows)
+        where = "at any SNR" if bound is None else f"below {bound:g} dB"
+        self.say(f"By the two-stream bound, no detector can meet this target {where}.")
 
 
 def _design_by_formula(formula: Prediction, output: _Output, progress: bool | None) -> None:

@@ -52,7 +52,7 @@ def required_snr(
     ber
         The target, below 1/2. A measurement goes down to 1e-20.
     max_vectors
-        The most detections in one measurement. The default is from 300,000 for large systems to ten million.
+        The most detections in one measurement. By default that is some ten seconds of work, or more for a low target.
     workers, executor
         As in :func:`simulate`. They do not change the answer.
     checkpoint

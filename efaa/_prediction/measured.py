@@ -8,21 +8,22 @@ import numpy as np
 from efaa._base import Interval, check, warn
 from efaa._prediction import roots
 from efaa._prediction.averages import Prediction
-from efaa._prediction.meter import BerMeter
+from efaa._prediction.meter import COUNTABLE, BerMeter
 from efaa._prediction.roots import UnreachableTarget
 from efaa._prediction.search import Answer, Axis, search
 from efaa._rare.simulate_rare import UNSEEN
 from efaa._simulation.tally import Tally
 
 TOLERANCE_DB = 0.25
-COUNTABLE = 100  # a budget of this many vectors for each 1/target lets a count decide
 REACH_DB = 100  # this far above where the target should be met, the noise no longer causes the errors
 
 
 def least_snr(formula: Prediction, meter: BerMeter, target: float) -> Answer:
     """Search the SNRs above the two-stream bound. The formula says where to start."""
-    meter.check_reach(target)
+    meter.budget(target)  # it refuses a target that is out of reach, before any long work
     bound = roots.bound_snr(formula, target)
+    if bound is None:
+        raise UnreachableTarget(f"ber={target:g} is unreachable. {roots.why_unreachable(formula, target)}")
     try:
         start = roots.least_snr(formula, target, meter.progress) + TOLERANCE_DB / 2
     except UnreachableTarget:  # the detector may yet do better than the formula
@@ -37,13 +38,13 @@ def least_snr(formula: Prediction, meter: BerMeter, target: float) -> Answer:
 
 def fewest_iterations(formula: Prediction, meter: BerMeter, snr_db: float, target: float) -> Answer:
     """One count gives the BER of every iteration. Only for a low target does each need its own splitting."""
-    meter.check_reach(target)
+    can_count = meter.budget(target) >= COUNTABLE / target
     _, bound = formula.bounds(snr_db)
     if bound > target:
         cause = f"no detector beats the two-stream bound of {bound:.2e}, however many iterations it makes"
         raise UnreachableTarget(f"ber={target:g} is unreachable at {snr_db:g} dB: {cause}")
     counted = {}
-    if meter.max_vectors * target >= COUNTABLE:
+    if can_count:
         counted = _by_iteration(meter.count(snr_db, partial(_has_decided, target), target))
 
     def measure(iterations: float, relative_error: float) -> Interval:
@@ -82,12 +83,12 @@ def _has_decided(target: float, tally: Tally) -> bool:
 def accepted(answer: Answer, words: str) -> float:
     """The setting that was found, with a warning if a lower one might do. Any other outcome is an error."""
     if answer.outcome == "floor":
-        raise UnreachableTarget(f"{words} Try another detector, such as 'ep', or more damping")
+        raise UnreachableTarget(f"{words} Try another detector or more damping, as efaa design does")
     if answer.outcome == "undecided":
         raise ValueError(words)
     if not answer.is_close:
         warn([words])
-    return answer.setting
+    return float(answer.setting)
 
 
 def snr_in_words(answer: Answer, meter: BerMeter, target: float) -> str:

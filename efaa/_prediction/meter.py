@@ -1,5 +1,6 @@
 """Measuring the BER of one detector on one link: by a short count, or to a given precision."""
 
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from efaa._simulation.tally import Tally
 SHORT_WORK = 4e9  # of a short count, in nanoseconds by the estimate in cost.py: a second or two on two cores
 LONG_WORK = 4e10  # of each measurement in a search
 FEWEST_VECTORS = 16  # in a short count, however large they are
+COUNTABLE = 100  # this many vectors, over the target BER, are enough for a count to decide
 LOWEST_TARGET = 1e-20
 TRIAL_DB = 10  # a user's function is tried at this SNR, where a mistake in the order or sign of its LLRs shows
 
@@ -51,28 +53,30 @@ class BerMeter:
         self._matrix_groups = cache(partial(matrix_groups, link))
         self.doubt = rare.EXPLANATIONS["budget"]  # why the latest measurement that fell short of its precision did so
 
-        simulator = Simulator(link, self.detector)
-        if max_vectors is None:  # splitting needs many vectors, even where they are costly
-            max_vectors = min(max(affordable_vectors(simulator, LONG_WORK), 10**6), rare.default_budget(link))
-        self.max_vectors = check.integer("max_vectors", max_vectors)
-        self.few_vectors = min(max(affordable_vectors(simulator, SHORT_WORK), FEWEST_VECTORS), self.max_vectors)
+        self._simulator = Simulator(link, self.detector)
+        self._max_vectors = None if max_vectors is None else check.integer("max_vectors", max_vectors)
+        self.few_vectors = max(affordable_vectors(self._simulator, SHORT_WORK), FEWEST_VECTORS)
 
         self.attrs = self.detector.attrs | {"method": "measured"}  # what a stored result says about the measurements
         self.name = f"detector {self.attrs.get('detector_name', self.detector.name)}"
 
-    def check_reach(self, target: float) -> None:
-        """Refuse a target that no measurement within the budget could meet."""
-        rare.check_size(self.link)
+    def budget(self, target: float) -> int:
+        """The most detections in one measurement for this target. One that no measurement could meet is refused."""
+        most = rare.default_budget(self.link)
         if target < LOWEST_TARGET:
             raise ValueError(f"ber={target:g} cannot be measured, as the limit is {LOWEST_TARGET:g}; name a method")
+        if self._max_vectors is None:
+            least = min(math.ceil(COUNTABLE / target), 10**6)  # enough to count, or else to split
+            return min(max(affordable_vectors(self._simulator, LONG_WORK), least), most)
         needed = rare.fewest_detections(self.link, target)
-        if self.max_vectors < needed:
-            cause = f"max_vectors={self.max_vectors} is too small to measure ber={target:g}"
+        if self._max_vectors < needed:
+            cause = f"max_vectors={self._max_vectors} is too small to measure ber={target:g}"
             raise ValueError(f"{cause}, which takes at least {needed:.0f} vectors")
+        return self._max_vectors
 
     def count(self, snr_db: float, is_enough: Callable[[Tally], bool], target: float | None = None) -> Tally:
         """Count errors until they are enough. That is a short count, unless it is to decide on a target."""
-        vectors = self.max_vectors if target else self.few_vectors
+        vectors = self.budget(target) if target else self.few_vectors
         checkpoint = self._file(f"{snr_db:g}dB_{target:g}") if target else None
         rule = StoppingRule(is_enough, goal=1, max_vectors=vectors, attrs={})
         sweep = SnrSweep(self.link, snr_db, *self._arguments, rule, checkpoint, settings={})
@@ -81,7 +85,7 @@ class BerMeter:
 
     def measure(self, snr_db: float, iterations: int, target: float, relative_error: float) -> Interval:
         """The BER after some iterations, by counting or by splitting. One far below the target is only bounded."""
-        rule = rare.stopping_rule(relative_error, self.max_vectors)
+        rule = rare.stopping_rule(relative_error, self.budget(target))
         checkpoint = self._file(f"{snr_db:g}dB_{target:g}_{iterations}_{relative_error:.3g}")
         settings = rare.settings(lowest_ber=target / 10)
         sweep = SnrSweep(self.link, snr_db, *self._arguments, rule, checkpoint, settings, stop_after=iterations)

@@ -71,7 +71,7 @@ def predict(
         ``"bp"`` for the others. Without it no detector runs, so the answer is a formula, by default ``"mmse"``.
     by_stream
         Whether to add ``stream_ber``, the last BER of each stream, over ``(snr_db, stream)``. A measurement then
-        takes all of its time, and adds the limits ``stream_ber_low`` and ``stream_ber_high``.
+        goes on for each stream's sake, and adds the limits ``stream_ber_low`` and ``stream_ber_high``.
     progress
         Whether to show a bar on standard error. By default it shows on a terminal only.
     confirm
@@ -149,8 +149,8 @@ def predict(
 
 
 def _measured(meter: BerMeter, snr_db: float, by_stream: bool) -> dict[str, Any]:
-    """The variables at one SNR. A strong stream has few of the errors, so ``by_stream`` takes all the time it may."""
-    tally = short_measurement(meter, snr_db, 1e-9 if by_stream else RELATIVE_ERROR)
+    """The variables at one SNR."""
+    tally = short_measurement(meter, snr_db, RELATIVE_ERROR, by_stream)
     summary = tally.summary()
     is_counted = tally.failures >= FEWEST_FAILURES
     row: dict[str, Any] = {name: summary[name] for name in ("ami", "ber", "ber_low", "ber_high")}

@@ -59,7 +59,7 @@ def least_snr(prediction: Prediction, target: float, progress: bool | None) -> f
         answer = _snr_for(last_ber, target)
     if answer is None:
         found = f"the predicted BER is still {prediction.ber(check.MAX_SNR_DB)[-1]:.3g} at {check.MAX_SNR_DB} dB"
-        raise UnreachableTarget(f"ber={target:g} is unreachable: {found}. {_why_unreachable(prediction, target)}")
+        raise UnreachableTarget(f"ber={target:g} is unreachable: {found}. {why_unreachable(prediction, target)}")
     return answer
 
 
@@ -68,15 +68,14 @@ def rounded_up(snr_db: float) -> float:
     return math.ceil(100 * snr_db) / 100
 
 
-def bound_snr(prediction: Prediction, target: float) -> float:
-    """An SNR, to a hundredth of a decibel, up to which the two-stream bound keeps every detector from the target."""
+def bound_snr(prediction: Prediction, target: float) -> float | None:
+    """The SNR up to which the two-stream bound keeps every detector from the target. None if it does at all SNRs."""
     found = _snr_for(lambda snr_db: prediction.bounds(snr_db)[1], target)
-    if found is None:
-        raise UnreachableTarget(f"ber={target:g} is unreachable. {_why_unreachable(prediction, target)}")
-    return max(math.floor(100 * (found - 0.001)) / 100, -check.MAX_SNR_DB)  # it was found up to 0.001 too high
+    return found and math.floor(100 * (found - 0.001)) / 100  # it was found up to 0.001 too high
 
 
-def _why_unreachable(prediction: Prediction, target: float) -> str:
+def why_unreachable(prediction: Prediction, target: float) -> str:
+    """The likeliest cause, and what to do about it."""
     dead = 1 - prediction.h.any(axis=1).mean()
     if dead / 2 >= target:
         return f"No detector can reach it while {100 * dead:.3g}% of the columns are zero; drop those draws or streams"

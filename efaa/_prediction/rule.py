@@ -30,7 +30,8 @@ def formula_and_meter(
         wants_formula = not check.flag("confirm", confirm)
     if wants_formula:
         if measuring:
-            raise TypeError(f"{next(iter(measuring))} applies only to a measurement, so name no method, or add confirm")
+            advice = "so name no method, or add confirm=True (--confirm)"
+            raise TypeError(f"{next(iter(measuring))} applies only to a measurement, {advice}")
         return Prediction(link, "mmse" if method is None else method, iterations, j, draws, spot_check), None
 
     named = None if method is None else check.spelling("method", method, METHODS)

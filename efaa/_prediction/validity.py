@@ -21,13 +21,18 @@ class ValidityWarning(UserWarning):
     """
 
 
-def short_measurement(meter: BerMeter, snr_db: float, relative_error: float) -> Tally:
+def short_measurement(meter: BerMeter, snr_db: float, relative_error: float, by_stream: bool = False) -> Tally:
     """Count errors until the last BER is this precise, or until they prove too rare for a short count."""
 
     def is_enough(tally: Tally) -> bool:
-        most_expected = (tally.failures[-1] + UNSEEN) * meter.few_vectors
-        is_too_rare = most_expected < FEWEST_FAILURES * tally.vectors
-        return bool(is_too_rare or precision(tally) >= 1 / relative_error)
+        most_in_all = (tally.failures[-1] + UNSEEN) * meter.few_vectors / max(tally.vectors, 1)
+        if most_in_all < FEWEST_FAILURES:
+            return True
+        if by_stream and tally.vectors:
+            ber, low, high = tally.by_stream(meter.link.symbols)
+            if np.any(high - low > 2 * relative_error * ber):
+                return False
+        return precision(tally) >= 1 / relative_error
 
     return meter.count(snr_db, is_enough)
 

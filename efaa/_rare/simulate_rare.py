@@ -100,8 +100,9 @@ def simulate_rare(
     relative_error = check.real("relative_error", relative_error, 0, math.inf)
     lowest_ber = check.real("lowest_ber", lowest_ber, 1e-31, 0.5)
     link = Link(channel, modulation, snr_definition, seed)
-    check_size(link)
-    budget = default_budget(link) if max_vectors is None else check.integer("max_vectors", max_vectors)
+    budget = default_budget(link)
+    if max_vectors is not None:
+        budget = check.integer("max_vectors", max_vectors)
     rule = stopping_rule(relative_error, budget)
     sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings(lowest_ber))
 
@@ -130,18 +131,13 @@ def settings(lowest_ber: float) -> Attrs:
     return {"estimator": "splitting", "lowest_ber": lowest_ber}
 
 
-def check_size(link: Link) -> None:
-    """Refuse matrices that splitting could not hold."""
-    if link.is_rayleigh and link.n_rx * link.n_tx > MAX_RAYLEIGH_ENTRIES:
-        size, limit = f"{link.n_rx} x {link.n_tx}", f"{MAX_RAYLEIGH_ENTRIES} entries"
-        raise ValueError(
-            f"channel is too large for simulate_rare or a measured design: {size}, where the limit is {limit}"
-        )
-
-
 def default_budget(link: Link) -> int:
-    """The detections that one SNR may spend."""
-    return min(max(2**33 // (link.n_rx * link.n_tx), 300_000), 10_000_000)
+    """The detections that one SNR may spend. Matrices that splitting could not hold are refused."""
+    entries = link.n_rx * link.n_tx
+    if link.is_rayleigh and entries > MAX_RAYLEIGH_ENTRIES:
+        size, limit = f"{link.n_rx} x {link.n_tx}", f"{MAX_RAYLEIGH_ENTRIES} entries"
+        raise ValueError(f"channel is too large for simulate_rare or a measured design: {size}; the limit is {limit}")
+    return min(max(2**33 // entries, 300_000), 10_000_000)
 
 
 def fewest_detections(link: Link, ber: float) -> float:

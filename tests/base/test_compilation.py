@@ -44,7 +44,7 @@ def test_a_change_in_another_file_renews_the_cache_and_removes_the_old_one(pytho
     (base / "probe.py").write_text(PROBE)
     assert run() == "9.0 compiled"
 
-    (package_copy / "_prediction" / "confirm.py").write_text("# the probe does not import this")
+    (package_copy / "_prediction" / "search.py").write_text("# the probe does not import this")
     assert run() == "9.0 cached"
 
     replace(base / "simd.py", "IRBuilder.fsub", "IRBuilder.fadd")

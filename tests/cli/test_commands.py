@@ -35,7 +35,7 @@ def test_csv_matches_the_library(cli):
 @pytest.mark.filterwarnings("default::efaa.ValidityWarning")
 def test_a_file_is_read_and_its_shape_and_warnings_go_to_standard_error(cli, tmp_path):
     savemat(tmp_path / "h.mat", {"H": efaa.Rayleigh(3, 2).draw(7).T, "other": np.eye(2)})
-    result = cli("predict --variable H --axes tx,rx,draw --snr-db 0,30 --channel", tmp_path / "h.mat")
+    result = cli("predict --variable H --axes tx,rx,draw --snr-db 0,30 --method efaa --channel", tmp_path / "h.mat")
     assert result.err.startswith("efaa: read 7 x 3 x 2 (draw, rx, tx) from variable 'H'\nefaa: warning: The prediction")
     assert [line.split()[0] for line in result.out.splitlines()] == ["snr_db", "0", "30"]
 
@@ -44,15 +44,6 @@ def test_a_file_is_read_and_its_shape_and_warnings_go_to_standard_error(cli, tmp
 def test_plot_is_written(cli, tmp_path, command, name, magic):
     cli(f"{command} --antennas 8x2 --snr-db 0:10:30 --plot", tmp_path / name)
     assert magic in (tmp_path / name).read_bytes()[:4]
-
-
-@pytest.mark.slow
-def test_design_is_confirmed_by_simulation(cli):
-    answer = json.loads(cli("design --antennas 64x8 --ber 1e-2 --method mmse --confirm --format json").out)
-    least = efaa.required_snr(efaa.Rayleigh(64, 8), 1e-2, method="mmse")
-    assert 0 <= answer["snr_db"] - least < 0.01 and answer["choices"][-1]["target"] == "met"
-    for row in answer["choices"]:
-        assert row["simulated_ber"] == pytest.approx(row["predicted_ber"], rel=0.2)
 
 
 @pytest.mark.slow
@@ -76,26 +67,25 @@ def test_design_says_where_no_detector_can_meet_the_target(cli, tmp_path):
         ("predict --snr-db -5 0 5", "predict --snr-db=-5,0,5"),
         ("predict --snr 0:2", "predict --snr-db 0,1,2"),
         ("predict --snr 3 --modulation 4QAM --method MMSE --j Exact", "predict --snr-db 3 --method mmse"),
-        ("predict --snr 3 --modulation QAM-256", "predict --snr-db 3 --modulation 256qam --method mmse"),
+        ("predict --snr 3 --modulation QAM-256", "predict --snr-db 3 --modulation 256qam"),
         ("simulate --snr 3 --detector MMSE --modulation qam16", "simulate --snr 3 --detector lmmse --modulation 16qam"),
         (
             "simulate --snr 3 --detector ZF --snr-definition Eb/N0",
             "simulate --snr 3 --detector zf --snr-definition ebn0",
         ),
-        ("design --ber 0.1 --modulation 16qam", "design --ber 0.1 --modulation 16qam --method mmse"),
+        ("design --ber 0.1 --detector EP,zf", "design --ber 0.1 --detector ep --detector zf"),
     ],
 )
 def test_other_spellings_give_the_same_output(cli, typed, plain):
     found, expected = (cli(f"{words} --antennas 8x2 --iterations 2 --format json") for words in (typed, plain))
     assert found.out == expected.out
-    assert ("using --method mmse" in found.err) == ("--method" in plain and "--method" not in typed)
 
 
 def test_without_a_command_it_lists_them_with_examples_that_parse(cli):
     printed = cli("", status=2)
     examples = [line.split()[1:] for line in printed.out.splitlines() if line.startswith("  efaa ")]
     assert "one of these commands is required" in printed.err
-    assert [parse(words)["command"] for words in examples] == ["predict", "simulate", "design", "design"]
+    assert [parse(words)["command"] for words in examples] == ["predict", "simulate", "design", "design", "design"]
 
 
 @pytest.mark.filterwarnings("default")
@@ -112,6 +102,7 @@ def test_figures_warn_of_a_reversed_range_on_the_terminal(cli, tmp_path):
     [
         "predict --antennas 256x256 --method ep --snr-db 0:0.1:20",
         "design --antennas 256x256 --method ep --ber 1e-3 --draws 40",
+        "design --antennas 128x128 --ber 1e-9",
         "simulate --antennas 4x4 --snr-db 9 --iterations 10000 --max-vectors 4096",
     ],
 )
@@ -151,8 +142,16 @@ def test_long_work_shows_a_moving_bar_on_a_terminal_and_answers_ctrl_c(words):
         ("simulate --antennas 4x4 --snr-db 3 --plot missing/a.png", "folder"),
         ("simulate --antennas 4x4 --snr-db 3 --max-vectors lots", "--max-vectors"),
         ("simulate --antennas 4x4 --snr-db 3 --checkpoint .", "is a directory; name a file"),
-        ("design --antennas 8x32 --ber 1e-3 --draws 2", "unreachable"),
-        ("design --antennas 8x4 --ber 1e-3 --detector ep", "only with --confirm"),
+        ("design --antennas 8x32 --ber 1e-3 --draws 2 --method mmse", "unreachable"),
+        ("design --antennas 8x4 --ber 1e-3 --detector ep --method ep", "only to a measurement"),
+        ("design --antennas 8x4 --ber 1e-3 --detector ep zf --method ep", "only to a measurement"),
+        ("design --antennas 8x4 --ber 0.5", "ber must be a number above 1e-300 and below 0.5"),
+        ("design --antennas 8x4 --ber 1e-30", "the limit is 1e-20"),
+        ("design --antennas 8x4 --ber 1e-9 --max-vectors 1000", "max_vectors=1000 is too small"),
+        ("design --antennas 8x4 --ber 1e-3 --detector bp sphere", "got 'sphere'"),
+        ("design --antennas 32x16 --ber 1e-3 --detector bp ml", "20 bits"),
+        ("design --antennas 2048x1024 --ber 1e-3", "too large"),
+        ("design --antennas 8x4 --rate 1/2 --detector bp ep", "several names only with --ber"),
         ("predict --antennas 4x4 --snr-db 3 --normalise draw", "only with --channel"),
         ("simulate --antennas 4x4 --snr-db 3 --rare --by-stream", "does not apply with --rare"),
         ("figures 11", "1 to 10"),
@@ -196,5 +195,5 @@ def test_names_that_begin_like_a_negative_number_are_taken_as_typed(cli, tmp_pat
 @pytest.mark.parametrize("fault", [lambda *_: int("x"), lambda *_: None + 1, lambda *_: {}[0], np.linalg.inv])
 def test_a_fault_of_ours_is_not_called_bad_input(cli, monkeypatch, fault):
     monkeypatch.setattr("efaa._prediction.averages.error_rate", fault)
-    error = cli("predict --antennas 2x2 --snr-db 0", status=1).err
+    error = cli("predict --antennas 2x2 --snr-db 0 --method mmse", status=1).err
     assert error.startswith("Traceback") and "averages.py" in error and "efaa: internal error" in error

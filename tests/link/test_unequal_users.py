@@ -22,7 +22,7 @@ def alone(gains, noise_variance):
     return erfc(np.abs(gains) / np.sqrt(2 * noise_variance)) / 2
 
 
-@pytest.mark.parametrize("options", [{}, {"j": "fit"}, {"method": "mmse"}, {"method": "ep"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"method": "efaa", "j": "fit"}, {"method": "mmse"}, {"method": "ep"}], ids=str)
 def test_predicted_streams_that_do_not_interfere_have_the_textbook_ber(options):
     result = efaa.predict(np.diag(GAINS), [3, 9], by_stream=True, **options)
     expected = alone(GAINS, efaa.noise_variance(np.diag(GAINS), [[3], [9]]))

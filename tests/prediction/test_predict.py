@@ -50,7 +50,8 @@ def test_against_plain_loops(j, seed):
     for name, variance in [("omega", omega), ("psi", psi), ("L", omega.sum(axis=0))]:
         np.testing.assert_allclose(edges[f"var_{name}"], variance, rtol=1e-6)
         np.testing.assert_allclose(edges[f"I_{name}"], J(variance**0.5), atol=1e-7)
-    assert efaa.predict(h, snr_db, iterations=3, j=j).ami[0, -1] == pytest.approx(edges.I_L.mean().item(), abs=1e-7)
+    result = efaa.predict(h, snr_db, iterations=3, method="efaa", j=j, spot_check=False)
+    assert result.ami[0, -1] == pytest.approx(edges.I_L.mean().item(), abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["efaa", "mmse", "ep"])
@@ -80,7 +81,7 @@ def test_compiled_and_edge_recursions_agree_with_users_40_db_apart():
     h = efaa.Rayleigh(12, 6).draw(1)[0] * [100, 1, 10, 1, 100, 1]
     for snr_db in (20, 40, 50):
         ber = efaa.wrong_probability(efaa.predict_edges(h, snr_db).var_L).mean(axis=1)
-        np.testing.assert_allclose(efaa.predict(h, snr_db).ber[0], ber, rtol=1e-6)
+        np.testing.assert_allclose(efaa.predict(h, snr_db, method="efaa", spot_check=False).ber[0], ber, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -89,9 +90,9 @@ def test_compiled_and_edge_recursions_agree_with_users_40_db_apart():
 def test_scale_and_order_do_not_matter_and_snr_helps(method, seed):
     rng = np.random.default_rng(seed)
     h, snrs = efaa.Rayleigh(7, 5).draw(3, rng), np.sort(rng.uniform(-10, 20, 5))
-    result = efaa.predict(h, snrs, method=method)
+    result = efaa.predict(h, snrs, method=method, spot_check=False)
     shuffled = 1e-6j * h[:, rng.permutation(7)][:, :, rng.permutation(5)]
-    xr.testing.assert_allclose(efaa.predict(shuffled, snrs, method=method), result)
+    xr.testing.assert_allclose(efaa.predict(shuffled, snrs, method=method, spot_check=False), result)
     assert (result.ami.diff("snr_db") > -1e-9).all() and (result.ami.diff("iteration") > -1e-9).all()
 
 
@@ -103,7 +104,9 @@ def test_scale_and_order_do_not_matter_and_snr_helps(method, seed):
     ids=str,
 )
 def test_extremes_stay_finite(awkward_channel, options):
-    result = efaa.predict(awkward_channel, [-300, -100, 0, 100, 300], **options)
+    result = efaa.predict(
+        awkward_channel, [-300, -100, 0, 100, 300], **{"method": "efaa", "spot_check": False} | options
+    )
     assert ((result.ami >= 0) & (result.ami <= 1) & (result.ber >= 0) & (result.ber <= 0.5 + 1e-12)).all()
     assert result.ber[1, -1] == pytest.approx(0.5, abs=1e-3)
 
@@ -113,11 +116,16 @@ def test_extremes_stay_finite(awkward_channel, options):
     [
         ({"method": "amp"}, "method must be one of 'efaa', 'mmse', 'ep'; got 'amp'"),
         ({"modulation": "8psk"}, "modulation must be one of"),
-        ({"modulation": "16qam"}, "use method 'mmse'"),
+        ({"modulation": "16qam", "method": "efaa"}, "use method 'mmse'"),
         ({"j": "table"}, "j must be one of"),
         ({"j": "fit", "method": "ep"}, "use j='exact'"),
         ({"snr_definition": "sinr"}, "snr_definition must be one of"),
         ({"iterations": 0}, "iterations must be"),
+        ({"detector": "sphere"}, "detector must be one of"),
+        ({"damping": 1}, "damping must be"),
+        ({"detector": "ep", "method": "ep"}, "detector applies only to a measurement"),
+        ({"confirm": "no"}, "confirm must be True or False"),
+        ({"method": "amp", "confirm": True}, "method must be one of"),
         ({"seed": -1}, "seed must be"),
         ({"draws": 5}, "draws applies to a Rayleigh"),
         ({"snr_db": np.nan}, "snr_db must lie"),

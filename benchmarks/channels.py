@@ -1,15 +1,8 @@
-"""How often `predict` trusts a wrong BER, or doubts a right one, on channels unlike the paper's."""
-
-from collections import Counter
-from collections.abc import Iterator
-from itertools import product
-from typing import Any
+"""Stacks of matrices with the structure of measured channels, which the paper's model lacks."""
 
 import numpy as np
 
 import efaa
-
-SYSTEMS = 30  # of each family. Each is judged at three SNRs.
 
 
 class Families:
@@ -67,38 +60,3 @@ class Families:
     def _wave(self, angle: np.ndarray) -> np.ndarray:
         """A plane wave from each user, on a line of antennas half a wavelength apart."""
         return np.exp(1j * np.pi * (np.arange(self.n_rx)[:, None] * np.sin(angle) + self._uniform(0, 2)))
-
-
-def _cases(family: str, rng: np.random.Generator) -> Iterator[tuple[float, float, bool]]:
-    """The predicted BER, the measured one and the flag, where one random system predicts about 1e-2 to 1e-5."""
-    n_rx = int(rng.choice([4, 8, 16, 32, 64, 128]))
-    n_tx = int(np.clip(n_rx * rng.choice([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1]), 2, 64))
-    settings = [*product(["efaa"], ["bpsk", "qpsk"]), *product(["mmse", "ep", "ep"], ["bpsk", "qpsk", "16qam"])]
-    method, modulation = settings[rng.integers(len(settings))]
-    stack = getattr(Families(n_rx, n_tx, rng), family)()
-    options: Any = {"method": method, "modulation": modulation, "progress": False}
-    for target in 10 ** rng.uniform([-3, -4, -5], [-1.3, -3, -4]):
-        try:
-            snr_db = efaa.required_snr(stack, target, spot_check=False, **options)
-        except ValueError:  # no SNR gives it
-            continue
-        guess = efaa.predict(stack, snr_db, seed=int(rng.integers(1, 10**6)), **options)
-        limits: Any = {"min_errors": 1500, "max_vectors": 10**8 // (n_rx * n_tx + 100), "progress": False}
-        truth = efaa.simulate(stack, snr_db, detector="ep" if method == "ep" else "bp", modulation=modulation, **limits)
-        yield guess.ber.values[0, -1], truth.ber.values[0, -1], guess.doubtful.item()
-
-
-def trust() -> Iterator[list[str]]:
-    """The flag of `predict` against long simulations"""
-    yield ["family", "wrong, and not flagged", "right, but flagged"]
-    rng = np.random.default_rng(0)
-    for family in (name for name in vars(Families) if not name.startswith("_")):
-        counts = Counter[str]()
-        for guess, truth, flagged in (case for _ in range(SYSTEMS) for case in _cases(family, rng)):
-            is_right = guess / 2 <= truth <= 2 * guess
-            if is_right and truth > 1e-3:
-                counts.update(right=1, flagged=flagged)
-            elif not is_right and truth > 1e-4:
-                counts.update(wrong=1, missed=not flagged)
-        misses, alarms = f"{counts['missed']:d} of {counts['wrong']}", f"{counts['flagged']:d} of {counts['right']}"
-        yield [family.replace("_", " "), misses, alarms]

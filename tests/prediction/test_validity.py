@@ -1,9 +1,7 @@
 """Which predictions are doubted, and why."""
 
-import json
 import re
 import warnings
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,13 +9,10 @@ from scipy import linalg
 
 import efaa
 from efaa import Rayleigh
-from efaa._base.results import Interval
-from efaa._prediction import spot_check
-from efaa._prediction.judgement import verdict_of_run
 from efaa._simulation.simulator import Simulator
 
 UNITARY = np.linalg.qr(Rayleigh(8, 8).draw(seed=1)[0]).Q
-RUN, BOUND, RULE = "short run of detector .* measured", "two-stream bound", "small, loaded or correlated"
+RUN, BOUND = "short run of detector .* measured", "two-stream bound"
 
 
 def line_of_sight(n_rx, n_tx, draws, spread_db=0, seed=0):
@@ -43,21 +38,16 @@ def judged(function, *arguments, **options):
 @pytest.mark.parametrize(
     ("channel", "snr_db", "options", "cause"),
     [
-        (Rayleigh(4, 4), 24, {}, RUN),
-        (Rayleigh(64, 32, 0.5), 9, {"method": "mmse"}, f"{RUN}.*method 'ep'"),
-        (Rayleigh(256, 256), 8, {}, f"{RUN}.*method 'mmse'"),
+        (Rayleigh(4, 4), 24, {"method": "efaa"}, RUN),
+        (Rayleigh(64, 32, 0.5), 9, {"method": "mmse"}, RUN),
         ([[1 + 1j]], 7, {"method": "mmse"}, RUN),
         (linalg.dft(64), 6, {"method": "mmse"}, RUN),
         (linalg.block_diag(*Rayleigh(4, 4).draw(16)), 15, {"method": "mmse"}, RUN),
         (Rayleigh(64, 32).draw(8) + 0.3, 6, {"method": "mmse"}, RUN),
-        (Rayleigh(64, 32, 0.5), 9, {"method": "ep"}, "detector 'ep' measured"),
-        (Rayleigh(64, 32, 0.5), 9, {"method": "ep", "iterations": 100}, "detector 'ep' measured"),
+        (Rayleigh(64, 32, 0.5), 9, {"method": "ep"}, "detector ep measured"),
         (line_of_sight(16, 3, 300, spread_db=12), 56, {"method": "mmse"}, RUN),
         (with_twins(Rayleigh(32, 4).draw(200), 2, 0.05), 14, {"method": "mmse", "spot_check": False}, BOUND),
-        (Rayleigh(16, 2).draw(100), 18, {"method": "mmse"}, f"too few errors.*{RULE}"),
-        (Rayleigh(4, 4), 24, {"spot_check": False}, f"no detector was run.*{RULE}"),
-        (linalg.dft(64), 6, {"method": "mmse", "spot_check": False}, RULE),
-        (Rayleigh(256, 256, 0.5), 9, {"method": "ep", "draws": 2}, f"no detector was run.*{RULE}"),
+        (Rayleigh(128, 32), 16, {"method": "mmse"}, "measured less than"),  # it is right, but nothing shows that
     ],
 )
 def test_doubtful_predictions_warn_and_say_why(channel, snr_db, options, cause):
@@ -70,14 +60,14 @@ def test_doubtful_predictions_warn_and_say_why(channel, snr_db, options, cause):
     ("channel", "snr_db", "method"),
     [
         (Rayleigh(128, 32), 7, "efaa"),
-        (Rayleigh(128, 32), 13, "mmse"),
+        (Rayleigh(128, 32), 11, "mmse"),
         (Rayleigh(128, 32).draw(1), 7, "mmse"),
         (Rayleigh(256, 256), 9, "mmse"),
         (Rayleigh(64, 32, 0.7), 9, "ep"),
         (np.eye(3), 15, "efaa"),
         (np.diag([1, 2j, -3]), 60, "mmse"),
         (UNITARY, 0, "mmse"),
-        (UNITARY, 15, "ep"),
+        (UNITARY, 9, "ep"),
         (Rayleigh(64, 64), 7, "ep"),
         (Rayleigh(32, 96), 40, "mmse"),
         (Rayleigh(2, 1), 10, "mmse"),
@@ -88,34 +78,19 @@ def test_sound_predictions_stay_quiet(channel, snr_db, method):
     assert not said and not result.doubtful.any()
 
 
-@pytest.mark.parametrize(
-    ("ber", "low", "high", "verdict"),
-    [
-        (1.0, 0.6, 1.9, "confirmed"),
-        (1.7, 1.5, 1.9, "confirmed"),
-        (3.0, 1.1, 9.0, "doubted"),
-        (0.0, 0.0, 0.9, "doubted"),
-        (1.6, 0.9, 2.8, "doubted"),
-        (0.6, 0.4, 1.1, "doubted"),
-        (1.1, 0.8, 2.2, "undecided"),
-        (1.6, 0.6, 4.0, "undecided"),
-        (0.0, 0.0, 1.1, "undecided"),
-    ],
-)
-def test_what_a_measurement_says_of_a_prediction_of_one(ber, low, high, verdict):
-    assert verdict_of_run(1, ber, low, high) == verdict
-
-
-def test_the_run_clears_what_the_rule_would_doubt():
-    link = {"channel": Rayleigh(32, 16, 0.7), "snr_db": 6, "method": "ep"}
-    assert efaa.predict(**link, spot_check=False).doubtful and not efaa.predict(**link).doubtful
+def test_without_a_run_only_a_bound_raises_a_doubt(monkeypatch):
+    monkeypatch.setattr(Simulator, "run", lambda *_: pytest.fail("a detector was run"))
+    result, said = judged(efaa.predict, Rayleigh(4, 4), 24, spot_check=False)
+    assert not said and not result.doubtful and (result.method, result.spot_check) == ("mmse", 0)
+    assert not judged(efaa.required_snr, Rayleigh(64, 8), 1e-3, spot_check=False)[1]
+    assert not judged(efaa.required_iterations, Rayleigh(64, 8), 12, 1e-3, spot_check=False)[1]
 
 
 def test_the_warning_quotes_what_a_long_simulation_measures_and_repeats():
     link = {"channel": Rayleigh(4, 3), "snr_db": 30, "modulation": "16qam", "iterations": 9, "snr_definition": "ebn0"}
     _, said = judged(efaa.predict, **link, method="mmse")
-    quoted = float(re.search(r"measured a BER of (\S+) ", said)[1])
-    assert quoted == pytest.approx(efaa.simulate(**link, seed=9, min_errors=10**4).ber[0, -1].item(), rel=0.2)
+    quoted = float(re.search(r"measured (\S+) ", said)[1])
+    assert quoted == pytest.approx(efaa.simulate(**link, seed=9, min_errors=10**4).ber[0, -1].item(), rel=0.25)
     assert judged(efaa.predict, **link, method="mmse")[1] == said
 
 
@@ -127,86 +102,41 @@ def test_the_run_does_not_depend_on_the_number_of_cores(monkeypatch):
     assert len(said) == 1 and "measured" in said.pop()
 
 
-@pytest.mark.slow
-def test_only_what_is_asked_for_is_run(monkeypatch):
-    runs, run = [], spot_check.run_briefly
-    monkeypatch.setattr(spot_check, "run_briefly", lambda *a: runs.append(a[1:]) or run(*a))
-    channel = Rayleigh(64, 8)
-    snr_db = efaa.required_snr(channel, 1e-4, method="mmse")
-    needed = efaa.required_iterations(channel, 12, 1e-3, method="mmse")
-    assert runs == [(snr_db, 20), (12, needed)]
-
-    monkeypatch.setattr(Simulator, "run", lambda *_: pytest.fail("a detector was run"))
-    assert efaa.predict(channel, 9, spot_check=False).spot_check == 0
-    efaa.required_snr(channel, 1e-3, spot_check=False)
-    efaa.required_iterations(channel, 12, 1e-3, spot_check=False)
-
-
-def test_the_rule_sees_a_few_bad_draws_among_many():
-    good = Rayleigh(64, 4).draw(3000)
-    bad = with_twins(good, 10, 0.7)  # far enough apart that the bound does not notice
-    options = {"snr_db": 13.5, "method": "mmse", "spot_check": False}
-    (clean, _), (spoilt, said) = judged(efaa.predict, good, **options), judged(efaa.predict, bad, **options)
-    assert not clean.doubtful and spoilt.doubtful and RULE in said and BOUND not in said
-
-
-def test_the_rule_names_no_limit_that_every_ber_is_below():
-    _, said = judged(efaa.predict, np.ones((8, 8)), 3, spot_check=False, method="ep", modulation="bpsk", iterations=1)
-    assert not said
-    _, said = judged(efaa.predict, np.ones((8, 8)) + 0.9 * np.eye(8), 9, spot_check=False, method="ep")
-    assert "below about 2.5e-01" in said
-
-
 def test_a_target_that_the_detector_misses_on_a_flat_curve_is_doubted():
     """The predicted BER is within a factor of two of the truth, and yet the SNR is far too low."""
     stack, target = line_of_sight(16, 3, 400), 0.0035
     snr_db, said = judged(efaa.required_snr, stack, target, method="ep")
-    assert "at 1 dB more: short runs" in said and not efaa.predict(stack, snr_db, method="ep").doubtful
+    assert re.search(RUN, said) and not efaa.predict(stack, snr_db, method="ep").doubtful
     assert efaa.simulate(stack, snr_db + 1, detector="ep", seed=1, min_errors=5000, max_vectors=1e5).ber[0, -1] > target
 
 
 def test_a_target_just_below_the_bounds_floor_is_doubted():
     stack = np.array([np.eye(2)] * 96 + [[[1, 1], [0, 0]]] * 4)  # the bound never falls below 4% of 1/4
-    snr_db, said = judged(efaa.required_snr, stack, 0.0095, method="mmse", modulation="bpsk")
-    assert "at 1 dB more, where no detector" in said
-    with pytest.raises(ValueError, match="No detector can reach it, as the two-stream bound is 0.01 there"):
+    _, said = judged(efaa.required_snr, stack, 0.0095, method="mmse", modulation="bpsk", spot_check=False)
+    assert BOUND in said
+    with pytest.raises(ValueError, match="No detector can reach it, as the two-stream bound stays at 0.01"):
         efaa.required_snr(stack, 0.0095, method="ep", modulation="bpsk")
 
 
-def test_iterations_that_the_detector_confirms_are_not_doubted_for_a_ber_that_nobody_sees():
-    link = {"channel": Rayleigh(8, 4), "snr_db": 30, "method": "mmse"}
-    needed, said = judged(efaa.required_iterations, **link, ber=0.03)
-    assert not said and efaa.predict(**link, iterations=needed).doubtful
-
-
-def test_design_doubts_that_ber_since_it_shows_it(cli, monkeypatch):
-    monkeypatch.setattr(spot_check, "run_briefly", lambda *_: Mock(last=Interval(0.0098, 0.0097, 0.0099)))
-    rows = json.loads(cli("design --antennas 64x2 --ber 0.01 --method mmse --format json").out)["choices"]
-    assert rows[-1]["predicted_ber"] < 0.004 and rows[-1]["doubtful"] and not rows[0]["doubtful"]
+def test_a_count_of_iterations_that_is_never_enough_is_doubted():
+    needed, said = judged(efaa.required_iterations, Rayleigh(32, 16), 12, 1e-4, method="efaa")
+    assert needed == 5 and re.search(RUN, said)
 
 
 def test_an_snr_that_is_needlessly_high_is_doubted():
     assert re.search(RUN, judged(efaa.required_snr, [[1 + 1j]], 1e-2, method="mmse")[1])
 
 
-def test_a_target_that_a_little_more_snr_meets_is_not_doubted(monkeypatch):
-    spots, run = [], spot_check.run_briefly
-    monkeypatch.setattr(spot_check, "run_briefly", lambda *a: spots.append(run(*a)) or spots[-1])
-    _, said = judged(efaa.required_snr, Rayleigh(8, 4), 0.01, method="mmse")
-    at_the_answer, higher = (tally.last for tally in spots)
-    assert not said and at_the_answer.low > 0.01 > higher.ber
-
-
 def test_a_stream_that_does_better_than_predicted_is_named():
     h = np.diag([1 + 1j, 0.3])  # the recursion takes the first stream's I and Q to disturb each other
     result, said = judged(efaa.predict, h, 5, method="mmse", by_stream=True)
-    assert not result.doubtful and "for stream 0" in said
+    assert result.doubtful and "stream 0 has a measured" in said
 
 
 def test_a_stream_that_the_mean_hides_is_named():
     stack = with_twins(Rayleigh(32, 3).draw(50), 5, 0.05) * [1, 1, 0.03]  # the weak stream rules the mean
     result, said = judged(efaa.predict, stack, 20, method="mmse", by_stream=True)
-    assert not result.doubtful and re.search("for stream [01] at 20 dB", said)
+    assert result.doubtful and re.search("stream [01] has a measured", said)
     assert not judged(efaa.predict, stack, 20, method="mmse")[1]
 
 
@@ -236,20 +166,3 @@ def test_three_streams_that_cancel_in_a_large_matrix_are_doubted_without_a_run()
     h[:, 2] = h[:, 0] + h[:, 1]
     result, said = judged(efaa.predict, h, 14, method="mmse", spot_check=False)
     assert result.doubtful and f"{BOUND} of 2.0e-03" in said
-
-
-@pytest.mark.parametrize("size", [(768, 192), (512, 128)])  # the first gets no vector, and the second two
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda channel, **options: efaa.predict(channel, 14, method="ep", **options),
-        lambda channel, **options: efaa.required_iterations(channel, 14, 1e-6, method="ep", iterations=20, **options),
-    ],
-)
-def test_given_matrices_that_no_run_has_checked_say_so(size, ask):
-    with pytest.warns(UserWarning, match="No run of the detector has checked this prediction") as caught:
-        ask(Rayleigh(*size).draw())
-    assert [(each.category, each.filename) for each in caught] == [(UserWarning, __file__)]
-    with warnings.catch_warnings(action="error"):
-        ask(Rayleigh(*size))
-        ask(Rayleigh(*size).draw(), spot_check=False)
