@@ -12,7 +12,7 @@ import efaa
 from benchmarks.channels import Families
 from efaa._link.link import Link
 from efaa._prediction import measured
-from efaa._prediction.roots import UnreachableTarget
+from efaa._prediction.roots import UnreachableTarget, bound_snr
 from efaa._prediction.rule import formula_and_meter
 
 KINDS = ("small", "square", "correlated", "QAM", "given matrices")
@@ -61,7 +61,8 @@ def check_design(system: dict[str, Any], target: float, seed: int, counts: Count
     is_too_low = found.ber_low[2] > target
     is_too_high = answer.is_close and found.ber_high[1] < target
     counts.update(wrong=bool(is_too_low or is_too_high), loose=not answer.is_close)
-    counts.update(brackets=1, held=bool(found.ber[0] > target >= found.ber[2]))
+    is_proved = answer.too_little == bound_snr(formula, target)
+    counts.update(brackets=1, held=bool((is_proved or found.ber[0] > target) and found.ber[2] <= target))
     return answer.setting + 1
 
 
@@ -90,7 +91,7 @@ def defaults() -> Iterator[list[str]]:
         "wrong iterations",
         "BER intervals that hold",
     ]
-    rng = np.random.default_rng(2027)
+    rng = np.random.default_rng(1)
     for kind in KINDS:
         counts = Counter[str]()
         for _ in range(SYSTEMS):

@@ -15,6 +15,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from efaa import __version__
 from efaa._base import check, progress_bar
 from efaa._base.parsing import numbers
 from efaa._book.chapters import execute, source
@@ -46,8 +47,8 @@ def build_figures(wanted: Sequence[int], out: Path, profile: str, overrides: Map
     out.mkdir(parents=True, exist_ok=True)
     manifest = out / "manifest.json"
     entries = _read_manifest(manifest)
-    packages = ("efaa", "numpy", "scipy", "numba", "xarray", "matplotlib", "papermill")
-    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
+    packages = ("numpy", "scipy", "numba", "xarray", "matplotlib", "papermill")
+    versions = {"python": platform.python_version(), "efaa": __version__} | {name: version(name) for name in packages}
     with progress_bar(None, "figures", len(defaults)) as bar:
         for chapter, parameters in defaults.items():
             bar.write(f"Figure {' and '.join(map(str, figures[chapter.stem]))}: running {chapter.name}", sys.stderr)

@@ -22,6 +22,7 @@ from efaa._simulation.tally import Tally
 
 SHORT_WORK = 4e9  # of a short count, in nanoseconds by the estimate in cost.py: a second or two on two cores
 LONG_WORK = 4e10  # of each measurement in a search
+SPLITTING_WORK = 1e4  # what splitting adds to each detection, as it handles few vectors at a time
 FEWEST_VECTORS = 16  # in a short count, however large they are
 COUNTABLE = 100  # this many vectors, over the target BER, are enough for a count to decide
 LOWEST_TARGET = 1e-20
@@ -55,6 +56,8 @@ class BerMeter:
 
         self._simulator = Simulator(link, self.detector)
         self._max_vectors = None if max_vectors is None else check.integer("max_vectors", max_vectors)
+        # We split once fewer than one vector in this many fails. Cheap vectors are worth counting for longer.
+        self._rare = rare.RARE * (1 + affordable_vectors(self._simulator, SPLITTING_WORK))
         self.few_vectors = max(affordable_vectors(self._simulator, SHORT_WORK), FEWEST_VECTORS)
 
         self.attrs = self.detector.attrs | {"method": "measured"}  # what a stored result says about the measurements
@@ -67,7 +70,9 @@ class BerMeter:
             raise ValueError(f"ber={target:g} cannot be measured, as the limit is {LOWEST_TARGET:g}; name a method")
         if self._max_vectors is None:
             least = min(math.ceil(COUNTABLE / target), 10**6)  # enough to count, or else to split
-            return min(max(affordable_vectors(self._simulator, LONG_WORK), least), most)
+            vectors = max(affordable_vectors(self._simulator, LONG_WORK), least)
+            will_split = target * self.link.n_bits * self._rare < 1
+            return min(vectors, most) if will_split else vectors
         needed = rare.fewest_detections(self.link, target)
         if self._max_vectors < needed:
             cause = f"max_vectors={self._max_vectors} is too small to measure ber={target:g}"
@@ -90,7 +95,7 @@ class BerMeter:
         settings = rare.settings(lowest_ber=target / 10)
         sweep = SnrSweep(self.link, snr_db, *self._arguments, rule, checkpoint, settings, stop_after=iterations)
         with sweep.running(self.workers, self.executor, self.progress):
-            rate, doubt = rare.RarePoint(sweep, 0, self._matrix_groups).measure()
+            rate, doubt = rare.RarePoint(sweep, 0, self._matrix_groups, self._rare).measure()
         if doubt:
             self.doubt = rare.EXPLANATIONS[doubt]
         if self.progress or (self.progress is None and sys.stderr.isatty()):

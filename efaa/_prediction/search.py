@@ -80,13 +80,13 @@ class _Measurements:
             self.rates[setting] = self.measure(setting, COARSE)
 
     def refine(self, setting: float, relative_error: float, reach: float = 0) -> bool:
-        """Measure twice as precisely as any undecided measurement within ``reach``, and to at least this error.
+        """Measure to this error, and with at least twice the work of any undecided measurement within ``reach``.
 
         Return False if the budget ended first, and left the target undecided.
         """
         for other in self.where("undecided"):
             if abs(other - setting) <= reach:
-                relative_error = min(relative_error, self.rates[other].relative_error / 2)
+                relative_error = min(relative_error, self.rates[other].relative_error / 1.4)
         rate = self.rates[setting] = self.measure(setting, relative_error)
         return rate.against(self.target) != "undecided" or rate.relative_error <= relative_error
 
@@ -146,8 +146,8 @@ def _descend(measurements: _Measurements) -> None:
 def _close_in(measurements: _Measurements) -> None:
     """Move the end of the bracket that is farther from the crossing, until the two ends are close.
 
-    The nearer a setting is to the crossing, the more it costs to tell on which side it lies. So an end moves only two
-    thirds of its way at a time, and never nearer than the tolerance demands.
+    The nearer a setting is to the crossing, the more it costs to tell on which side it lies. So an end moves only three
+    quarters of its way at a time, and never nearer than the tolerance demands. The factors here affect only the cost.
     """
     tolerance = measurements.axis.tolerance
     step = 10.0**-measurements.axis.digits
@@ -155,12 +155,12 @@ def _close_in(measurements: _Measurements) -> None:
         too_little, enough = measurements.bracket()
         crossing, slope = _fit_line(measurements)
         near, far = sorted([crossing - too_little, enough - crossing])
-        last_move = tolerance - near if near < 0.6 * tolerance else tolerance / 2
-        distance = max(far / 3, last_move)
+        last_move = tolerance - near if near < 0.7 * tolerance else tolerance / 2
+        distance = max(far / 4, last_move)
         setting = crossing + distance if enough - crossing == far else crossing - distance
         setting = measurements.on_axis(min(max(setting, too_little + step), enough - step))
 
-        wanted = min(slope * distance / 1.5, COARSE)  # the interval should clear the target with room to spare
+        wanted = min(slope * distance / 1.3, COARSE)  # the interval should clear the target with room to spare
         if not measurements.refine(setting, wanted, reach=distance / 4):
             tolerance = max(2 * tolerance, measurements.gap() / 2)  # the budget has ended, so we settle for less
 

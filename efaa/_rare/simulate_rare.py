@@ -162,14 +162,13 @@ def _spent(simulator: Simulator, saved: SavedPoint) -> int:
     return saved.tally.vectors + tried + sum(detections for detections, _ in runs)
 
 
-def _failures_are_rare(tally: Tally) -> bool:
-    return bool(tally.failures[-1] + UNSEEN < tally.vectors / RARE)
-
-
 class RarePoint:
     """The measurement at one SNR of a running sweep. It keeps the detections spent; all else is in the checkpoint."""
 
-    def __init__(self, sweep: SnrSweep, point: int, matrix_groups: Callable[[], list[Places]]) -> None:
+    def __init__(
+        self, sweep: SnrSweep, point: int, matrix_groups: Callable[[], list[Places]], rare: int = RARE
+    ) -> None:
+        self.rare = rare
         self.sweep, self.point, self.workers, self.matrix_groups = sweep, point, sweep.workers, matrix_groups
         self.relative_error, self.lowest = sweep.attrs["relative_error"], sweep.attrs["lowest_ber"]
         self.simulator, self.noise_variance = sweep.simulator, sweep.noise_variances[point]
@@ -177,14 +176,17 @@ class RarePoint:
 
     def measure(self) -> tuple[Interval, Doubt | None]:
         """Count errors while that is cheap, and then split."""
-        tally = self.sweep.count(self.point, give_up=_failures_are_rare)
+        tally = self.sweep.count(self.point, give_up=self._failures_are_rare)
         self.detections = tally.vectors
         if precision(tally) >= self.sweep.rule.goal:
             return tally.last, None
-        split = self._split() if _failures_are_rare(tally) and self._enumerate() else None
+        split = self._split() if self._failures_are_rare(tally) and self._enumerate() else None
         if split is None:
             return tally.last, "budget"
         return estimate.beside_count(split, tally.last, tally.failures[-1], tally.vectors * tally.n_bits)
+
+    def _failures_are_rare(self, tally: Tally) -> bool:
+        return bool(tally.failures[-1] + UNSEEN < tally.vectors / self.rare)
 
     def _enumerate(self) -> bool:
         """Try every combination of matrix and symbols, if that is due. Return whether the budget allowed it."""

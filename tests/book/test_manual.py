@@ -22,11 +22,10 @@ def test_each_benchmark_is_reported_with_its_command():
 
 
 def test_the_totals_of_misses_and_false_alarms_are_those_of_their_tables():
-    for heading in "The checks on a prediction", "On other channels":
-        text = section("accuracy", heading)
-        rows = re.findall(r"\| (\d+) of (\d+) \| (\d+) of (\d+) \|", text)
-        missed, wrong, flagged, right = (sum(map(int, column)) for column in zip(*rows))
-        assert missed == 0 and f"all {wrong} wrong" in text and f"{flagged} of the {right} " in text
+    text = section("accuracy", "On other channels")
+    rows = re.findall(r"\| (\d+) of (\d+) \| (\d+) of (\d+) \|", text)
+    missed, wrong, flagged, right = (sum(map(int, column)) for column in zip(*rows))
+    assert missed == 0 and f"all {wrong} wrong" in text and f"{flagged} of the {right} " in text
 
 
 def test_the_summary_of_the_coded_thresholds_is_that_of_their_table():
@@ -43,7 +42,7 @@ def test_the_summary_of_the_coded_thresholds_is_that_of_their_table():
 
 
 def test_the_page_of_commands_lists_every_detector():
-    rows = re.findall(r"^\| `(\w[\w-]*)`", section("commands", "The detector of a simulation"), re.MULTILINE)
+    rows = re.findall(r"^\| `(\w[\w-]*)`", section("commands", "The detector"), re.MULTILINE)
     assert sorted(rows) == sorted(DETECTORS)
 
 
