@@ -48,13 +48,11 @@ def design(options: dict[str, Any]) -> None:
 
     formula, meter = receivers[0]
     attrs = formula.attrs | meter.attrs | {"max_vectors": meter.budget(output.target)}
-    output.print(
-        rows + remedies, formula, attrs, measured=rows[0] | {"ber": rows[0]["simulated_ber"], "remedies": remedies}
-    )
+    first = rows[0] | {"ber": rows[0]["simulated_ber"], "remedies": remedies}
+    output.print(rows + remedies, formula, attrs, measured=first)
     if failed:
-        raise roots.UnreachableTarget(
-            f"no SNR was found at which detector {' or '.join(failed)} meets ber={output.target:g}"
-        )
+        which = " or ".join(failed)
+        raise roots.UnreachableTarget(f"no SNR was found at which detector {which} meets ber={output.target:g}")
 
 
 class _Output:
@@ -98,8 +96,9 @@ def _design_by_formula(formula: Prediction, output: _Output, progress: bool | No
         ber = formula.ber(snr_db).item(needed - 1)
         rows.append({"snr_db": snr_db, "iterations": needed, "predicted_ber": ber, "doubtful": bool(doubts[-1])})
     warn_of(doubts)
-    source = "an exact formula, as nothing interferes" if formula.is_exact else f"method {formula.method}"
-    output.say(f"BER {output.target:g} needs {least:g} dB, by {source}.")
+    source = "a formula that is exact here" if formula.is_exact else f"method {formula.method}"
+    caveat = ", but that is doubtful" if doubts[0] else ""
+    output.say(f"By {source}, BER {output.target:g} needs {least:g} dB{caveat}.")
     output.print(rows, formula, formula.attrs)
 
 

@@ -92,7 +92,7 @@ class BerMeter:
         """The BER after some iterations, by counting or by splitting. One far below the target is only bounded."""
         rule = rare.stopping_rule(relative_error, self.budget(target))
         checkpoint = self._file(f"{snr_db:g}dB_{target:g}_{iterations}_{relative_error:.3g}")
-        settings = rare.settings(lowest_ber=target / 10)
+        settings = {"estimator": "splitting", "lowest_ber": target / 10}  # so that simulate_rare opens the files too
         sweep = SnrSweep(self.link, snr_db, *self._arguments, rule, checkpoint, settings, stop_after=iterations)
         with sweep.running(self.workers, self.executor, self.progress):
             rate, doubt = rare.RarePoint(sweep, 0, self._matrix_groups, self._rare).measure()

@@ -78,6 +78,7 @@ def predict(
         True measures although a method is named, and False takes the formula ``"mmse"`` although none is.
     detector, damping
         The detector that is measured, as in :func:`simulate`. It is ``"bp"``, or ``"ep"`` to confirm that method.
+        A function is called from one thread.
 
     Returns
     -------
@@ -118,10 +119,10 @@ def predict(
         progress=False,
         detector=detector,
         damping=damping,
+        workers=1 if callable(detector) else None,
     )
     points, by_stream = check.snr_points(snr_db).tolist(), check.flag("by_stream", by_stream)
-    iterations = formula.iterations  # some detectors decide their own
-    check.sweep_size(len(points), iterations, MAX_PREDICTED_BERS)
+    check.sweep_size(len(points), formula.iterations, MAX_PREDICTED_BERS)
     rows, doubts = [], []
     with progress_bar(progress, "predicting", total=len(points) * (1 if meter else 2)) as bar:
         if meter is None:
@@ -130,11 +131,11 @@ def predict(
             if meter:
                 rows.append(_measured(meter, point, by_stream))
             else:
-                doubts.append(doubt_of(formula, point, iterations, by_stream=by_stream))
+                doubts.append(doubt_of(formula, point, formula.iterations, by_stream=by_stream))
                 rows.append(_by_formula(formula, point, by_stream) | {"doubtful": bool(doubts[-1])})
             bar.update()
 
-    arrays = {"snr_db": np.array(points), "iteration": np.arange(1, iterations + 1)}
+    arrays = {"snr_db": np.array(points), "iteration": np.arange(1, formula.iterations + 1)}
     arrays |= {name: np.array([row[name] for row in rows]) for name in rows[0]}
     arrays["matched_filter_bound"], arrays["two_stream_bound"] = np.array([formula.bounds(each) for each in points]).T
     if by_stream:

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Attrs, Dataset, Interval, as_dataset, check, listed, warn
+from efaa._base import Dataset, Interval, as_dataset, check, listed, warn
 from efaa._link.link import Channel, Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import Doubt, RareEstimate, RunBatch
@@ -104,7 +104,8 @@ def simulate_rare(
     if max_vectors is not None:
         budget = check.integer("max_vectors", max_vectors)
     rule = stopping_rule(relative_error, budget)
-    sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings(lowest_ber))
+    settings = {"estimator": "splitting", "lowest_ber": lowest_ber}
+    sweep = SnrSweep(link, snr_db, detector, iterations, damping, rule, checkpoint, settings)
 
     matrix_groups = cache(partial(groups.matrix_groups, link))  # they are sorted only for splitting, and only once
     with sweep.running(workers, executor, progress):
@@ -124,11 +125,6 @@ def simulate_rare(
 def stopping_rule(relative_error: float, budget: int) -> StoppingRule:
     """Stop at a precision, or at a number of detections."""
     return StoppingRule(precision, 1 / relative_error, budget, {"relative_error": relative_error}, _spent)
-
-
-def settings(lowest_ber: float) -> Attrs:
-    """What a checkpoint must agree with, beside the link and the detector."""
-    return {"estimator": "splitting", "lowest_ber": lowest_ber}
 
 
 def default_budget(link: Link) -> int:

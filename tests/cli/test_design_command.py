@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -19,6 +20,13 @@ def test_the_command_gives_the_librarys_snr_with_its_interval(cli):
     assert answer["measured"]["outcome"] == "found" and answer["attrs"]["method"] == "measured"
     text = cli(SMALL).out
     assert f"needs {found:g} dB" in text and f"between {answer['snr_low']:g} and {found:g} dB" in text
+
+
+@pytest.mark.slow
+def test_the_manual_shows_what_the_command_prints(cli):
+    words = "design --antennas 128x32 --ber 1e-3"
+    page = (Path(__file__).parents[2] / "book" / "commands.md").read_text(encoding="utf-8")
+    assert f"$ efaa {words}\n{cli(words).out}```" in page
 
 
 def test_each_row_has_iterations_that_a_long_run_finds_enough(cli):
@@ -40,7 +48,7 @@ def test_several_detectors_share_one_table(cli):
 def test_several_detectors_are_measured_even_where_a_formula_is_exact(cli):
     rows = json.loads(cli("design --antennas 2x1 --modulation bpsk --ber 0.05 --detector bp zf --format json").out)
     assert [row["detector"] for row in rows["choices"]] == ["bp", "zf"]
-    assert "exact formula" in cli("design --antennas 2x1 --modulation bpsk --ber 0.05").out
+    assert "formula that is exact" in cli("design --antennas 2x1 --modulation bpsk --ber 0.05").out
 
 
 def test_a_floor_exits_with_2_after_a_remedy_has_been_measured(cli):
@@ -73,7 +81,10 @@ def test_a_search_that_decides_nothing_gives_no_snr(cli):
 @pytest.mark.filterwarnings("default")
 def test_a_formula_is_named_as_the_source_of_its_answer(cli):
     printed = cli("design --antennas 4x4 --ber 1e-3 --draws 20 --method mmse")
-    assert "by method mmse" in printed.out.splitlines()[0] and "short run of detector bp measured" in printed.err
+    headline = printed.out.splitlines()[0]
+    assert headline.startswith("By method mmse") and headline.endswith("doubtful.")
+    assert "short run of detector bp measured" in printed.err
+    assert "doubtful." not in cli("design --antennas 64x8 --ber 1e-2 --method mmse --no-spot-check").out
 
 
 @pytest.mark.filterwarnings("default")

@@ -1,5 +1,6 @@
 """With no method named, the answers are those of the real detector."""
 
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -91,6 +92,16 @@ class TestPredict:
         found = efaa.predict(Rayleigh(6, 3), 8, detector=zero_forcing)
         assert found.ber.item() == pytest.approx(zf_ber(8), rel=0.1) and found.iterations == 1
 
+    def test_a_function_is_called_from_one_thread(self):
+        threads = set()
+
+        def watched(h, y, noise_variance):
+            threads.add(threading.current_thread())
+            return zero_forcing(h, y, noise_variance)
+
+        efaa.predict(Rayleigh(6, 3), 14, detector=watched)
+        assert len(threads - {threading.current_thread()}) == 1  # its trial runs in the caller's
+
     def test_a_function_is_measured_even_where_nothing_interferes(self):
         assert efaa.predict([[1]], 0, detector=zero_forcing).measured.all()
 
@@ -112,6 +123,7 @@ class TestPredict:
         [
             ([[1]], {"modulation": "16qam", "damping": 0.5}),
             (np.diag([1, -0.5j]), {}),
+            (np.diag([1, -0.5j]), {"detector": "edge-ep"}),
             (Rayleigh(2, 1), {"modulation": "bpsk"}),
             (Rayleigh(2, 1), {"modulation": "16qam", "detector": "lmmse"}),
         ],
