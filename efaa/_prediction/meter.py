@@ -69,7 +69,7 @@ class BerMeter:
         if target < LOWEST_TARGET:
             raise ValueError(f"ber={target:g} cannot be measured, as the limit is {LOWEST_TARGET:g}; name a method")
         if self._max_vectors is None:
-            least = min(math.ceil(COUNTABLE / target), 10**6)  # enough to count, or else to split
+            least = min(math.ceil(4 * COUNTABLE / target), 10**6)  # ample to count, or else to split
             vectors = max(affordable_vectors(self._simulator, LONG_WORK), least)
             will_split = target * self.link.n_bits * self._rare < 1
             return min(vectors, most) if will_split else vectors
