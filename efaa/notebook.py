@@ -86,7 +86,7 @@ def records(results: Iterable[xr.Dataset], quantities: Sequence[str]) -> pd.Data
 
     >>> import efaa, efaa.notebook as nb
     >>> print(*nb.records([efaa.predict([[1]], [0, 3], iterations=4)], ["ber"]))
-    n_rx n_tx source snr_db iteration ber detector modulation channel
+    n_rx n_tx source snr_db iteration ber ber_low ber_high detector modulation channel
     """
     frames, settings = [], []
     for result in results:

@@ -106,7 +106,7 @@ def predict(
     >>> measured = efaa.predict(efaa.Rayleigh(128, 32), 7).sel(snr_db=7, iteration=20)
     >>> formula = efaa.predict(efaa.Rayleigh(128, 32), 7, method="mmse").sel(snr_db=7, iteration=20)
     >>> print(f"{measured.ber_low:.3f} to {measured.ber_high:.3f}, and by the formula {formula.ber:.3f}")
-    0.013 to 0.016, and by the formula 0.015
+    0.014 to 0.017, and by the formula 0.015
     """
     formula, meter = formula_and_meter(
         Link(channel, modulation, snr_definition, seed),

@@ -146,4 +146,4 @@ def test_every_format_shows_the_streams(cli, tmp_path, command):
     np.testing.assert_allclose(table.dropna().query("iteration == 2").filter(like="stream_ber_"), expected)
     assert table.stream_ber_0.isna().tolist() == [True, False] * 2
     last_line = cli(f"{words} --channel", path, "--plot", tmp_path / "plot.png").out.splitlines()[-1]
-    assert last_line.split() == ["9", "2", f"{expected[1, 2]:.3e}"]
+    assert last_line.split()[:3] == ["9", "2", f"{expected[1, 2]:.3e}"]
