@@ -149,10 +149,10 @@ def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
     axes.set_ylim(limits)
 
 
-def _bound_key(figure: Figure, colour: str) -> list[Line2D]:
+def _bound_key(figure: Figure) -> list[Line2D]:
     """The legend's entry for points without errors, if the figure has any."""
     if any(line.get_marker() == "v" for axes in figure.axes for line in axes.lines):
-        return [Line2D([], [], color=colour, ls="", marker="v", label="no errors: upper bound")]
+        return [Line2D([], [], color=COLOURS[_SERIES["simulated"]], ls="", marker="v", label="no errors: upper bound")]
     return []
 
 
@@ -181,7 +181,7 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles))
     labels = sorted(entries, key=lambda label: label in _BOUNDS.values())  # a bound comes last
-    keys = [*(entries[label] for label in labels), *_bound_key(figure, COLOURS[_SERIES["simulated"]])]
+    keys = [*(entries[label] for label in labels), *_bound_key(figure)]
     figure.legend(handles=keys, loc="outside upper center", ncols=2 if len(keys) > 3 else 3)
     return figure
 

@@ -71,7 +71,9 @@ def rounded_up(snr_db: float) -> float:
 def bound_snr(prediction: Prediction, target: float) -> float | None:
     """The SNR up to which the two-stream bound keeps every detector from the target. None if it does at all SNRs."""
     found = _snr_for(lambda snr_db: prediction.bounds(snr_db)[1], target)
-    return found and math.floor(100 * (found - 0.001)) / 100  # it was found up to 0.001 too high
+    if found is None:
+        return None
+    return math.floor(100 * (found - 0.001)) / 100  # it was found up to 0.001 too high
 
 
 def why_unreachable(prediction: Prediction, target: float) -> str:
