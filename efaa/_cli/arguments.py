@@ -52,6 +52,7 @@ _SYSTEM: Flags = {
     },
     "--detector": {"help": "bp (default), bp-hard, edge-ep, ep, lmmse, zf or ml"},
     "--damping": {"type": float, "help": "the weight of the old message; default 0, and 0.9 for ep"},
+    "--pilots": {"type": int, "help": "estimate the channel from so many pilot symbols; by default it is known"},
     "--seed": {"type": int, "help": "default 0"},
     "--progress": {**_SWITCH, "default": None, "help": "default: on a terminal"},
     "--format": {"type": str.lower, "choices": ["table", "csv", "json"], "default": "table", "help": "default table"},
@@ -101,6 +102,7 @@ CODED: Flags = {
     "--fades": {"type": int, "help": "how many consecutive draws a codeword spans; default 1"},
     "--decoder": {"help": "sum-product (default) or min-sum"},
     "--decoder-iterations": {"type": int, "help": "default 50"},
+    "--rounds": {"type": int, "help": "with --bler, how often the detector and the decoder take turns; default 1"},
     "--relative-error": {"type": float, "help": "measure each block error rate at least so precisely"},
     "--by-stream": {**_SWITCH, "help": "with --bler, also find what each user needs; default on"},
 }

@@ -118,7 +118,7 @@ def _measured_rows(flags: Namespace, formula: Prediction, meter: BerMeter, margi
         yield {
             "snr_db": snr_db if is_found else None,
             "iterations": iterations,
-            "predicted_ber": formula.ber(snr_db).item(iterations - 1),
+            "predicted_ber": None if meter.link.pilots else formula.ber(snr_db).item(iterations - 1),
             "doubtful": answer.outcome == "undecided",
             "simulated_ber": rate.ber,
             "ber_low": rate.low,

@@ -37,6 +37,7 @@ def block_error_rate(
     method: str | None = None,
     detector: str | DetectorFunction | None = None,
     damping: float | None = None,
+    pilots: int | None = None,
     iterations: int | None = None,
     decoder: str = "sum-product",
     decoder_iterations: int = 50,
@@ -115,7 +116,7 @@ def block_error_rate(
     [0.3 0.1]
     """
     points = check.snr_points(snr_db)
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     blocks = checked_blocks(link, code, length, codeword, fades, punctured)
     settings = Settings(
         method=method,
@@ -145,13 +146,13 @@ def block_error_rate(
     return as_dataset(arrays, source.attrs)
 
 
-def with_rule(settings: Settings) -> tuple[Settings, bool]:
+def with_rule(link: Link, settings: Settings) -> tuple[Settings, bool]:
     """The checked settings, and whether to measure. With a code, naming a detector asks for that."""
     if settings.method is not None:
         settings = replace(settings, method=check.spelling("method", settings.method, METHODS))
     if settings.detector is not None and settings.confirm is None:
-        return settings, True
-    return settings, is_measured(settings)
+        settings = replace(settings, confirm=True)
+    return settings, is_measured(link, settings)
 
 
 def formula_is_exact(link: Link, code: object, settings: Settings) -> bool:
@@ -164,7 +165,7 @@ def formula_is_exact(link: Link, code: object, settings: Settings) -> bool:
 
 def meter_or_formula(blocks: Blocks, settings: Settings) -> BlockMeter | BlockFormula:
     """What answers questions about these blocks."""
-    settings, is_wanted = with_rule(settings)
+    settings, is_wanted = with_rule(blocks.link, settings)
     link = blocks.link
     is_integrable = not link.is_rayleigh or (blocks.fades == 1 and link.attrs["correlation"] == 0)
     is_exact = is_integrable and formula_is_exact(link, blocks.code, settings)

@@ -40,7 +40,8 @@ class LongCode:
         self.is_ideal = not isinstance(self.code, LdpcCode)
         self.rate = self.code if self.is_ideal else self.code.long_rate
         self.link = replace(link, code_rate=self.rate)
-        self.settings, self.is_measured = with_rule(settings)
+        self.settings, self.is_measured = with_rule(link, settings)
+        self.is_decoded = settings.detector is not None or link.pilots  # the formula then describes another receiver
         self.protograph: Any = None if self.is_ideal else Protograph(self.code)
 
         # The formula that is nearest to the detector, and the detector itself.
@@ -69,8 +70,7 @@ class LongCode:
 
         if self.is_measured:
             with self._meter(receiver).running() as meter:
-                is_named = self.settings.detector is not None  # the formula may then describe another detector
-                if is_named or meter.evidence_against(snr_db, 0.5, max(meter.budget(SHORT_WORK), 32)):
+                if self.is_decoded or meter.evidence_against(snr_db, 0.5, max(meter.budget(SHORT_WORK), 32)):
                     return self._decoded(meter, receiver, snr_db)
             return Threshold(snr_db, round(snr_db - CONFIRMED_DB, 2), round(snr_db + CONFIRMED_DB, 2))
         if self.formula.is_checked and not evidence:
@@ -110,7 +110,7 @@ class LongCode:
 
     def _by_area(self) -> Threshold:
         """An ideal code in the iterative receiver has no decoder to run, so we measure the detector's curve instead."""
-        if self.settings.detector is None and not self.settings.confirm:
+        if not self.is_decoded and not self.settings.confirm:
             snr_db, evidence = self._analyse(self.formula, "iterative")
             if not self.is_measured or not evidence:
                 return _doubted(snr_db, "iterative", evidence)

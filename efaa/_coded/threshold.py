@@ -32,6 +32,7 @@ def coded_threshold(
     method: str | None = None,
     detector: str | DetectorFunction | None = None,
     damping: float | None = None,
+    pilots: int | None = None,
     iterations: int | None = None,
     decoder: str = "sum-product",
     decoder_iterations: int = 50,
@@ -94,7 +95,7 @@ def coded_threshold(
     >>> print(efaa.coded_threshold([[2, 0], [0, 1]], efaa.nr_code(500, 1000), bler=0.1, by_stream=True).round())
     [-1.  5.]
     """
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     settings = Settings(
         method=method,
         detector=detector,

@@ -17,6 +17,8 @@ from efaa._link.rayleigh import Rayleigh, gaussian_matrices, generator
 # A detector assumes noise of at least this share of a row's power. Below it, rounding would be the noise.
 NOISE_FLOOR = 1e-11
 
+_STREAMS = (0, 1, 2, 11)  # of random numbers, for the fields of Vectors
+
 Channel = Rayleigh | ArrayLike  # random matrices, one matrix (rx, tx), or a stack (draw, rx, tx)
 
 
@@ -26,18 +28,19 @@ class Vectors(NamedTuple):
     channel: Array  # matrices for a Rayleigh, and else places in the stack
     sent: Integers  # the number of each real symbol's level
     noise: Floats  # (vector, 2 rx), of variance 1
+    error: Matrices  # in the estimate of each matrix, of variance 1. Without pilots, it has no entries.
 
     def part(self, which: Any) -> "Vectors":
         """Some of them, chosen by a slice or by their places."""
-        return Vectors(self.channel[which], self.sent[which], self.noise[which])
+        return Vectors(*[field[which] for field in self])
 
 
 class Received(NamedTuple):
     """What the receiver knows about some vectors. Each matrix serves the same number of them, one after another."""
 
-    h: Matrices  # (matrix, rx, tx)
+    h: Matrices  # (matrix, rx, tx), as the receiver has estimated them
     y: Floats  # (vector, 2 rx): the real parts, then the imaginary parts
-    noise_variance: float  # of the complex noise
+    noise_variance: float  # of the complex noise, with what the error of that estimate adds
     row_power: float  # the largest power of a row of h
     prior: Floats | None = None  # (vector, bit): a decoder's LLRs, which the detector's own must leave out
     is_last_enough: bool = False  # whether a detector may leave out the LLRs of its earlier iterations
@@ -73,6 +76,7 @@ class Link:
     symbols: Constellation
     snr_definition: str
     seed: int
+    pilots: int | None  # without any, the receiver knows the channel
     code_rate: float = 1.0  # so that "ebn0" counts information bits
 
     @property
@@ -95,6 +99,8 @@ class Link:
         """What a stored result says about its link."""
         size = {"n_rx": self.n_rx, "n_tx": self.n_tx}
         settings = {"modulation": self.symbols.name, "snr_definition": self.snr_definition, "seed": self.seed}
+        if self.pilots:
+            settings["pilots"] = self.pilots
         if isinstance(self.channel, Rayleigh):
             return {"channel": "rayleigh", **size, "correlation": self.channel.correlation, **settings}
         digest = hashlib.sha256(self.channel.astype(np.complex64).data).hexdigest()
@@ -108,10 +114,8 @@ class Link:
 
     def draw_batch(self, batch: int, count: int) -> Vectors:
         """The first ``count`` vectors of a batch. Old checkpoints continue from these draws: never change them."""
-        channel = self.draw("channel", count, generator(self.seed, batch, 0))
-        sent = self.draw("sent", count, generator(self.seed, batch, 1))
-        noise = self.draw("noise", count, generator(self.seed, batch, 2))
-        return Vectors(channel, sent, noise)
+        fields = zip(Vectors._fields, _STREAMS)
+        return Vectors(*[self.draw(field, count, generator(self.seed, batch, stream)) for field, stream in fields])
 
     def draw(self, field: str, count: int, rng: np.random.Generator) -> Array:
         """Draw one field of ``count`` vectors. A stack is sampled with replacement."""
@@ -119,6 +123,8 @@ class Link:
             return rng.standard_normal((count, 2 * self.n_rx))
         if field == "sent":
             return rng.integers(2**self.symbols.depth, size=(count, self.n_columns))
+        if field == "error":
+            return gaussian_matrices((count, self.n_rx if self.pilots else 0, self.n_tx), 0, rng)
         if isinstance(self.channel, Rayleigh):
             return gaussian_matrices((count, self.n_rx, self.n_tx), self.channel.correlation, rng)
         return rng.integers(len(self.channel), size=count)
@@ -127,21 +133,32 @@ class Link:
         """The matrices that a drawn "channel" stands for."""
         return drawn if isinstance(self.channel, Rayleigh) else self.channel[drawn]
 
+    def signal(self, h: Matrices, sent: Integers) -> Floats:
+        """Hx for each vector, in the real form of equation (43)."""
+        x = (self.symbols.amplitude * self.symbols.levels).take(sent)
+        if len(h) < len(x):  # one product serves all the vectors of a matrix
+            a = edge_gains(h, self.symbols) / self.symbols.amplitude
+            return (x.reshape(len(h), -1, self.n_columns) @ a.mT).reshape(len(x), -1)
+        signal = np.empty((len(x), 2 * self.n_rx))
+        _multiply(h, x, signal)
+        return signal
+
     def transmit(self, vectors: Vectors, noise_variance: float) -> tuple[Received, Bools]:
         """Send the vectors. Return what the receiver knows, and the bits that were sent, shaped (bit, vector)."""
         h = self.matrices(vectors.channel)
-        y = vectors.noise * np.sqrt(noise_variance / 2)
-        x = (self.symbols.amplitude * self.symbols.levels).take(vectors.sent)
-        if len(h) == len(y):
-            _add_signal(h, x, y)
-        else:  # one product serves all the vectors of a matrix
-            a = edge_gains(h, self.symbols) / self.symbols.amplitude
-            y += (x.reshape(len(h), -1, self.n_columns) @ a.mT).reshape(y.shape)
+        y = self.signal(h, vectors.sent)
+        y += vectors.noise * np.sqrt(noise_variance / 2)
+        if self.pilots:  # the MMSE estimate, which the chapter "Designing a link" derives
+            e = noise_variance / self.pilots
+            h = (h + np.sqrt(e) * vectors.error) / (1 + e)
+            noise_variance = noise_variance + self.n_tx * e / (1 + e)
         bits = self.symbols.labels.take(vectors.sent, axis=0).reshape(len(y), -1).T
         return Received(h, y, noise_variance, self.peak_row_power), bits
 
 
-def checked_link(channel: Channel, modulation: str = "qpsk", snr_definition: str = "paper", seed: int = 0) -> Link:
+def checked_link(
+    channel: Channel, modulation: str = "qpsk", snr_definition: str = "paper", seed: int = 0, pilots: int | None = None
+) -> Link:
     """The link that these arguments of a public function describe."""
     if isinstance(channel, Rayleigh):
         n_rx = channel.n_rx
@@ -155,7 +172,10 @@ def checked_link(channel: Channel, modulation: str = "qpsk", snr_definition: str
         channel.setflags(write=False)
     symbols = constellation(modulation)
     snr_definition = check.spelling("snr_definition", snr_definition, ("paper", "per-antenna", "ebn0"))
-    return Link(channel, n_rx, n_tx, scale, peak_row_power, symbols, snr_definition, check.integer("seed", seed, 0))
+    if pilots is not None:
+        pilots = check.integer(f"pilots, of which each of the {n_tx} streams needs one,", pilots, n_tx)
+    seed = check.integer("seed", seed, 0)
+    return Link(channel, n_rx, n_tx, scale, peak_row_power, symbols, snr_definition, seed, pilots)
 
 
 def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
@@ -170,8 +190,8 @@ def _scale_to_unit_power(h: Matrices) -> tuple[float, float]:
 
 
 @jit
-def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
-    """``y += real_form(h) @ x``, equation (43). The sums run in a fixed order, which BLAS does not promise."""
+def _multiply(h: Matrices, x: Floats, y: Floats) -> None:
+    """``y = real_form(h) @ x``. The sums run in a fixed order, which BLAS does not promise."""
     vectors, n_rx, n_tx = h.shape
     for v in range(vectors):
         for i in range(n_rx):
@@ -179,8 +199,8 @@ def _add_signal(h: Matrices, x: Floats, y: Floats) -> None:
             for l in range(n_tx):
                 imaginary = x[v, n_tx + l] if x.shape[1] > n_tx else 0.0  # BPSK has none
                 signal += h[v, i, l] * complex(x[v, l], imaginary)
-            y[v, i] += signal.real
-            y[v, n_rx + i] += signal.imag
+            y[v, i] = signal.real
+            y[v, n_rx + i] = signal.imag
 
 
 def noise_variance(

@@ -144,8 +144,8 @@ class Prediction:
 
     @cached_property
     def is_exact(self) -> bool:
-        """Whether nothing interferes, so that the BER is the bound."""
-        if self.j != "exact":
+        """Whether nothing interferes and the channel is known, so that the BER is the bound."""
+        if self.j != "exact" or self.link.pilots:
             return False
         if self.link.n_tx == 1 and (self.symbols.dimensions == 1 or self.method == "ep"):
             return True  # on the edges of the other methods, I and Q interfere even in one stream

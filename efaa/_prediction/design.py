@@ -31,6 +31,7 @@ def required_snr(
     confirm: bool | None = None,
     detector: str | DetectorFunction | None = None,
     damping: float | None = None,
+    pilots: int | None = None,
     max_vectors: int | None = None,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -75,7 +76,7 @@ def required_snr(
     6.79
     """
     target = roots.checked_target(ber)
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     settings = Settings(
         iterations=iterations,
         method=method,
@@ -117,6 +118,7 @@ def required_iterations(
     confirm: bool | None = None,
     detector: str | DetectorFunction | None = None,
     damping: float | None = None,
+    pilots: int | None = None,
     max_vectors: int | None = None,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -136,7 +138,7 @@ def required_iterations(
     points = check.snr_points(snr_db)
     if len(points) != 1:
         raise InputError(f"snr_db must be one number; got {snr_db!r}")
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     settings = Settings(
         iterations=iterations,
         method=method,

@@ -36,6 +36,7 @@ def predict(
     confirm: bool | None = None,
     detector: str | DetectorFunction | None = None,
     damping: float | None = None,
+    pilots: int | None = None,
 ) -> Dataset:
     """The average mutual information (AMI) and the BER at every iteration.
 
@@ -80,6 +81,9 @@ def predict(
     detector, damping
         The detector that is measured, as in :func:`simulate`. It is ``"bp"``, or ``"ep"`` to confirm that method.
         A function is called from one thread.
+    pilots
+        The pilot symbols from which the receiver estimates the channel, as in :func:`simulate`. No formula covers
+        them, so they cannot go with a ``method``.
 
     Returns
     -------
@@ -109,7 +113,7 @@ def predict(
     >>> print(f"{measured.ber_low:.3f} to {measured.ber_high:.3f}, and by the formula {formula.ber:.3f}")
     0.014 to 0.017, and by the formula 0.015
     """
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     settings = Settings(
         iterations=iterations,
         method=method,

@@ -15,11 +15,14 @@ _FOR_A_MEASUREMENT = (
 )  # fmt: skip
 
 
-def is_measured(settings: Settings) -> bool:
+def is_measured(link: Link, settings: Settings) -> bool:
     """Whether the answer is to be measured. If not, the keywords that only a measurement reads are refused."""
     is_wanted = check.flag("spot_check", settings.spot_check) and settings.method is None
     if settings.confirm is not None:
         is_wanted = check.flag("confirm", settings.confirm)
+    if (link.pilots or settings.rounds != 1) and (settings.method or not is_wanted):
+        name = "pilots" if link.pilots else "rounds"
+        raise InputError(f"no formula covers {name}; name no method, and leave confirm and spot_check out")
     for name in _FOR_A_MEASUREMENT:
         if not is_wanted and getattr(settings, name) != getattr(Settings, name):
             advice = "so name no method, or add confirm=True (--confirm)"
@@ -30,7 +33,7 @@ def is_measured(settings: Settings) -> bool:
 def formula_and_meter(link: Link, settings: Settings) -> tuple[Prediction, BerMeter | None]:
     """The formula, and the meter unless that formula is the answer."""
     method = None if settings.method is None else check.spelling("method", settings.method, METHODS)
-    if not is_measured(settings):
+    if not is_measured(link, settings):
         return Prediction(link, method or "mmse", settings), None
 
     meter = BerMeter(link, "ep" if method == "ep" else "bp", settings)

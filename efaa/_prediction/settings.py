@@ -21,4 +21,5 @@ class Settings(RunSettings):
     max_vectors: int | None = None
     decoder: str = "sum-product"
     decoder_iterations: int = 50
+    rounds: int = 1
     relative_error: float | None = None

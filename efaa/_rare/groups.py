@@ -89,13 +89,14 @@ def _counts(link: Link) -> list[int]:
 
 def try_combinations(simulator: Simulator, noise_variance: float, starts: range) -> list[Floats]:
     """Detect, with no noise added, the pieces that begin at ``starts``. Return their scores, infinite for a failure."""
+    link = simulator.link
     score = scores_for(simulator.detector)[-1]
     pieces = []
     for start in starts:
         numbers = np.arange(start, min(start + starts.step, starts.stop))
-        places, sent = combination_at(simulator.link, numbers)
-        no_noise = np.zeros((len(sent), 2 * simulator.link.n_rx))
-        vectors = Vectors(places, sent, no_noise)
+        places, sent = combination_at(link, numbers)
+        no_noise = np.zeros((len(sent), 2 * link.n_rx))
+        vectors = Vectors(places, sent, no_noise, error=np.zeros((len(sent), 1, 1), complex))
         scores, errors = scored(simulator, noise_variance, vectors, score)
         scores[errors.any(axis=1)] = np.inf
         pieces.append(scores)

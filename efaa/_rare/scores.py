@@ -44,13 +44,12 @@ def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score:
     failed = wrong > 0
     gross = np.zeros_like(failed)
     if failed.any():
-        failures = vectors.part(failed)
         labels = decided.T[failed].reshape(-1, link.n_columns, 1, link.symbols.depth)
         levels = (labels == link.symbols.labels).all(axis=3).argmax(axis=2)  # of the symbols that were decided
-        expected, _ = link.transmit(failures._replace(sent=levels), noise_variance=0)
-        misfit_decided = ((received.y[failed] - expected.y) ** 2).sum(axis=1) / noise_variance
-        misfit_sent = (failures.noise**2).sum(axis=1) / 2
-        gross[failed] = misfit_decided - misfit_sent > GROSS
+        h = received.h[failed]
+        y = received.y[failed]
+        misfit = (y - link.signal(h, levels)) ** 2 - (y - link.signal(h, vectors.sent[failed])) ** 2
+        gross[failed] = misfit.sum(axis=1) > GROSS * received.noise_variance
     errors = np.column_stack([wrong * ~gross, wrong * gross])
 
     if score == "margin":

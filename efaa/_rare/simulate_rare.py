@@ -23,6 +23,7 @@ def simulate_rare(
     modulation: str = "qpsk",
     detector: str | DetectorFunction = "bp",
     damping: float | None = None,
+    pilots: int | None = None,
     snr_definition: str = "paper",
     seed: int = 0,
     relative_error: float = 0.3,
@@ -72,7 +73,7 @@ def simulate_rare(
     """
     relative_error = check.real("relative_error", relative_error, 0, math.inf)
     lowest_ber = check.real("lowest_ber", lowest_ber, 1e-31, 0.5)
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     budget = default_budget(link)
     if max_vectors is not None:
         budget = check.integer("max_vectors", max_vectors)

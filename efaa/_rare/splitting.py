@@ -26,6 +26,7 @@ ACCEPTANCE = 0.4  # the share of moves that the step sizes aim to have accepted
 NEGLIGIBLE = 0.01  # a population stops once its probability is this share of the BER
 ADAPTATION = 1.5  # how strongly a step size answers a miss of that aim
 NARROW = 1 / 4  # a population has narrowed once its distinct combinations of matrix and symbols are this share of it
+MOVED = {"noise": ["noise", "error"], "both": ["channel", "noise", "error"]}  # an estimate's error is noise too
 
 
 class FailureSearch(NamedTuple):
@@ -129,7 +130,7 @@ class _Population:
         at_once = vectors_at_once(simulator)
         self.parts = [slice(start, start + at_once) for start in range(0, self.size, at_once)]
         channel, sent = self._fresh_combinations(self.size)
-        self.vectors = Vectors(channel, sent, self._fresh("noise", self.size))
+        self.vectors = Vectors(channel, sent, self._fresh("noise", self.size), self._fresh("error", self.size))
         self.scores = np.empty(self.size)
         self.errors = np.empty((self.size, 2))
         self.arrays = [*self.vectors, self.scores, self.errors]  # each has a row for each vector
@@ -213,10 +214,10 @@ class _Population:
         """The vectors after one move of this kind, in which each takes a step of its own size."""
         count = len(old.sent)
         if kind == "combination":
-            return Vectors(*self._fresh_combinations(count), old.noise)
+            return Vectors(*self._fresh_combinations(count), old.noise, old.error)
         factors = 2 ** self.rng.uniform(-1, 1, count)
         steps = np.minimum(self.steps[kind] * factors, 1)
-        names = ["channel", "noise"] if kind == "both" else [kind]
+        names = MOVED.get(kind, [kind])
         moved = {name: self._mixed(name, getattr(old, name), steps) for name in names}
         return old._replace(**moved)
 

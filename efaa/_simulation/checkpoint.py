@@ -135,7 +135,8 @@ class Checkpoint(ABC):
         if saved.get("estimator") != self._parameters.get("estimator"):
             maker = _MAKERS.get(saved.get("estimator"), "simulate_rare (--rare)")
             raise InputError(f"{name} was made by {maker}. {ADVICE}")
-        changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in self._parameters.items() if saved.get(k) != v]
+        ours = {"pilots": None} | self._parameters  # a known channel has no such entry
+        changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in ours.items() if saved.get(k) != v]
         if changes:
             raise InputError(f"{name} was made with {'; '.join(changes)}. {ADVICE}")
         if header["format_version"] == 1 and self._draws != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse

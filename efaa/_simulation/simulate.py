@@ -24,6 +24,7 @@ def simulate(
     modulation: str = "qpsk",
     detector: str | DetectorFunction = "bp",
     damping: float | None = None,
+    pilots: int | None = None,
     snr_definition: str = "paper",
     seed: int = 0,
     min_errors: int | None = 1000,
@@ -58,6 +59,11 @@ def simulate(
         bit), and so decides the iterations itself. Several threads call it at once, unless ``workers=1``.
     damping
         The weight of the old message, from 0 to below 1. By default it is 0, and 0.9 for ``"ep"``.
+    pilots
+        Without this, the receiver knows the channel. With it, the receiver estimates each matrix from so many
+        orthogonal pilot symbols, at least one for each stream, and each as strong as a data symbol. With the mean of
+        ``|h|²`` as 1, and e = σ²/``pilots``, it sees (H + E)/(1 + e), where E is CN(0, e). It assumes a noise of
+        σ² + N_T e/(1 + e). The SNR is that of the data.
     seed
         One seed gives one result, whatever the workers, the executor or the other SNRs.
     min_errors, max_vectors
@@ -97,7 +103,7 @@ def simulate(
     >>> print(result.ber.sel(snr_db=7).values.round(3))  # after each iteration
     [0.066 0.022 0.016 0.015 0.015 0.015]
     """
-    link = checked_link(channel, modulation, snr_definition, seed)
+    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     by_stream = check.flag("by_stream", by_stream)
     rule = _until_errors(min_errors, max_vectors)
     points = check.snr_points(snr_db)

@@ -252,8 +252,8 @@ def test_vectors_that_share_a_matrix_fare_as_if_each_had_a_copy(name, modulation
     link, rng = checked_link(efaa.Rayleigh(*size), modulation), np.random.default_rng(0)
     detector = choose_detector(name, link, iterations=3)
     h, sent, noise = link.draw("channel", 3, rng), link.draw("sent", 3 * each, rng), link.draw("noise", 3 * each, rng)
-    shared, _ = link.transmit(Vectors(h, sent, noise), 0.5)
-    copied, _ = link.transmit(Vectors(np.repeat(h, each, axis=0), sent, noise), 0.5)
+    shared, _ = link.transmit(Vectors(h, sent, noise, None), 0.5)
+    copied, _ = link.transmit(Vectors(np.repeat(h, each, axis=0), sent, noise, None), 0.5)
     np.testing.assert_allclose(shared.y, copied.y, atol=1e-12)
     last = detector.llr(shared._replace(is_last_enough=True))[-1]
     np.testing.assert_allclose(last, detector.llr(copied)[-1], rtol=1e-4, atol=1e-4)
