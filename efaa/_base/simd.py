@@ -5,7 +5,7 @@ the lanes and every fused multiply-add written out, the detector is always vecto
 everywhere, so a seed gives the same error counts on any machine.
 
 Packs support + - * / with each other and with numbers, which take the pack's precision. The end of this file has
-tanh, 2**x, ln and erf for them, since those of a library also round differently on each processor.
+tanh, 2**x, ln, erf and a softmax for them, since those of a library also round differently on each processor.
 """
 
 import math
@@ -285,3 +285,26 @@ def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
     for n in range(len(coefficients) - 3, -1, -1):
         series = multiply_add(series, x, coefficients[n])
     return series
+
+
+@helper(forceinline=True)
+def softmax_moments(slope: Any, precision: Any, levels: Any, log_priors: Any, c: int, weights: Any) -> Any:
+    """The mean of the levels x, and one over their variance, with the weights exp(slope·x - precision·x²/2 + prior).
+
+    Level k has its prior in pack ``c`` of row k of ``log_priors``. ``weights`` is room for a pack for each level.
+    """
+    mass = mean = spread = filled(weights, 0)
+    best = mass - np.inf
+    for k, x in enumerate(levels):
+        score = x * (slope - precision * (x / 2)) + load(log_priors[k], c)
+        store(weights, k, score)
+        best = larger(best, score)
+    for k, x in enumerate(levels):
+        weight = exp2((load(weights, k) - best) * LOG2_E)
+        store(weights, k, weight)
+        mass = mass + weight
+        mean = mean + weight * x
+    mean = mean / mass
+    for k, x in enumerate(levels):
+        spread = spread + load(weights, k) * (x - mean) * (x - mean)
+    return mean, mass / spread

@@ -14,7 +14,7 @@ from efaa._link.scalar_channel import log_equivocation
 from efaa._prediction.averages import Prediction
 from efaa._prediction.settings import Settings
 from efaa._simulation.cost import cost_of_a_vector
-from efaa._simulation.own_detector import any_detector, prior_keyword
+from efaa._simulation.own_detector import any_detector
 from efaa._simulation.simulator import Simulator
 from efaa._theory.recursions import Prior, llr_variances
 
@@ -45,7 +45,7 @@ class LlrSource:
         wanted = self.prediction.detector if settings.detector is None else settings.detector
         chosen = any_detector(wanted, link, settings.iterations, settings.damping)
         self.simulator = Simulator(link, chosen)
-        self.takes_priors = prior_keyword(wanted) is not None if callable(wanted) else chosen.takes_prior
+        self.takes_priors = chosen.takes_prior
         self.name = f"detector {chosen.attrs.get('detector_name', chosen.name)!r}"
 
         self.attrs = self.prediction.attrs  # what a stored result says about all this

@@ -12,7 +12,7 @@ import numpy as np
 from efaa._base import Array, Floats, simd
 from efaa._base.compilation import helper, jit
 from efaa._base.simd import LANES, aligned, exp2, filled, larger, load, multiply_add, smaller, store, tanh, total
-from efaa._detectors.interface import Detector, bit_llrs
+from efaa._detectors.interface import Detector, bit_llrs, level_priors
 from efaa._link.link import Received
 from efaa._link.matrices import Matrices
 
@@ -47,14 +47,15 @@ class BeliefPropagation(Detector):
         width = columns * LANES if across else simd.in_whole_packs(columns)  # of a row
         kinds = 1 if slope_suffices else 2  # of message
         edges = aligned(1 + kinds, 2 * n_rx, width, dtype=real)
-        rows = aligned(3 + 2**symbols.depth, width, dtype=real)
+        means, variances = aligned(2, width, dtype=real)
+        decoder, scratch = aligned(2, len(symbols.levels), width, dtype=real)
         graph = _Graph(
             a=edges[0],
             y=np.empty((2 * n_rx, LANES), real),
-            decoder=rows[0],
-            means=rows[1],
-            variances=rows[2],
-            scratch=rows[3:],
+            decoder=decoder,
+            means=means,
+            variances=variances,
+            scratch=scratch,
             across=across,
             amplitude=symbols.amplitude,
             levels=symbols.levels,
@@ -67,9 +68,9 @@ class BeliefPropagation(Detector):
         out = np.empty((kinds, self.iterations, columns, vectors), real)
         slopes = _Messages(edges[1], sums[0], out[0])
         precisions = None if slope_suffices else _Messages(edges[2], sums[1], out[1])
-        _detect(h, received.y, received.prior, graph, slopes, precisions)
+        _detect(h, received.y, level_priors(received.prior, symbols), graph, slopes, precisions)
         first = -1 if received.is_last_enough else 0
-        return bit_llrs(out[0, first:], out[-1, first:], symbols)
+        return bit_llrs(out[0, first:], out[-1, first:], symbols, received.prior)
 
 
 class HardBeliefPropagation(BeliefPropagation):
@@ -88,7 +89,7 @@ class _Graph(NamedTuple):
 
     a: Any  # the real form
     y: Any
-    decoder: Any  # the slope that a prior adds to each column's messages, but not to its sum
+    decoder: Any  # ln P of each level by the decoder's LLRs. It enters a column's messages, but not its sum.
     means: Any
     variances: Any
     scratch: Floats
@@ -134,8 +135,9 @@ def _detect(h: Matrices, y: Floats, prior: Any, graph: _Graph, slopes: _Messages
                         top[right] = -im
                         bottom[right] = re
             if prior is not None:
-                for l in range(columns):
-                    graph.decoder[l * step + v] = prior[first + v, l] / 2
+                for level in range(len(prior)):
+                    for l in range(columns):
+                        graph.decoder[level, l * step + v] = prior[level, l, first + v]
         for i in range(2 * n_rx):
             for v in range(LANES):
                 graph.y[i, v] = y[first + min(v, count - 1), i]
@@ -159,23 +161,29 @@ def _iterate(graph: _Graph, prior: Any, slopes: _Messages, precisions: Any) -> i
         precisions.sums.fill(0)
     for t in range(1, len(slopes.sums)):
         damped = damping > 0 and t > 1
+        is_informed = t > 1 or prior is not None
         before = (t - 1) * packs
         after = t * packs
         for i in range(len(a)):
             for c in range(packs):  # (5) and (19); in a loop of their own, the processor overlaps these chains
                 edge = i * packs + c
                 incoming = load(slopes.sums, before + c) - load(slopes.edges, edge)
-                if prior is not None:
-                    store(means, c, tanh(incoming + load(decoder, c)))
-                elif precisions is None:
-                    store(means, c, tanh(incoming) if t > 1 else zero)
-                elif t > 1:
+                if precisions is None:
+                    if prior is not None:
+                        incoming = incoming + load(decoder[1], c) * 0.5
+                    store(means, c, tanh(incoming) if is_informed else zero)
+                elif is_informed:
+                    precision = load(precisions.sums, before + c) - load(precisions.edges, edge)
                     store(means, c, incoming)
-                    store(variances, c, load(precisions.sums, before + c) - load(precisions.edges, edge))
+                    store(variances, c, precision)
+                    if prior is not None:
+                        mean, certainty = simd.softmax_moments(incoming, precision, graph.levels, decoder, c, scratch)
+                        store(means, c, mean)
+                        store(variances, c, 1 / certainty)
                 else:
                     store(means, c, zero)
                     store(variances, c, zero + 1)
-            if precisions is not None and t > 1:
+            if precisions is not None and prior is None and t > 1:
                 if graph.hard:
                     _hard_beliefs(means, variances)
                 else:
@@ -246,8 +254,8 @@ def _soft_beliefs(means: Floats, variances: Floats, levels: Floats, ratios: Floa
     """Equations (19) and (20), with the levels taken in pairs ±x from the middle outwards.
 
     Its plain version is the softmax in ``plain_bp``, in ``tests/detectors/test_detect.py``.
-    A weight follows from the one before by a ratio, and gives that of its opposite. So each pair costs one
-    exponential. The steps have loops of their own, which lets the processor overlap the packs.
+    Without a prior, a weight follows from the one before by a ratio, and gives that of its opposite. So each pair costs
+    one exponential. The steps have loops of their own, which lets the processor overlap the packs.
     """
     packs = len(means) // LANES
     pairs = len(levels) // 2

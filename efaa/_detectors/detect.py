@@ -7,7 +7,7 @@ from efaa._base import Floats, InputError, check
 from efaa._detectors.bp import BeliefPropagation, HardBeliefPropagation
 from efaa._detectors.edge_ep import EdgeExpectationPropagation
 from efaa._detectors.ep import ExpectationPropagation, LinearMMSE
-from efaa._detectors.interface import CERTAIN, Detector
+from efaa._detectors.interface import KNOWN, Detector
 from efaa._detectors.ml import MaximumLikelihood
 from efaa._detectors.zf import ZeroForcing
 from efaa._link.link import NOISE_FLOOR, Link, Received, checked_link
@@ -70,8 +70,8 @@ def detect(
 
     ``prior`` holds a decoder's LLRs in the same order and sign, shaped (bit,) or (vector, bit). An infinite one marks
     a known bit. The result is then *extrinsic*: each bit's LLR leaves out its own prior, and so can go straight back
-    to the decoder. Priors are for BPSK and QPSK, with ``"bp"``, ``"ep"``, ``"ml"``, and ``"lmmse"``, which so becomes
-    soft interference cancellation.
+    to the decoder. Priors serve every modulation, with ``"bp"``, ``"ep"``, ``"ml"``, and ``"lmmse"``, which so becomes
+    the soft interference canceller MMSE-PIC.
 
     >>> import efaa
     >>> print(efaa.detect([[1]], [0.3], 1.0, modulation="bpsk", iterations=1).round(6))
@@ -111,13 +111,9 @@ def detect(
 
 def _checked_prior(prior: ArrayLike, detector: Detector, vectors: int, bits: int) -> Floats:
     """The argument ``prior``, with a row for each vector."""
-    if detector.symbols.depth > 1:
-        raise InputError(f"a prior is for BPSK and QPSK; got modulation {detector.symbols.name!r}")
-    if not detector.takes_prior:
-        able = ", ".join(repr(name) for name, kind in DETECTORS.items() if kind.takes_prior)
-        raise InputError(f"detector {detector.name!r} takes no prior; use one of {able}")
+    detector.check_takes_prior()
     llr = check.reals("prior", prior, -np.inf)
     if llr.shape not in ((bits,), (vectors, bits)):
         here = f"which here is ({bits},) or ({vectors}, {bits})"
         raise InputError(f"prior must be shaped (bit,) or (vector, bit), {here}; got shape {llr.shape}")
-    return np.ascontiguousarray(np.broadcast_to(llr, (vectors, bits)).clip(-CERTAIN, CERTAIN))
+    return np.broadcast_to(llr, (vectors, bits)).clip(-KNOWN, KNOWN)

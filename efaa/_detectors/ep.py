@@ -15,8 +15,8 @@ from numba.extending import get_cython_function_address
 
 from efaa._base import Floats, InputError, simd
 from efaa._base.compilation import helper, jit
-from efaa._base.simd import LANES, LOG2_E, aligned, exp2, filled, larger, load, multiply_add, smaller, store
-from efaa._detectors.interface import Detector, bit_llrs
+from efaa._base.simd import LANES, aligned, filled, larger, load, multiply_add, smaller, store
+from efaa._detectors.interface import Detector, bit_llrs, level_priors
 from efaa._link.link import Received
 from efaa._link.matrices import edge_gains
 
@@ -53,20 +53,21 @@ class ExpectationPropagation(Detector):
         lanes = LANES if columns <= _MOST_COLUMNS_IN_LANES and vectors >= LANES // 2 else 1
         size = simd.in_whole_packs(columns * lanes)  # a number for each column and lane
         gram, work = aligned(2, columns, columns + (lanes > 1), lanes)  # a spare pack keeps rows apart in the cache
-        state = _State(gram, work, aligned(len(symbols.levels), LANES), *aligned(9, size))
+        weights, decoder = aligned(2, len(symbols.levels), size)
+        state = _State(gram, work, weights, decoder, *aligned(8, size))
         state.variance.fill(1)  # for the spare places in the last pack
         lapack = None if lanes > 1 else _lapack(columns)
         settings = symbols.levels, self.damping, self.iterations
-        _detect(products, matched, received.prior, settings, state, lapack, slopes, precisions)
+        _detect(products, matched, level_priors(received.prior, symbols), settings, state, lapack, slopes, precisions)
         if np.isnan(slopes[-1]).any():
             raise InputError("expectation propagation met a singular matrix; lower the SNR")
-        return bit_llrs(slopes, precisions, symbols)
+        return bit_llrs(slopes, precisions, symbols, received.prior)
 
 
 class LinearMMSE(ExpectationPropagation):
     """The first iteration of expectation propagation, which takes the symbols to be Gaussian.
 
-    With a prior, it is soft interference cancellation followed by a linear MMSE filter.
+    With a prior, it is soft interference cancellation followed by a linear MMSE filter, which is known as MMSE-PIC.
     """
 
     name = "lmmse"
@@ -89,11 +90,12 @@ class LinearMMSE(ExpectationPropagation):
 
 
 class _State(NamedTuple):
-    """The work on the vectors in one pack. After the first three, each array is flat, column after column."""
+    """The work on the vectors in one pack. After the first four, each array is flat, column after column."""
 
     gram: Floats  # the lower triangle of G, shaped (column, column, lane)
     work: Floats  # room of that shape
-    weights: Floats  # a pack for each level
+    weights: Floats  # room for a pack for each level
+    decoder: Floats  # ln P of each level by the decoder's LLRs, with a flat row for each
     observed: Floats  # Aᵀy/σ²
     target: Floats
     mean: Floats  # of the posterior
@@ -102,7 +104,6 @@ class _State(NamedTuple):
     precision: Floats
     prior_slope: Floats
     prior_precision: Floats
-    decoder_slope: Floats
 
 
 @jit
@@ -129,16 +130,18 @@ def _detect(
     for first in range(0, vectors, lanes):
         count = min(lanes, vectors - first)
         for k in range(size):
-            state.prior_slope[k] = 0.0
+            slope[k] = precision[k] = state.prior_slope[k] = 0.0
             state.prior_precision[k] = 1.0
         for lane in range(lanes):
             v = first + min(lane, count - 1)  # spare lanes repeat the last vector
             _lay_out(products[v * len(products) // vectors], matched[v], lane, state.gram, state.observed)
             if prior is not None:
-                _begin_from(prior[v], lane, lanes, state)
+                for level in range(len(levels)):
+                    for l in range(columns):
+                        state.decoder[level, l * lanes + lane] = prior[level, l, v]
         for t in range(iterations):
-            if t > 0:
-                _fit_priors(state, levels, damping)
+            if t > 0 or prior is not None:  # at first, each Gaussian takes the mean and variance of the decoder's prior
+                _fit_priors(state, levels, damping if t else 0.0)
             for k in range(size):
                 state.target[k] = state.observed[k] + state.prior_slope[k]
             if lapack is None:
@@ -183,40 +186,15 @@ def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observe
 
 
 @helper()
-def _begin_from(llr: Floats, lane: int, lanes: int, state: _State) -> None:
-    """Put a decoder's LLRs into their lane, and give each Gaussian prior the mean and the variance that they imply."""
-    for l in range(len(llr)):
-        cell = l * lanes + lane
-        mean = np.tanh(llr[l] / 2)
-        state.decoder_slope[cell] = llr[l] / 2
-        state.prior_precision[cell] = 1 / max(1 - mean * mean, 1 / _GREATEST_RATIO)
-        state.prior_slope[cell] = mean * state.prior_precision[cell]
-
-
-@helper()
 def _fit_priors(state: _State, levels: Floats, damping: float) -> None:
     """Move each prior towards the Gaussian that gives the symbol the mean and variance of its true levels."""
-    weights = state.weights
     prior_slope = state.prior_slope
     prior_precision = state.prior_precision
-    zero = filled(weights, 0)
     for c in range(len(state.slope) // LANES):
         own_slope = load(state.slope, c)
         own_precision = load(state.precision, c)
-        all_slopes = own_slope + load(state.decoder_slope, c)
-        best = zero - np.inf
-        for x in levels:
-            best = larger(best, x * (all_slopes - own_precision * (x / 2)))
-        mass = belief = spread = zero
-        for k, x in enumerate(levels):
-            weight = exp2((x * (all_slopes - own_precision * (x / 2)) - best) * LOG2_E)
-            store(weights, k, weight)
-            mass = mass + weight
-            belief = belief + weight * x
-        belief = belief / mass
-        for k, x in enumerate(levels):
-            spread = spread + load(weights, k) * (x - belief) * (x - belief)
-        certainty = smaller(mass / spread, _GREATEST_RATIO * larger(own_precision, 1))
+        belief, certainty = simd.softmax_moments(own_slope, own_precision, levels, state.decoder, c, state.weights)
+        certainty = smaller(certainty, _GREATEST_RATIO * larger(own_precision, 1))
 
         new_slope = belief * certainty - own_slope
         new_precision = certainty - own_precision

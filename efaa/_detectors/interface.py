@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from efaa._base import Array, Floats
+from efaa._base import Array, Floats, InputError
 from efaa._base.compilation import jit
 from efaa._link.constellations import Constellation
 from efaa._link.link import Received
 
-CERTAIN = 1e30  # stands for an infinite LLR
+KNOWN = 1e8  # a prior of this size stands for a known bit. In a sum, it leaves the other terms enough digits.
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Detector(ABC):
     title: ClassVar[str] = ""  # in the legend of a plot, which otherwise shows the name
     iterative: ClassVar[bool] = True  # if not, it has one iteration and no damping
     linear: ClassVar[bool] = False  # whether its decisions follow from a linear function of y
-    takes_prior: ClassVar[bool] = False  # whether it uses a prior, for two levels
+    takes_prior: ClassVar[Any] = False  # whether it uses a decoder's LLRs
     takes_qam: ClassVar[bool] = True  # if not, it is for BPSK and QPSK
     default_damping: ClassVar[float] = 0.0
     nearest_method: ClassVar[str] = "mmse"  # the recursion that tells a search where to begin
@@ -37,6 +37,15 @@ class Detector(ABC):
         """What a stored result says about its detector."""
         return {"detector": self.name, "iterations": self.iterations, "damping": self.damping}
 
+    def __str__(self) -> str:
+        return f"detector {self.attrs.get('detector_name', self.name)}"
+
+    def check_takes_prior(self) -> None:
+        """Refuse a detector that cannot use what a decoder returns."""
+        if not self.takes_prior:
+            able = "'bp', 'ep', 'lmmse', 'ml', or a function with a keyword prior"
+            raise InputError(f"{self} takes no prior, so it cannot take turns with a decoder; use {able}")
+
     def check(self, n_rx: int, n_tx: int) -> None:  # noqa: B027 (most detectors refuse nothing)
         """Raise ``InputError`` if this detector cannot serve a channel of this size."""
 
@@ -45,10 +54,19 @@ class Detector(ABC):
         """Return LLRs shaped (iteration, bit, vector), with the order and sign of :func:`efaa.detect`."""
 
 
-def bit_llrs(slope: Array, precision: Any, symbols: Constellation) -> Array:
+def level_priors(prior: Floats | None, symbols: Constellation) -> Any:
+    """From the LLR of each bit to ln P of each level, less that of the lowest. It is shaped (level, column, vector)."""
+    if prior is None:
+        return None
+    by_symbol = prior.T.reshape(-1, symbols.depth, len(prior))
+    return np.tensordot(symbols.labels, by_symbol, axes=(1, 1))
+
+
+def bit_llrs(slope: Array, precision: Any, symbols: Constellation, prior: Floats | None = None) -> Array:
     """Turn each real symbol's likelihood exp(slope·x - precision·x²/2) into the max-log LLRs of its bits.
 
-    Both arguments are shaped (iteration, column, vector). Two levels need no ``precision``, and reuse ``slope``.
+    Both are shaped (iteration, column, vector). Two levels need no ``precision``, and reuse ``slope``. With more, the
+    ``prior`` of one bit tells which levels the others choose between. Each bit's own is taken out again.
     """
     if symbols.depth == 1:
         return np.multiply(slope, 2, out=slope)
@@ -56,12 +74,16 @@ def bit_llrs(slope: Array, precision: Any, symbols: Constellation) -> Array:
     slope = np.ascontiguousarray(slope).reshape(-1, vectors)
     precision = np.ascontiguousarray(precision).reshape(-1, vectors)
     llr = np.empty((len(slope), symbols.depth, vectors))
-    _max_log(slope, precision, symbols.levels, symbols.labels.astype(int), np.empty((2, vectors)), llr)
-    return llr.reshape(iterations, -1, vectors)
+    labels = symbols.labels.astype(int)
+    _max_log(slope, precision, level_priors(prior, symbols), symbols.levels, labels, np.empty((2, vectors)), llr)
+    llr = llr.reshape(iterations, -1, vectors)
+    return llr if prior is None else llr - prior.T
 
 
 @jit
-def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: Array, best: Floats, llr: Floats) -> None:
+def _max_log(
+    slope: Floats, precision: Floats, priors: Any, levels: Floats, labels: Array, best: Floats, llr: Floats
+) -> None:
     """A bit's best score with a 1, less its best with a 0. It is ``max_log`` in ``tests/detectors/test_detect.py``."""
     symbols, depth, vectors = llr.shape
     for k in range(symbols):
@@ -73,6 +95,8 @@ def _max_log(slope: Floats, precision: Floats, levels: Floats, labels: Array, be
                 side = best[labels[level, bit]]
                 for v in range(vectors):
                     score = x * (slope[k, v] - precision[k, v] * x / 2)
+                    if priors is not None:
+                        score += priors[level, k % priors.shape[1], v]
                     side[v] = score if score > side[v] else side[v]
             for v in range(vectors):
                 llr[k, bit, v] = best[1, v] - best[0, v]

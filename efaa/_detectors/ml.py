@@ -44,14 +44,15 @@ class MaximumLikelihood(Detector):
             wanted = received.y[part, :, None] - (gains[matrices, :, :split] @ left.T)[places]
             offered = (gains[matrices, :, split:] @ right.T)[places]
             distance = _squared_distances(wanted, offered)  # (vector, left half, right half)
-            if received.prior is None:
-                by_left = distance.min(axis=2)[..., None]
-                by_right = distance.min(axis=1)[..., None]
-            else:
-                prior = 2 * received.row_variance * received.prior[part]  # in units of the squared distance
-                by_left, by_right = _with_prior(distance, prior, left_bits, right_bits)
-            gaps.append(np.hstack([_gaps(by_left, left_bits), _gaps(by_right, right_bits)]))
-        return np.vstack(gaps).T[None] / (2 * received.row_variance)
+            if received.prior is not None:
+                left_prior, right_prior = np.hsplit(received.prior[part], [left_bits.shape[1]])
+                log_prior = (left_prior @ left_bits.T)[:, :, None] + (right_prior @ right_bits.T)[:, None]
+                distance -= 2 * received.row_variance * log_prior
+            gaps.append(np.hstack([_gaps(distance.min(axis=2), left_bits), _gaps(distance.min(axis=1), right_bits)]))
+        llr = np.vstack(gaps) / (2 * received.row_variance)
+        if received.prior is not None:
+            llr -= received.prior
+        return llr.T[None]
 
     def _candidates(self, length: int) -> tuple[Floats, Bools]:
         """Every run of ``length`` real symbols, shaped (candidate, symbol), and its bits."""
@@ -68,26 +69,8 @@ def _squared_distances(first: Floats, second: Floats) -> Floats:
     return distance
 
 
-def _with_prior(distance: Floats, prior: Floats, left_bits: Bools, right_bits: Bools) -> tuple[Floats, Floats]:
-    """For each half, the least distance of each candidate, with a penalty for every bit that contradicts the prior.
-
-    Both results are shaped (vector, candidate, bit), and leave out the penalty of that bit itself.
-    """
-    left_prior, right_prior = np.dsplit(prior[:, None], [left_bits.shape[1]])
-    left = np.maximum(np.where(left_bits, -left_prior, left_prior), 0)
-    right = np.maximum(np.where(right_bits, -right_prior, right_prior), 0)
-    by_left = (distance + right.sum(axis=2)[:, None, :]).min(axis=2)
-    by_right = (distance + left.sum(axis=2)[:, :, None]).min(axis=1)
-    return by_left[..., None] + _sum_of_others(left), by_right[..., None] + _sum_of_others(right)
-
-
-def _sum_of_others(penalties: Floats) -> Floats:
-    """Subtracting a bit's own penalty from the total would lose all the others beside a very large one."""
-    return penalties @ (1 - np.eye(penalties.shape[-1]))
-
-
 def _gaps(distance: Floats, bits: Bools) -> Floats:
     """For each vector and bit, how much nearer the best candidate with a 1 is than the best with a 0."""
-    best_zero = np.where(bits, np.inf, distance).min(axis=1)
-    best_one = np.where(bits, distance, np.inf).min(axis=1)
+    best_zero = np.where(bits, np.inf, distance[..., None]).min(axis=1)
+    best_one = np.where(bits, distance[..., None], np.inf).min(axis=1)
     return best_zero - best_one

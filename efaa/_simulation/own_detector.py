@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from efaa._base import Array, Bools, Floats, InputError, check, warn
 from efaa._detectors.detect import checked_iterations, choose_detector
 from efaa._detectors.ep import LinearMMSE
-from efaa._detectors.interface import CERTAIN, Detector
+from efaa._detectors.interface import Detector
 from efaa._link.link import Link, Received, checked_link
 from efaa._link.matrices import Matrices
 from efaa._link.rayleigh import generator
 
 DetectorFunction = Callable[[Array, Array, float], ArrayLike]
 
+CERTAIN = 1e30  # stands for an infinite LLR
 TRIAL_BITS = 512
 TRIAL_DB = 10  # a search tries a function at this SNR, where a mistake in the order or the sign of its LLRs shows
 SUSPECT = 0.3  # a share of wrong bits. In another order, about 0.4 of them are wrong.
@@ -42,6 +43,16 @@ class OwnDetector(Detector):
         """A stored result names the function, and has a digest of its answers."""
         return super().attrs | {"detector_name": _name_of(self.function), "detector_signature": self.signature}
 
+    @property
+    def takes_prior(self) -> Any:
+        """The parameter ``prior`` that the function has after its first three, or None."""
+        try:
+            signature = inspect.signature(self.function)
+            signature.bind("h", "y", "noise_variance", prior=None)
+        except (ValueError, TypeError):  # compiled code may have no signature
+            return None
+        return signature.parameters.get("prior")
+
     def llr(self, received: Received) -> Floats:
         llr = self.ask(received)
         if len(llr) != self.returned:
@@ -55,7 +66,7 @@ class OwnDetector(Detector):
         vectors, n_rx, n_tx = h.shape
         y = (received.y[:, :n_rx] + 1j * received.y[:, n_rx:]) * self.scale
         bits = n_tx * self.symbols.dimensions * self.symbols.depth
-        keyword = prior_keyword(self.function)
+        keyword = self.takes_prior
         priors = {}
         if received.prior is not None:
             priors["prior"] = received.prior
@@ -77,16 +88,6 @@ class OwnDetector(Detector):
             raise InputError(f"detector returned NaN for {where}; look for an overflow, or a division by zero")
         llr = llr.reshape(vectors, -1, bits).transpose(1, 2, 0)
         return np.clip(llr.astype(float), -CERTAIN, CERTAIN)
-
-
-def prior_keyword(function: DetectorFunction) -> inspect.Parameter | None:
-    """The parameter ``prior`` that a function has after its first three, if it has one."""
-    try:
-        signature = inspect.signature(function)
-        signature.bind("h", "y", "noise_variance", prior=None)
-    except (ValueError, TypeError):  # compiled code may have no signature
-        return None
-    return signature.parameters.get("prior")
 
 
 def any_detector(
