@@ -14,7 +14,7 @@ from efaa._link.link import checked_link
 from efaa._prediction import measured
 from efaa._prediction.roots import UnreachableTarget, bound_snr
 from efaa._prediction.rule import formula_and_meter
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 KINDS = ("small", "square", "correlated", "QAM", "given matrices")
 SYSTEMS = 12  # of each kind

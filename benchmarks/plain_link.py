@@ -1,6 +1,8 @@
 """Blocks sent one packet at a time, with no aiming and little of the library: the truth for its block error rates."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,10 +28,16 @@ def plain_failures(
     fades: int = 1,
     modulation: str = "qpsk",
     detector: Any = "ep",
+    pilots: int | None = None,
+    rounds: int = 1,
 ) -> np.ndarray:
-    """Whether each block fails, shaped (packet, codeword). A stack's packets take their turns."""
+    """Whether each block fails, shaped (packet, codeword). A stack's packets take their turns.
+
+    Any pilots are really sent, and every packet has all its rounds.
+    """
     symbols = efaa.constellation(modulation)
     noise_variance = float(efaa.noise_variance(channel, snr_db))
+    power = 1.0 if isinstance(channel, efaa.Rayleigh) else np.mean(abs(channel) ** 2)
     if isinstance(channel, efaa.Rayleigh):
         channel = channel.draw(packets * fades, seed=2**40)
     _, n_rx, n_tx = channel.shape
@@ -38,22 +46,54 @@ def plain_failures(
     vectors = -(-length * words // (n_tx * symbols.dimensions * symbols.depth))
     decoder = Decoder(matrix, np.arange(length), "sum-product", 50)
 
-    def receive(packet: int) -> np.ndarray:
+    if not callable(detector):
+        detector = partial(efaa.detect, modulation=modulation, detector=detector)
+
+    def receive(packet: int) -> Callable[[Any], np.ndarray]:
+        """Send a packet. Return the function from the priors of its blocks to their LLRs."""
         rng = np.random.default_rng(packet)
-        h = channel[packet % (len(channel) // fades) * fades + np.arange(vectors) % fades]
+
+        def noise(*shape: int) -> np.ndarray:
+            return rng.normal(0, (noise_variance / 2) ** 0.5, (*shape, 2)) @ [1, 1j]
+
+        h = channel[packet % (len(channel) // fades) * fades + np.arange(fades)]
+        fade = np.arange(vectors) % fades
         sent = rng.integers(len(symbols.levels), size=(vectors, symbols.dimensions, n_tx))
         x = [1, 1j][: symbols.dimensions] @ (symbols.amplitude * symbols.levels[sent])
-        y = np.einsum("vil,vl->vi", h, x) + rng.normal(0, (noise_variance / 2) ** 0.5, (vectors, n_rx, 2)) @ [1, 1j]
-        if callable(detector):
-            llr = detector(h, y, noise_variance)
-        else:
-            llr = efaa.detect(h, y, noise_variance, modulation=modulation, detector=detector)[:, -1]
-        right = np.where(symbols.labels[sent], 1, -1) * llr.reshape(*sent.shape, -1)  # a scrambler undoes the signs
-        return rng.permuted(right.transpose(2, 0, 1, 3).reshape(words, -1), axis=1)[:, :length]
+        y = np.einsum("vil,vl->vi", h[fade], x) + noise(vectors, n_rx)
+        assumed = noise_variance
+        if pilots:
+            known = np.fft.fft(np.eye(pilots))[:n_tx]
+            error = noise_variance / pilots / power
+            h = (h @ known + noise(fades, n_rx, pilots)) @ known.conj().T / pilots / (1 + error)
+            assumed += n_tx * power * error / (1 + error)
+
+        signs = np.where(symbols.labels[sent], 1, -1)  # a scrambler undoes them
+        places = np.arange(signs.size).reshape(signs.shape).transpose(2, 0, 1, 3).reshape(words, -1)
+        places = rng.permuted(places, axis=1)[:, :length]
+        signs = signs.reshape(vectors, -1)
+
+        def detect(beliefs: Any) -> np.ndarray:
+            given = {}
+            if beliefs is not None:
+                prior = np.zeros(signs.shape)
+                prior.put(places, beliefs)
+                given["prior"] = prior * signs
+            llr = detector(h[fade], y, assumed, **given).reshape(vectors, -1, signs.shape[1])[:, -1]
+            return (llr * signs).take(places)
+
+        return detect
 
     def fails(first: int) -> np.ndarray:
-        llr = np.vstack([receive(packet) for packet in range(first, min(first + 50, packets))])
-        return decoder.beliefs(llr).min(axis=1) <= 0
+        detectors = [receive(packet) for packet in range(first, min(first + 50, packets))]
+        messages = np.zeros((len(detectors) * words, matrix.nnz), np.float32)
+        beliefs: Any = [None] * len(detectors)
+        failed = np.ones(len(messages), bool)
+        for _ in range(rounds):
+            llr = np.vstack([detect(own) for detect, own in zip(detectors, beliefs)])
+            beliefs = decoder.beliefs(llr, messages).reshape(len(detectors), words, -1)
+            failed &= beliefs.min(axis=2).ravel() <= 0
+        return failed
 
     with serial_blas(), ThreadPoolExecutor(core_count()) as pool:
         return np.concatenate(list(pool.map(fails, range(0, packets, 50)))).reshape(packets, words)

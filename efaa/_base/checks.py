@@ -8,7 +8,7 @@ import reprlib
 from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,12 +19,14 @@ Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+FilePath: TypeAlias = str | os.PathLike[str]
 
 MAX_ANTENNAS = 4096
 MAX_ENTRIES = 2**26
 MAX_INTEGER = 2**63 - 1
 MAX_ITERATIONS = 10_000
 MAX_SNR_DB = 300
+DEFAULT_ITERATIONS = 20
 
 
 def spelling(name: str, value: object, allowed: Collection[str], **synonyms: str) -> str:
@@ -46,11 +48,11 @@ def flag(name: str, value: object) -> bool:
     raise InputError(f"{name} must be True or False; got {reprlib.repr(value)}")
 
 
-def path(name: str, value: object) -> Path | None:
-    """Return ``value`` as a path, unless it is None."""
-    if not isinstance(value, str | os.PathLike | None):
+def path(name: str, value: object) -> Path:
+    """Return ``value`` as a path."""
+    if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a path or None; got {reprlib.repr(value)}")
-    return None if value is None else Path(value).expanduser().resolve()
+    return Path(value).expanduser().resolve()
 
 
 def _is_number(value: object) -> bool:
@@ -65,6 +67,11 @@ def integer(name: str, value: Any, low: int = 1, high: int = MAX_INTEGER) -> int
     if high < MAX_INTEGER or (_is_number(value) and value > high):
         span = f"from {low} to {high}"
     raise InputError(f"{name} must be a whole number {span}; got {reprlib.repr(value)}")
+
+
+def iterations(name: str, value: Any) -> int:
+    """Return ``value`` as a number of iterations."""
+    return integer(name, value, 1, MAX_ITERATIONS)
 
 
 def real(name: str, value: Any, low: float, high: float, *, zero: bool = False) -> float:

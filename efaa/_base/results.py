@@ -38,6 +38,14 @@ class Interval(NamedTuple):
     def __str__(self) -> str:
         return f"{self.ber:.2e} ({self.low:.2e} to {self.high:.2e})" if self.low else f"less than {self.high:.1e}"
 
+    def confirms(self, predicted: float) -> bool:
+        """Whether the whole interval is within a factor of two of a predicted rate."""
+        return predicted / 2 <= self.low and self.high <= 2 * predicted
+
+    def refutes(self, predicted: float) -> bool:
+        """Whether none of it is."""
+        return self.high < predicted / 2 or 2 * predicted < self.low
+
     def against(self, target: float) -> Literal["met", "missed", "undecided"]:
         """Whether the whole interval is on one side of the target."""
         if self.high <= target:

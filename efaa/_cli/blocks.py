@@ -7,43 +7,37 @@ from argparse import Namespace
 import numpy as np
 
 from efaa._base import Attrs, Interval, check
-from efaa._cli.flags import link_of, with_flags
-from efaa._cli.output import Row, check_plot, print_csv, print_table, save_plot
+from efaa._cli.output import Row, print_csv, print_table, save_plot
 from efaa._coded.block_errors import meter_or_formula, user_thresholds
-from efaa._coded.blocks import checked_blocks
+from efaa._coded.blocks import ALL, Blocks
 from efaa._coded.roots import Threshold
-from efaa._coded.waterfall import Code
 from efaa._prediction.roots import UnreachableTarget, rounded_up
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 PLOTTED = 17  # SNRs
 
 
-def design_blocks(code: Code, name: str, flags: Namespace, settings: Settings) -> None:
+def design_blocks(blocks: Blocks, settings: Settings, name: str, flags: Namespace) -> None:
     """Print what each user needs. If the mean cannot meet the target, the error comes after that table."""
     target = check.real("bler", flags.bler, 0, 1)
-    if "plot" in flags:
-        check_plot(flags.plot)
-    blocks = with_flags(checked_blocks, flags, link=link_of(flags), code=code)
-
-    with meter_or_formula(blocks, settings).running() as source:
+    with meter_or_formula(blocks, settings) as source:
         has_users = getattr(flags, "by_stream", True) and not source.are_alike
         needs = user_thresholds(source, target) if has_users else []
         try:
             overall = source.threshold(target)
         except UnreachableTarget:
             if needs and flags.format == "table":
-                print_table({"user": range(len(needs)), "needs": list(map(_in_words, needs))})
+                print_table({"user": range(len(needs)), "needs": map(_in_words, needs)})
             raise
-        there = source.rates_at(rounded_up(overall.snr_db))
+        there = source.rates_at(rounded_up(overall.snr_db)).rates
         if "plot" in flags:
             shown = [rounded_up(each.snr_db) for each in [overall, *needs] if each.snr_db < math.inf]
             points = np.union1d(shown, np.linspace(min(shown) - 3, max(shown) + 2, PLOTTED))
-            curves = [source.rates_at(point, lowest=target / 10).users for point in points]
+            curves = [source.rates_at(point, lowest=target / 10).rates[:ALL] for point in points]
 
-    first = _row("all", overall, there.rate)
-    rows = [_row(user, need, there.users[user]) for user, need in enumerate(needs)]
-    weakest = max(range(len(needs)), key=lambda user: (needs[user].snr_db, there.users[user]), default=None)
+    first = _row("all", overall, there[ALL])
+    rows = [_row(user, need, there[user]) for user, need in enumerate(needs)]
+    weakest = max(range(len(needs)), key=lambda user: (needs[user].snr_db, there[user]), default=None)
     attrs = source.attrs | {"code": name, "bler": target}
     if flags.format == "json":
         print(json.dumps(first | {"weakest_user": weakest, "users": rows, "attrs": attrs}))
@@ -53,14 +47,9 @@ def design_blocks(code: Code, name: str, flags: Namespace, settings: Settings) -
         _print_headline(overall, attrs)
         if weakest is not None:
             print(f"\nThe weakest is user {weakest}. Each user loses this share at {first['snr_db']:.2f} dB:")
-            loses = [_in_percent(rate) for rate in there.users]
-            print_table(
-                {
-                    "user": range(len(needs)),
-                    "loses": loses,
-                    f"needs, for {100 * target:g}%": list(map(_in_words, needs)),
-                }
-            )
+            loses = map(_in_percent, there[:ALL])
+            wanted = f"needs, for {100 * target:g}%"
+            print_table({"user": range(len(needs)), "loses": loses, wanted: map(_in_words, needs)})
     if "plot" in flags:
         from efaa._book.plots import waterfalls
 
@@ -110,4 +99,6 @@ def origin_of(attrs: Attrs) -> str:
     if attrs["method"] != "measured":
         return f"by method {attrs['method']}"
     decoder = f" and {attrs['decoder_iterations']} iterations of {attrs['decoder']}" if "decoder" in attrs else ""
-    return f"measured with {attrs['detector']}{decoder}"
+    rounds = f" in each of {attrs['rounds']} rounds" if attrs.get("rounds", 1) > 1 else ""
+    pilots = f", with the channel estimated from {attrs['pilots']} pilots" if "pilots" in attrs else ""
+    return f"measured with {attrs['detector']}{decoder}{rounds}{pilots}"

@@ -5,6 +5,7 @@ import os
 import re
 from argparse import Namespace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -12,58 +13,63 @@ from efaa._base import InputError
 from efaa._base.parsing import numbers
 from efaa._cli.blocks import design_blocks, origin_of
 from efaa._cli.cluster import cluster
-from efaa._cli.flags import link_of, refuse, remark, with_flags
-from efaa._cli.output import Row, print_csv, print_table
+from efaa._cli.flags import channel_of, refuse, remark
+from efaa._cli.output import Row, check_plot, print_csv, print_table
+from efaa._coded.blocks import checked_blocks
 from efaa._coded.long_code import RECEIVERS, LongCode
+from efaa._coded.roots import Threshold
 from efaa._coded.waterfall import Code
 from efaa._ldpc.nr import nr_code
 from efaa._prediction.roots import UnreachableTarget, rounded_up
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import call_with, link_and_settings
 
 
 def design_coded(flags: Namespace) -> None:
     """Find what a code needs, and print it."""
     if "rate" not in flags and "code" not in flags:
         raise InputError("one of the arguments --ber --rate --code is required")
-    refuse(flags, "j", reason="applies only with --ber")
+    refuse(flags, "--j", reason="applies only with --ber")
     detector, *others = getattr(flags, "detector", [None])
     if others:
         raise InputError("--detector takes several names only with --ber")
     if "punctured" in flags:
         flags.punctured = numbers("--punctured", " ".join(flags.punctured))
     code, name = _code_of(flags)
+    if "bler" not in flags:
+        for_blocks = ["--codeword", "--fades", "--plot", "--by-stream", "--decoder-iterations", "--rounds"]
+        refuse(flags, *for_blocks, *["--length"] * (name != "5G"), reason="applies only with --bler")
+    if "plot" in flags:
+        check_plot(flags.plot)
+    channel = channel_of(flags)
     with cluster(flags) as on_cluster:
-        settings = with_flags(Settings, flags, detector=detector, **on_cluster)
-        design = design_blocks if "bler" in flags else _design_long_code
-        design(code, name, flags, settings)
+        link, settings = link_and_settings(vars(flags) | on_cluster | {"channel": channel, "detector": detector})
+        if "bler" in flags:
+            design_blocks(call_with(checked_blocks, vars(flags), link=link, code=code), settings, name, flags)
+        else:
+            _design_long_code(call_with(LongCode, vars(flags), link=link, settings=settings, code=code), name, flags)
 
 
-def _design_long_code(code: Code, name: str, flags: Namespace, settings: Settings) -> None:
+def _design_long_code(long_code: LongCode, name: str, flags: Namespace) -> None:
     """Print the threshold of both receivers. It is an error only if neither has one."""
-    for_blocks = ["codeword", "fades", "plot", "by_stream", "decoder_iterations"] + ["length"] * (name != "5G")
-    refuse(flags, *for_blocks, reason="applies only with --bler")
-    long_code = with_flags(LongCode, flags, link=link_of(flags), settings=settings, code=code)
     receivers = list(RECEIVERS)
-    is_qam = long_code.link.symbols.depth > 1
-    if is_qam or not long_code.detector.takes_priors:
+    try:
+        long_code.check_iterative()
+    except InputError as error:
+        remark(f"the iterative receiver is left out, as {error}")
         receivers.pop()
-        why = "it is for BPSK and QPSK" if is_qam else f"{long_code.detector.name} takes no prior"
-        remark(f"the iterative receiver is left out, as {why}")
 
     rows: list[Row] = []
     errors = []
     for receiver in receivers:
-        row: Row = {"receiver": receiver, "snr_db": "unreachable" if flags.format == "table" else None}
-        low = high = None
-        doubtful = False
         try:
-            snr_db, low, high, doubtful = long_code.threshold(receiver)
-            row["snr_db"] = rounded_up(snr_db)
+            need = long_code.threshold(receiver)
+            snr_db: Any = rounded_up(need.snr_db)
         except UnreachableTarget as error:
             errors.append(error)
-        rows.append(
-            row | {"doubtful": doubtful} | ({"snr_low": low, "snr_high": high} if long_code.is_measured else {})
-        )
+            need = Threshold(np.inf)
+            snr_db = "unreachable" if flags.format == "table" else None
+        limits = {"snr_low": need.low, "snr_high": need.high} if long_code.is_measured else {}
+        rows.append({"receiver": receiver, "snr_db": snr_db, "doubtful": need.doubtful} | limits)
     if len(errors) == len(rows):
         raise errors[-1]
     for each in errors:
@@ -86,9 +92,9 @@ def _code_of(flags: Namespace) -> tuple[Code, str]:
     is_5g = text.lower() == "5g"
     match = re.fullmatch(r"\(?(\d{1,3}),(\d{1,3})\)?", text.replace(" ", ""))
     if text and not is_5g:
-        refuse(flags, "rate", reason="is not allowed with this --code, which has a rate of its own")
+        refuse(flags, "--rate", reason="is not allowed with this --code, which has a rate of its own")
     if is_5g or match or not text:
-        refuse(flags, "entries", "lifting", "code_variable", reason="applies only to a code from a file")
+        refuse(flags, "--entries", "--lifting", "--code-variable", reason="applies only to a code from a file")
     if not text:
         return _rate_of(flags.rate), "ideal"
     if is_5g:
@@ -107,7 +113,7 @@ def _code_of(flags: Namespace) -> tuple[Code, str]:
 
     from efaa._files.codes import load_code  # the other codes need not wait for the readers to load
 
-    code = with_flags(load_code, flags, path=text, variable=getattr(flags, "code_variable", None))
+    code = call_with(load_code, vars(flags), path=text, variable=getattr(flags, "code_variable", None))
     size = " x ".join(map(str, code.base.shape))
     kind = "a parity-check matrix" if code.is_parity_check_matrix else "counts of edges"
     remark(f"read {size} as {kind if code.shifts is None else 'circulant shifts'}")

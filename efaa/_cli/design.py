@@ -8,14 +8,14 @@ from typing import Any
 
 from efaa._cli.arguments import CODED
 from efaa._cli.cluster import cluster
-from efaa._cli.flags import link_of, refuse, remark, with_flags
+from efaa._cli.flags import channel_of, refuse, remark
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._prediction import measured, roots
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
 from efaa._prediction.rule import formula_and_meter
-from efaa._prediction.settings import Settings
 from efaa._prediction.validity import evidence_against, warn_of
+from efaa._simulation.settings import link_and_settings
 
 MARGINS_DB = [0, 0.5, 1, 2]
 TABLE = ("detector", "damping", "snr_db", "snr_low", "iterations", "simulated_ber", "ber_low", "ber_high", "target")
@@ -24,12 +24,12 @@ TABLE = ("detector", "damping", "snr_db", "snr_low", "iterations", "simulated_be
 def design(flags: Namespace) -> None:
     """Find what the target needs, by a formula or by measuring each detector, and print it."""
     roots.checked_target(flags.ber)
-    refuse(flags, *CODED, "plot", reason="is for a link with a code, and cannot be given with --ber")
+    refuse(flags, *CODED, "--plot", reason="is for a link with a code, and cannot be given with --ber")
     names: list[Any] = ",".join(flags.detector).split(",") if "detector" in flags else [None]
-    link = link_of(flags)
+    channel = channel_of(flags)
 
     with cluster(flags) as on_cluster:
-        settings = with_flags(Settings, flags, detector=names[0], **on_cluster)
+        link, settings = link_and_settings(vars(flags) | on_cluster | {"channel": channel, "detector": names[0]})
         formula, meter = formula_and_meter(link, settings)
         if meter is None and len(names) == 1:
             return _design_by_formula(flags, formula)

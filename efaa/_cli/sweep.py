@@ -10,8 +10,9 @@ import xarray as xr
 import efaa
 from efaa._base.parsing import numbers
 from efaa._cli.cluster import cluster
-from efaa._cli.flags import channel_of, refuse, with_flags
+from efaa._cli.flags import channel_of, refuse
 from efaa._cli.output import check_plot, print_csv, print_table, save_plot
+from efaa._simulation.settings import call_with
 
 
 def sweep(flags: Namespace) -> None:
@@ -20,15 +21,15 @@ def sweep(flags: Namespace) -> None:
     if "plot" in flags:
         check_plot(flags.plot)
     if "rare" in flags:
-        refuse(flags, "min_errors", reason="does not apply with --rare, which stops at --relative-error")
-        refuse(flags, "by_stream", reason="does not apply with --rare, which measures all streams together")
+        refuse(flags, "--min-errors", reason="does not apply with --rare, which stops at --relative-error")
+        refuse(flags, "--by-stream", reason="does not apply with --rare, which measures all streams together")
     else:
-        refuse(flags, "relative_error", "lowest_ber", reason="applies only with --rare")
+        refuse(flags, "--relative-error", "--lowest-ber", reason="applies only with --rare")
     channel = channel_of(flags)
 
     function = getattr(efaa, "simulate_rare" if "rare" in flags else flags.command)
     with cluster(flags) as on_cluster:
-        result = with_flags(function, flags, channel=channel, snr_db=points, **on_cluster)
+        result = call_with(function, vars(flags), channel=channel, snr_db=points, **on_cluster)
 
     _print(result, flags.format)
     if "plot" in flags:

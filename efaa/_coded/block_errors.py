@@ -1,27 +1,27 @@
 """``block_error_rate``, and the choice between measuring it and taking the formula."""
 
 import math
-import os
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Dataset, as_dataset, check, stacked, warn
-from efaa._coded.blocks import Blocks, checked_blocks
+from efaa._base import Dataset, FilePath, as_dataset, check, progress_bar, stacked, warn
+from efaa._coded.blocks import ALL, Blocks, checked_blocks
 from efaa._coded.formula import BlockFormula
 from efaa._coded.meter import BlockMeter
 from efaa._coded.roots import Threshold
 from efaa._coded.waterfall import Code
 from efaa._ldpc.code import LdpcCode
-from efaa._link.link import Channel, Link, checked_link
-from efaa._link.scalar_channel import METHODS
+from efaa._link.link import Channel, Link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.roots import UnreachableTarget
 from efaa._prediction.rule import is_measured
-from efaa._prediction.settings import Settings
 from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.settings import Settings, link_and_settings
 
 
 def block_error_rate(
@@ -41,6 +41,7 @@ def block_error_rate(
     iterations: int | None = None,
     decoder: str = "sum-product",
     decoder_iterations: int = 50,
+    rounds: int = 1,
     snr_definition: str = "paper",
     seed: int = 0,
     draws: int | None = None,
@@ -50,10 +51,10 @@ def block_error_rate(
     max_vectors: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> Dataset:
-    """The share of a code's blocks that fail, for a receiver that detects once and then decodes.
+    """The share of a code's blocks that fail, for a receiver that detects and decodes, once or in several rounds.
 
     Name no ``method``, and packets are sent through the real detector and the real decoder. The recursion chooses which
     of them to send, in a way that leaves the estimate unbiased. A block fails if one of its information bits is wrong,
@@ -88,6 +89,12 @@ def block_error_rate(
         A function is called from one thread, unless you give ``workers``.
     decoder, decoder_iterations
         ``"sum-product"`` or ``"min-sum"``, and the most iterations. Both update all checks at once.
+    rounds
+        How often a block is detected. After each detection the decoder runs ``decoder_iterations``, from the messages
+        that it had, and its beliefs go back to the detector as priors. A block that is decoded stays so, as with a CRC.
+        This needs an LDPC code, and ``"bp"``, ``"ep"``, ``"lmmse"``, ``"ml"`` or a function with a keyword ``prior``.
+    pilots
+        As in :func:`simulate`. Each fade of each packet is estimated once. No formula covers pilots or rounds.
     relative_error, max_vectors
         An SNR ends once the half-width of the interval is this share of ``bler``, or after so many vectors. By default
         that is 0.1, within a second or two of work. If you give ``relative_error``, it may take ten times as long.
@@ -115,75 +122,58 @@ def block_error_rate(
     >>> print(result.bler.values.round(1))
     [0.3 0.1]
     """
+    link, settings = link_and_settings(locals())
     points = check.snr_points(snr_db)
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
     blocks = checked_blocks(link, code, length, codeword, fades, punctured)
-    settings = Settings(
-        method=method,
-        detector=detector,
-        damping=damping,
-        iterations=iterations,
-        decoder=decoder,
-        decoder_iterations=decoder_iterations,
-        draws=draws,
-        spot_check=spot_check,
-        confirm=confirm,
-        relative_error=relative_error,
-        max_vectors=max_vectors,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
-    with meter_or_formula(blocks, settings).running() as source:
+    with meter_or_formula(blocks, settings) as source:
         found = stacked([source.checked_rates_at(point)._asdict() for point in points])
 
     arrays = {"snr_db": points, "blocks": found["blocks"], "doubtful": found["doubtful"]}
-    for k, name in enumerate(["bler", "bler_low", "bler_high"]):
-        arrays[name] = found["rate"][:, k]
+    for name, rates in zip(["bler", "bler_low", "bler_high"], found["rates"].T):
+        arrays[name] = rates[ALL]
         if blocks.codeword == "stream":
-            arrays |= {"stream": np.arange(link.n_tx), f"stream_{name}": found["users"][..., k]}
+            arrays |= {"stream": np.arange(link.n_tx), f"stream_{name}": rates[:ALL].T}
     return as_dataset(arrays, source.attrs)
 
 
-def with_rule(link: Link, settings: Settings) -> tuple[Settings, bool]:
-    """The checked settings, and whether to measure. With a code, naming a detector asks for that."""
-    if settings.method is not None:
-        settings = replace(settings, method=check.spelling("method", settings.method, METHODS))
+def is_decoded(link: Link, settings: Settings) -> bool:
+    """Whether the answer is to be measured. With a code, naming a detector asks for that."""
     if settings.detector is not None and settings.confirm is None:
         settings = replace(settings, confirm=True)
-    return settings, is_measured(link, settings)
+    return is_measured(link, settings)
 
 
 def formula_is_exact(link: Link, code: object, settings: Settings) -> bool:
     """Whether nothing interferes and there is no decoder to run, so that a measurement could add nothing."""
-    if isinstance(code, LdpcCode) or settings.confirm or settings.detector is not None:
+    if isinstance(code, LdpcCode) or settings.confirm or settings.given("detector", "rounds"):
         return False
     few = replace(settings, draws=2 if link.is_rayleigh else None)
     return Prediction(link, settings.method or "ep", few).is_exact
 
 
-def meter_or_formula(blocks: Blocks, settings: Settings) -> BlockMeter | BlockFormula:
+@contextmanager
+def meter_or_formula(link: Blocks, settings: Settings) -> Iterator[BlockMeter | BlockFormula]:
     """What answers questions about these blocks."""
-    settings, is_wanted = with_rule(blocks.link, settings)
-    link = blocks.link
-    is_integrable = not link.is_rayleigh or (blocks.fades == 1 and link.attrs["correlation"] == 0)
-    is_exact = is_integrable and formula_is_exact(link, blocks.code, settings)
-    if not is_wanted:  # a named method keeps its own draws, which are not exact
-        return BlockFormula(blocks, settings, is_exact and not link.is_rayleigh)
-    if is_exact:
-        return BlockFormula(blocks, settings, is_exact)
+    is_wanted = is_decoded(link, settings)
+    # An integral over one fade takes the place of Rayleigh draws, but a named method keeps those.
+    is_integrable = not link.is_rayleigh or (is_wanted and link.fades == 1 and link.attrs["correlation"] == 0)
+    is_exact = is_integrable and formula_is_exact(link, link.code, settings)
+    if is_exact or not is_wanted:
+        with progress_bar(settings.progress, "predicting"):
+            yield BlockFormula(link, replace(settings, progress=False), is_exact)
+        return
     if not link.is_rayleigh:
-        blocks.whole_packets(link.attrs["matrices"])
-    return BlockMeter(blocks, settings)
+        link.whole_packets(link.attrs["matrices"])
+    with BlockMeter(link, settings).running() as meter:
+        yield meter
 
 
 def user_thresholds(source: BlockMeter | BlockFormula, target: float) -> list[Threshold]:
     """What each user needs. Where no SNR is found, it is infinite, and a warning says why."""
     if source.are_alike:
-        return [source.threshold(target)] * source.blocks.codewords
+        return [source.threshold(target)] * source.link.codewords
     needs = []
-    for user in range(source.blocks.codewords):
+    for user in range(source.link.codewords):
         try:
             needs.append(source.threshold(target, user))
         except UnreachableTarget as error:

@@ -1,6 +1,7 @@
 """The codewords of a link: where their bits are sent, and what is known of their code."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,14 +10,15 @@ from efaa._base import Attrs, Floats, InputError, check, warn
 from efaa._coded.waterfall import Code, checked_code
 from efaa._ldpc.code import LdpcCode
 from efaa._link.link import Link
-from efaa._link.rayleigh import Rayleigh
+from efaa._simulation.settings import call_with
+
+ALL = -1  # in place of a user's number. A list with an entry for each codeword of a packet ends with one for them all.
 
 
-@dataclass(frozen=True)
-class Blocks:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blocks(Link):
     """A link whose bits form codewords. A *packet* is ``fades`` draws, with one codeword or one for each stream."""
 
-    link: Link
     code: Any  # a rate, an LdpcCode, or a decoder's curve
     length: int
     codeword: str
@@ -26,19 +28,18 @@ class Blocks:
     @property
     def codewords(self) -> int:
         """In a packet."""
-        return self.link.n_tx if self.codeword == "stream" else 1
+        return self.n_tx if self.codeword == "stream" else 1
 
     @property
     def are_alike(self) -> bool:
         """Whether the channel treats the codewords of a packet alike, as Rayleigh fading does without correlation."""
-        channel = self.link.channel
-        return self.codewords == 1 or (isinstance(channel, Rayleigh) and channel.correlation == 0)
+        return self.codewords == 1 or self.attrs.get("correlation") == 0
 
-    @property
+    @cached_property
     def attrs(self) -> Attrs:
-        """What a stored result says about its blocks."""
-        attrs = {"length": self.length, "codeword": self.codeword, "fades": self.fades}
-        return attrs if callable(self.code) else attrs | {"rate": self.link.code_rate}
+        """What a stored result says about its link and its blocks."""
+        attrs = super().attrs | {"length": self.length, "codeword": self.codeword, "fades": self.fades}
+        return attrs if callable(self.code) else attrs | {"rate": self.code_rate}
 
     def by_codeword(self, values: Floats, fades: int) -> Floats:
         """The means over each codeword, shaped (packet, codeword), of values that are shaped (draw, stream)."""
@@ -64,8 +65,8 @@ def checked_blocks(
 ) -> Blocks:
     """The blocks that these arguments of a public function describe."""
     chosen = checked_code(code, punctured)
-    if length is None and isinstance(chosen, LdpcCode):
-        length = chosen.length
+    if length is None:
+        length = getattr(chosen, "length", None)
     if length is None:
         raise InputError("this code needs a length (--length), the bits that are sent in a codeword")
     length = check.integer("length", length)
@@ -74,6 +75,7 @@ def checked_blocks(
     if fades > length:
         raise InputError(f"fades={fades} is more than the {length} bits of a codeword")
 
+    rate = chosen
     if isinstance(chosen, LdpcCode):
         try:
             chosen = chosen.of_length(length)
@@ -85,6 +87,4 @@ def checked_blocks(
         if link.snr_definition == "ebn0":
             raise InputError("snr_definition 'ebn0' needs the rate of the code, but code is a function; use 'paper'")
         rate = 0.5  # it has none, but a search must start from one
-    else:
-        rate = chosen
-    return Blocks(replace(link, code_rate=rate), chosen, length, codeword, fades)
+    return call_with(Blocks, vars(link), code_rate=rate, code=chosen, length=length, codeword=codeword, fades=fades)

@@ -18,10 +18,10 @@ class BlockCheckpoint(Checkpoint):
     A measurement adds them up in order until it has enough. So any question resumes exactly, whatever was asked before.
     """
 
-    def __init__(self, path: Path | None, simulator: PacketSimulator, parameters: Attrs) -> None:
+    def __init__(self, path: Path | None, simulator: PacketSimulator) -> None:
         self.batches: dict[float, list[Floats]] = defaultdict(list)
         own = {"estimator": "blocks", "batch_size": simulator.batch_size}
-        super().__init__(path, simulator.detector, parameters | own)
+        super().__init__(path, simulator.detector, simulator.attrs | own)
 
     def check_same_detector(self, workers: Workers) -> None:
         """A user's function must give the saved batches again. If its digest is the same, a few of them will do."""

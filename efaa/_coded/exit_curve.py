@@ -1,29 +1,35 @@
 """A detector's EXIT curve: the information that it returns, against the information in a decoder's priors."""
 
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from efaa import paper
-from efaa._base import Dataset, Floats, InputError, as_dataset, check, listed, progress_bar, stacked, warn
-from efaa._coded.source import BITS, LARGEST_LLR, LlrSource, information_in
-from efaa._link.link import Channel, checked_link
+from efaa._base import Dataset, Floats, InputError, as_dataset, check, listed, progress_bar, stacked, stamped, warn
+from efaa._coded.source import CodedPrediction
+from efaa._coded.waterfall import LARGEST_LLR, information_in
+from efaa._link.link import Channel, Link
 from efaa._link.rayleigh import generator
-from efaa._prediction.settings import Settings
 from efaa._prediction.validity import ValidityWarning
-from efaa._simulation.own_detector import DetectorFunction
-from efaa._theory.recursions import Prior
+from efaa._simulation.own_detector import DetectorFunction, any_detector
+from efaa._simulation.settings import Settings, link_and_settings
+from efaa._simulation.simulator import Simulator
+from efaa._simulation.workers import open_workers
+from efaa._theory.recursions import NO_PRIOR, Prior
 
 PRIORS = np.linspace(0, 1, 11)  # in bits. A curve is smooth enough to be interpolated between these.
 STEEP = 0.05  # in bits: an area needs more priors where the curve rises so much between two,
 FINEST = 1e-3  # until they are this close
 CURVE_TOLERANCE = 0.02  # a curve that is off by this many bits is doubtful; it is about what 0.3 dB buys at best
 CHECKED = np.array([0, 0.3, 0.6])  # the priors at which a short run checks a predicted curve
+BITS = 2**19  # these give the information to about 0.002 bit
+WORK = 9e8  # of a short run, in nanoseconds by Simulator.cost
 LEAST_VECTORS = 8
 SIGNIFICANT = 3  # standard errors
+
+Information = Callable[[float, Floats, bool], Floats]  # at an SNR, for priors of so many bits, which may be erasures
 
 
 def exit_curve(
@@ -43,8 +49,8 @@ def exit_curve(
     """The information that the detector returns, against the information in a decoder's priors.
 
     This is ten Brink's EXIT curve. A prior of I bits adds J⁻¹(I)² to the variance (13) of what each symbol sends.
-    The arguments are those of :func:`predict`, for BPSK and QPSK. ``iterations`` are the detector's own, for each set
-    of priors. No code is given here, so ``"ebn0"`` counts the energy of a bit that is sent.
+    The arguments are those of :func:`predict`. A formula is for BPSK and QPSK. ``iterations`` are the detector's own,
+    for each set of priors. No code is given here, so ``"ebn0"`` counts the energy of a bit that is sent.
 
     Parameters
     ----------
@@ -52,7 +58,7 @@ def exit_curve(
         A name or a function, as for :func:`simulate`, whose information is then measured and not predicted. Its LLRs
         are taken at their word, as a decoder takes them, so a right one of size L counts 1 - log₂(1 + exp(-L)). Too
         much confidence lowers this, while the ``ami`` of :func:`simulate` ignores the scale of the LLRs. A function
-        with a keyword ``prior`` is given LLRs shaped (vector, bit), for any modulation, and must return extrinsic ones.
+        with a keyword ``prior`` is given LLRs shaped (vector, bit), and must return extrinsic ones.
 
     Returns
     -------
@@ -66,8 +72,7 @@ def exit_curve(
     Warns
     -----
     ValidityWarning
-        Wherever ``doubtful`` is set: a run of the detector, the spread of the draws or the capacity shows an error of
-        over 0.02 bit.
+        Wherever ``doubtful`` is set: a run of the detector or the capacity shows an error of over 0.02 bit.
 
     Examples
     --------
@@ -76,156 +81,126 @@ def exit_curve(
     >>> print(f"{curve.rate_separate:.2f} {curve.rate_iterative:.2f} {curve.capacity:.2f}")
     0.51 0.62 0.64
     """
+    chart = ExitChart(*link_and_settings(locals()))
     points = check.snr_points(snr_db)
-    link = checked_link(channel, modulation, snr_definition, seed)
-    settings = Settings(method=method, detector=detector, iterations=iterations, draws=draws, spot_check=spot_check)
-    source = LlrSource(link, settings)
-    refuse_priors_for_qam(source, "For QAM, predict gives the AMI, and coded_threshold serves the separate receiver")
-    if not source.takes_priors:
-        warn(f"{source.name} takes no prior, so its curve is level")
+    chart.refuse_formula_for_qam()
+    if not chart.detector.takes_prior:
+        warn(f"{chart.detector} takes no prior, so its curve is level")
 
+    information = chart.predicted if detector is None else chart.measured
     curves = []
     rows = []
     objections = {}
     with progress_bar(progress, "predicting", total=len(points)) as bar:
         for point in points:
-            curve = curve_at(source, point, PRIORS, erasures=False)
-            area = curve_at(source, point, PRIORS, erasures=True).area
-            capacity = source.capacity(point).mean()
-            objection = _objection(source, point, curve, excess=area - capacity)
+            curve = information(point, PRIORS, False)
+            area = area_under(information, point)
+            capacity = chart.formula.capacity(point).mean()
+            objection = chart.objection(point, curve, excess=area - capacity)
             if objection:
                 objections[point] = objection
-            curves.append(curve.information)
-            rows.append(
-                {
-                    "rate_separate": min(curve.information[0], capacity),
-                    "rate_iterative": min(area, capacity),
-                    "capacity": capacity,
-                    "doubtful": bool(objection),
-                }
-            )
+            curves.append(curve)
+            rates = {"rate_separate": min(curve[0], capacity), "rate_iterative": min(area, capacity)}
+            rows.append(rates | {"capacity": capacity, "doubtful": bool(objection)})
             bar.update()
     if objections:
         reason = objections[max(objections)]
         warn(f"The EXIT curve is doubtful at {listed(objections)} dB: {reason}.", category=ValidityWarning)
 
     axes = {"snr_db": points, "prior": ("prior", PRIORS.round(6))}
-    return as_dataset({"extrinsic": (list(axes), curves), **stacked(rows), **axes}, source.attrs)
+    attrs = chart.formula.attrs if detector is None else chart.attrs
+    return as_dataset({"extrinsic": (list(axes), curves), **stacked(rows), **axes}, attrs)
 
 
-def refuse_priors_for_qam(source: LlrSource, advice: str) -> None:
-    """Our recursions and detectors take priors only for two levels."""
-    symbols = source.link.symbols
-    if symbols.depth > 1 and not source.is_own:
-        raise InputError(f"priors and the iterative receiver are for BPSK and QPSK; got {symbols.name!r}. {advice}")
+class ExitChart:
+    """A link, its detector and the formula for that. Each of those two gives a curve."""
+
+    def __init__(self, link: Link, settings: Settings) -> None:
+        self.link = link
+        self.settings = settings
+        self.formula = CodedPrediction(link, settings)
+        self.detector = any_detector(link, settings, self.formula.detector)
+        self.attrs = stamped(link.attrs | self.detector.attrs | {"draws": len(self.formula.h)})  # of a measured result
+
+    def refuse_formula_for_qam(self) -> None:
+        """Our recursions take priors only for two levels."""
+        if self.link.symbols.depth > 1 and self.settings.detector is None:
+            cause = f"the formulas take priors only for BPSK and QPSK; got {self.link.symbols.name!r}"
+            raise InputError(f"{cause}. Name a detector, and it is measured")
+
+    def predicted(self, snr_db: float, priors: Floats, erasures: bool) -> Floats:
+        """The curve by the formula, for Gaussian priors of so many bits, or for ``erasures``."""
+        return self.formula.by_draw(snr_db, [_prior(bits, erasures) for bits in priors]).mean(axis=(1, 2))
+
+    def measured(self, snr_db: float, priors: Floats, erasures: bool) -> Floats:
+        """The same, by running the detector."""
+        information, _, _ = self.run(snr_db, priors, erasures, least_bits=BITS // 4)
+        return information
+
+    def run(self, snr_db: float, priors: Floats, erasures: bool, least_bits: int = 0) -> tuple[Floats, float, float]:
+        """The curve on one set of vectors, its most feedback, and the least difference that it can tell from chance."""
+        simulator = Simulator(self.link, self.detector)
+        affordable = int(min(BITS / self.link.n_bits, WORK / simulator.cost)) // len(priors)
+        vectors = max(affordable, least_bits // self.link.n_bits, LEAST_VECTORS)
+        parts = np.array_split(range(vectors), max(vectors // simulator.batch_size, 2))
+        threads = Settings(workers=1 if callable(self.settings.detector) else None, progress=False)
+        runs = []
+        with open_workers(simulator, threads) as workers:
+            for bits in priors if self.detector.takes_prior else [0]:
+                by_batch = workers.in_order(_run, [snr_db, _prior(bits, erasures), parts], range(len(parts)))
+                runs.append(np.hstack(list(by_batch)))
+        information, feedback = np.stack(runs, axis=1)
+        means = np.full_like(priors, information.mean(axis=1))  # one run stands for all, if priors are not taken
+        error = SIGNIFICANT * information.std(axis=1, ddof=1).mean() / vectors**0.5
+        return means.clip(0), feedback.mean(axis=1).max(), error
+
+    def objection(self, snr_db: float, curve: Floats, excess: float) -> str:
+        """Why a curve may be off by more than the tolerance, if it may. ``excess`` is its area less the capacity."""
+        is_measured = self.settings.detector is not None
+        if is_measured or self.settings.spot_check:
+            found, feedback, error = self.run(snr_db, CHECKED, erasures=False)
+            offset = max(found - np.interp(CHECKED, PRIORS, curve), key=abs)
+            significant = max(error, CURVE_TOLERANCE)
+            if is_measured and feedback > significant:
+                return f"the LLRs of {self.detector} repeat {feedback:.2g} bit of their own priors"
+            if not is_measured and abs(offset) > significant:
+                return f"a short run of {self.detector} measured {offset:+.2g} bit against the predicted information"
+        return f"its area is {excess:.2g} bit above the capacity" if excess > CURVE_TOLERANCE else ""
 
 
-class ExitCurve(NamedTuple):
-    """The information at some priors, and what a measurement of it adds."""
-
-    priors: Floats
-    information: Floats
-    feedback: float = 0.0  # the most information that the LLRs merely repeat from their own priors
-    measurement_error: float = 0.0  # an offset or a feedback below this is not significant
-    sampling_error: float = 0.0  # two standard errors of a mean over Rayleigh draws
-
-    @property
-    def area(self) -> float:
-        """With erasure priors, this is a rate that an iterative receiver can reach."""
-        return PchipInterpolator(self.priors, self.information).integrate(0, 1)
-
-
-def curve_at(source: LlrSource, snr_db: float, priors: Floats, erasures: bool) -> ExitCurve:
-    """The curve for Gaussian priors of so many bits, or for ``erasures``."""
-    n_bits = source.link.n_bits
-    vectors = max(source.affordable_vectors() // len(priors), BITS // 4 // n_bits)
-
-    def sample(priors: Floats) -> ExitCurve:
-        if source.is_measured:
-            return _measured(source, snr_db, priors, erasures, vectors)
-        given = [_prior(bits, erasures) for bits in priors]
-        by_draw = source.information(snr_db, given).mean(axis=2)
-        error = 0.0
-        if source.link.is_rayleigh:
-            error = by_draw.std(axis=1).mean() / max(by_draw.shape[1] - 1, 1) ** 0.5
-        return ExitCurve(priors, by_draw.mean(axis=1), sampling_error=2 * error)
-
-    curve = sample(priors)
-    # At a high load the curve jumps, and its area depends on where.
-    while erasures:
-        is_steep = (np.diff(curve.information) > STEEP) & (np.diff(priors) > FINEST)
-        if not is_steep.any():
-            break
-        after = np.flatnonzero(is_steep) + 1
-        between = (priors[after - 1] + priors[after]) / 2
-        priors = np.insert(priors, after, between)
-        information = np.insert(curve.information, after, sample(between).information)
-        curve = curve._replace(priors=priors, information=information)
-    return curve
-
-
-def short_run(source: LlrSource, snr_db: float, curve: ExitCurve, erasures: bool) -> ExitCurve:
-    """The curve, corrected by a run at a few priors if it is to be checked. Perfect priors leave no error."""
-    if not source.is_checked:
-        return curve
-    checked = CHECKED[curve.priors[-1] >= CHECKED]
-    vectors = source.affordable_vectors() // len(checked)
-    run = _measured(source, snr_db, checked, erasures, vectors)
-    offsets = run.information - np.interp(checked, curve.priors, curve.information)
-    corrected = curve.information + np.interp(curve.priors, [*checked, 1], [*offsets, 0])
-    return run._replace(priors=curve.priors, information=corrected)
-
-
-def _objection(source: LlrSource, snr_db: float, curve: ExitCurve, excess: float) -> str:
-    """Why the curve may be off by more than the tolerance, if it may."""
-    if curve.sampling_error > CURVE_TOLERANCE:
-        return f"the draws give the information only to {curve.sampling_error:.2g} bit. Raise draws"
-    run = short_run(source, snr_db, curve, erasures=False)
-    widest = max(run.information - curve.information, key=abs)
-    significant = max(run.measurement_error, CURVE_TOLERANCE)
-    if abs(widest) > significant:
-        return source.describe_offset(widest)
-    if curve.feedback > significant:  # only a measured curve has any
-        return f"the LLRs of {source.name} repeat {curve.feedback:.2g} bit of their own priors"
-    return f"its area is {excess:.2g} bit above the capacity" if excess > CURVE_TOLERANCE else ""
+def area_under(information: Information, snr_db: float) -> float:
+    """The area under the curve for erasure priors, which is a rate that an iterative receiver can reach."""
+    priors = PRIORS
+    curve = information(snr_db, priors, True)
+    while True:  # at a high load the curve jumps, and its area depends on where
+        steep = np.flatnonzero((np.diff(curve) > STEEP) & (np.diff(priors) > FINEST))
+        if not len(steep):
+            return PchipInterpolator(priors, curve).integrate(0, 1)
+        between = (priors[steep] + priors[steep + 1]) / 2
+        priors = np.insert(priors, steep + 1, between)
+        curve = np.insert(curve, steep + 1, information(snr_db, between, True))
 
 
 def _prior(bits: float, erasures: bool) -> Prior:
     """A prior that holds so much information. The variance 1e4 stands for a whole bit."""
-    if erasures:
-        return Prior(known=bits)
-    sigma = float(paper.J_inverse(bits))
-    return Prior(min(sigma**2, 1e4))
+    return Prior(known=bits) if erasures else Prior(min(float(paper.J_inverse(bits)) ** 2, 1e4))
 
 
-def _measured(source: LlrSource, snr_db: float, priors: Floats, erasures: bool, vectors: int) -> ExitCurve:
-    """Run the detector on the same vectors with each of the priors.
+def _run(simulator: Simulator, snr_db: float, prior: Prior, parts: list[Floats], batches: range) -> list[Floats]:
+    """For each vector of a batch, the new information in its LLRs, and the feedback. Our threads take one at a time.
 
     A bit's prior helps to cancel that bit from the other streams, whose estimates then shape its own LLR. So the LLR
     adds less to that prior than it would to a fresh one of the same quality. The difference is the feedback.
     """
-    link = source.link
-    vectors = max(vectors, LEAST_VECTORS)
-    batches = max(vectors // source.simulator.batch_size, 2)
-    parts = np.array_split(range(vectors), batches)
-
-    def run(prior: Prior, batch: int) -> Floats:
-        """For each vector of a batch, the new information in its LLRs, and the feedback."""
-        count = len(parts[batch])
-        rng = generator(link.seed, batch, 4)
-        gaussian = rng.normal(prior.variance / 2, prior.variance**0.5, (2, count, link.n_bits))
-        is_known = rng.random(gaussian.shape) < prior.known
-        given, fresh = gaussian + LARGEST_LLR * is_known
-        llr = source.run(snr_db, link.draw_batch(batch, count), given if prior != Prior() else None)
-        feedback = information_in(llr + fresh) - information_in(llr + given)
-        return np.mean([information_in(llr) - feedback, feedback], axis=2)
-
-    runs = []
-    for bits in priors if source.takes_priors else [0]:
-        task = partial(run, _prior(bits, erasures))
-        by_batch = list(source.for_each(task, range(batches)))
-        runs.append(np.hstack(by_batch))
-    information, feedback = np.stack(runs, axis=1)
-    means = np.full_like(priors, information.mean(axis=1))  # one run stands for all, if priors are not taken
-    error = SIGNIFICANT * information.std(axis=1, ddof=1).mean() / vectors**0.5
-    return ExitCurve(priors, means.clip(0), feedback.mean(axis=1).max(), error)
+    link = simulator.link
+    (batch,) = batches
+    received, bits = link.transmit(link.draw_batch(batch, len(parts[batch])), link.noise_variance(snr_db))
+    signs = np.where(bits.T, 1, -1)
+    rng = generator(link.seed, batch, 4)
+    gaussian = rng.normal(prior.variance / 2, prior.variance**0.5, (2, *signs.shape))
+    given, fresh = gaussian + LARGEST_LLR * (rng.random(gaussian.shape) < prior.known)
+    if prior != NO_PRIOR:
+        received = received._replace(prior=signs * given)
+    llr = signs * simulator.detector.llr(received)[-1].T  # positive where they are right, as the priors are
+    feedback = information_in(llr + fresh) - information_in(llr + given)
+    return [np.mean([information_in(llr) - feedback, feedback], axis=2)]

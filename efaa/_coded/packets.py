@@ -4,137 +4,154 @@ No encoder is needed. We send random bits, and multiply each LLR by the sign of 
 behind a scrambler, which is as hard to decode as any other codeword.
 """
 
+import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from efaa._base import Array, Floats, InputError
+from efaa._base import Array, InputError, check
 from efaa._base.threads import stop_if_abandoned
 from efaa._coded.blocks import Blocks
-from efaa._coded.source import best_information
-from efaa._coded.waterfall import Waterfall, dispersion
-from efaa._detectors.interface import Detector
+from efaa._coded.waterfall import Waterfall, best_information, decoded_waterfall, dispersion, predicted_waterfall
+from efaa._detectors.interface import KNOWN
+from efaa._ldpc.code import LdpcCode
 from efaa._ldpc.decoder import DECODERS, Decoder
 from efaa._link.link import Received, Vectors
+from efaa._link.rayleigh import generator
+from efaa._simulation.own_detector import any_detector
+from efaa._simulation.settings import Settings
 
 MOST_MEASURED = 2**15  # bits of a codeword without a decoder. They give its information to 0.005 bit.
+MOST_IN_A_PACKET = 2**23  # bits, which keep a worker's memory to about half a gigabyte
 
 
-@dataclass(frozen=True)
 class PacketLink:
-    """Blocks, and their receiver. Without a ``decoder``, the ``waterfall`` stands for it."""
+    """Blocks, and the receiver that the settings describe. Without a ``decoder``, the ``waterfall`` stands for it."""
 
-    blocks: Blocks
-    detector: Detector
-    decoder: Decoder | None
-    waterfall: Waterfall
-    rounds: int = 1  # of detection, each followed by the decoder's iterations
+    def __init__(self, link: Blocks, settings: Settings) -> None:
+        self.link = link
+        self.rounds = settings.rounds  # of detection, each followed by the decoder's iterations
+        self.detector = any_detector(link, settings, "ep" if settings.method in (None, "ep") else "bp")
+        self.attrs = link.attrs | self.detector.attrs  # a checkpoint must agree with these
+        if link.n_tx == 1 and self.detector.name == "ep":  # nothing interferes, so more iterations would add nothing
+            self.detector = replace(self.detector, iterations=1)
 
-    def __post_init__(self) -> None:
-        symbols = self.blocks.link.symbols
-        each = symbols.dimensions * symbols.depth
-        if self._is_5g and self.bits % each:
-            cause = f"a multiple of the {each} bits in a symbol of {symbols.name}"
-            raise InputError(f"the length of the 5G code must be {cause}, such as {self.bits // each * each}")
+        self.decoder: Any = None
+        self.bits = link.length  # that are sent for each codeword
+        if isinstance(link.code, LdpcCode):
+            self.decoder = _decoder_of(link, settings)
+            self.waterfall = Waterfall(link.length, link.code_rate)
+            if not link.is_long:  # or else nothing is aimed
+                all_rounds = self.decoder._replace(iterations=self.rounds * settings.decoder_iterations)
+                self.waterfall = decoded_waterfall(all_rounds, generator(link.seed, 0, 9))
+            graph = self.decoder.matrix
+            described = np.concatenate([graph.indptr, graph.indices, self.decoder.sent], dtype="<i8")
+            self.attrs |= {"decoder": self.decoder.rule, "decoder_iterations": settings.decoder_iterations}
+        else:
+            for name in settings.given("decoder", "decoder_iterations", "rounds"):
+                raise InputError(f"{name} needs an LDPC code, but code is a rate or a function, which has no decoder")
+            self.bits = min(2 * link.length, MOST_MEASURED)  # we measure the information in two blocks
+            self.waterfall = predicted_waterfall(link.code, link.length)
+            described = self.waterfall.failures(np.linspace(0, 1, 2001), np.ones(2001)).astype("<f2")
+        self.attrs |= {"rounds": self.rounds, "code_sha256": hashlib.sha256(described.data).hexdigest()}
+        if self.rounds > 1:
+            self.detector.check_takes_prior()
 
-    @property
-    def _is_5g(self) -> bool:
-        return self.decoder is not None and self.blocks.code.k is not None
+        self.vectors = math.ceil(self.bits * link.codewords / link.n_bits)  # in a packet
+        self.fades = min(link.fades, self.vectors)  # that a packet meets
+        # A detector gets so many vectors at a time that they take little memory. A long fade comes in several pieces.
+        numbers_each = max(link.n_rx * link.n_tx, self.detector.iterations * link.n_bits)
+        self.at_once = np.clip(2**20 // numbers_each, 16, 4096)
 
-    @property
-    def bits(self) -> int:
-        """Those that are sent for each codeword. Without a decoder, we measure the information in two blocks."""
-        length = self.blocks.length
-        return length if self.decoder else min(2 * length, MOST_MEASURED)
-
-    @property
-    def vectors(self) -> int:
-        """In a packet."""
-        return math.ceil(self.bits * self.blocks.codewords / self.blocks.link.n_bits)
-
-    @property
-    def fades(self) -> int:
-        """Those that a packet meets, which cannot be more than its vectors."""
-        return min(self.blocks.fades, self.vectors)
-
-    def failures(self, channel: Array, snr_db: float, rng: np.random.Generator) -> Floats:
+    def failures(self, channel: Array, snr_db: float, rng: np.random.Generator) -> Array:
         """Send a packet through each row of ``channel``, as the link draws it. The result is (packet, codeword).
 
         A block that fails counts 1. Without a decoder, it counts its chance to fail.
         """
-        link = self.blocks.link
-        # A detector gets so many vectors at a time that they take little memory. A long fade comes in several pieces.
-        fitting = 2**20 // max(link.n_rx * link.n_tx, self.detector.iterations * link.n_bits)
-        fitting = min(max(fitting, 16), 4096)
-        pieces = math.ceil(self.vectors / self.fades / fitting)
-        matrices = np.repeat(np.concatenate(channel), pieces, axis=0)
+        link = self.link
+        packets = len(channel)
+        pieces = math.ceil(self.vectors / self.fades / self.at_once)
+        matrices = np.concatenate(channel).repeat(pieces, axis=0)
+        errors = link.draw("error", packets * self.fades, rng).repeat(pieces, axis=0)
         count = len(matrices) * math.ceil(self.vectors / self.fades / pieces)
-        errors = np.repeat(link.draw("error", len(matrices) // pieces, rng), pieces, axis=0)
         vectors = Vectors(matrices, link.draw("sent", count, rng), link.draw("noise", count, rng), errors)
         received, bits = link.transmit(vectors, link.noise_variance(snr_db))
-        received = received._replace(is_last_enough=True)
         signs = np.where(bits, np.float32(1), np.float32(-1))
-        places = self._interleave(len(channel), count, rng)
+        places = self._interleave(packets, count, rng)
 
-        def detect(prior: Array | None) -> Array:
-            """The LLRs of each block, which are positive if they are right. So is the ``prior`` that is given."""
-            all_priors = None
-            if prior is not None:
-                all_priors = np.zeros(bits.shape)
-                all_priors.put(places, prior)
-                all_priors = np.ascontiguousarray((all_priors * signs).T)
-            llr = self._last_llrs(received._replace(prior=all_priors), fitting)
-            return (llr * signs).take(places)
+        # Like the signs, these two are shaped (bit, vector).
+        llr: Array = np.zeros(bits.shape, np.float32)
+        priors = np.zeros(bits.shape)
+        waiting = np.arange(len(places))  # the blocks that have not been decoded
+        messages: Any = np.zeros((len(places), self.decoder.matrix.nnz), np.float32) if self.rounds > 1 else None
+        for rounds_left in reversed(range(self.rounds)):
+            unfinished = np.unique(waiting // link.codewords)
+            self._detect(received, _members(unfinished, self.fades * pieces), llr)
+            by_block = (llr * signs).take(places[waiting])  # positive where they are right
+            if not self.decoder:
+                information = best_information(by_block).reshape(packets, -1)
+                return self.waterfall.failures(information, dispersion(information, link.symbols), self.bits)
 
-        if self.decoder:
-            failed = self._decode(self.decoder, detect, len(places))
-        else:
-            information = best_information(detect(None))
-            failed = self.waterfall.failures(information, dispersion(information, link.symbols), self.bits)
-        return failed.reshape(len(channel), -1)
+            beliefs = self.decoder.beliefs(by_block, messages)
+            is_wrong = self.decoder.fails(beliefs)
+            if rounds_left and is_wrong.any():
+                feedback = beliefs[:, self.decoder.sent]
+                if link.is_long:  # over its many rounds, only the extrinsic part goes back, as the analysis assumes
+                    feedback -= self.decoder.clipped(by_block)
+                priors.put(places[waiting], feedback.clip(-KNOWN, KNOWN))
+                received = received._replace(prior=(priors * signs).T)
+                messages = messages[is_wrong]
+            waiting = waiting[is_wrong]
+            if not len(waiting):
+                break
+        return np.bincount(waiting, minlength=len(places)).reshape(packets, -1)
 
     def _interleave(self, packets: int, vectors: int, rng: np.random.Generator) -> Array:
         """For each block and each of its bits, the place of that among all the bits, which are shaped (bit, vector)."""
-        link = self.blocks.link
+        link = self.link
         symbols = link.symbols
-        codewords = self.blocks.codewords
-        streams = link.n_tx // codewords
+        codewords = link.codewords
         places: Any = np.arange(link.n_bits * vectors, dtype=np.int32)
-        places = places.reshape(symbols.dimensions, codewords, streams, symbols.depth, packets, self.fades, -1)
+        places = places.reshape(
+            symbols.dimensions, codewords, link.n_tx // codewords, symbols.depth, packets, self.fades, -1
+        )
         # A block's symbols take its streams in turn, and then its fades. A symbol's most reliable bits come first.
         places = np.einsum("icsdpfv->pcvfsdi", places).reshape(packets * codewords, -1)
         places = places[:, : self.vectors * link.n_bits // codewords]  # the last fades may have a vector to spare
-        if not self._is_5g:
+        if not (self.decoder and link.code.k):
             return rng.permuted(places, axis=1)[:, : self.bits]
         # 3GPP TS 38.212, 5.4.2.2: the first bits of the block become the first bit of every symbol, and so on.
-        by_symbol = places[:, : self.bits].reshape(len(places), -1, symbols.dimensions * symbols.depth)
+        by_symbol = places[:, : self.bits].reshape(len(places), -1, symbols.bits)
         return by_symbol.mT.reshape(len(places), -1)
 
-    def _last_llrs(self, received: Received, fitting: int) -> Array:
-        """Run the detector on at most ``fitting`` vectors at a time. The result is shaped (bit, vector)."""
-        each = received.vectors_each
-        step = fitting // each
-        parts = []
-        for first in range(0, len(received.h), step):
+    def _detect(self, received: Received, matrices: Array, llr: Array) -> None:
+        """Run the detector on the vectors of some matrices, and put their last LLRs into ``llr``."""
+        step = self.at_once // received.vectors_each
+        for some in np.split(matrices, range(step, len(matrices), step)):
             stop_if_abandoned()
-            theirs = slice(first * each, (first + step) * each)
+            theirs = _members(some, received.vectors_each)
             prior = None if received.prior is None else received.prior[theirs]
-            part = received._replace(h=received.h[first : first + step], y=received.y[theirs], prior=prior)
-            parts.append(self.detector.llr(part)[-1])
-        return np.concatenate(parts, axis=1, dtype=np.float32)
+            part = received._replace(h=received.h[some], y=received.y[theirs], prior=prior, is_last_enough=True)
+            llr[:, theirs] = self.detector.llr(part)[-1]
 
-    def _decode(self, decoder: Decoder, detect: Any, count: int) -> Floats:
-        """Detect and decode some blocks, and tell which fail. An LLR of exactly 0 counts as wrong."""
-        largest = DECODERS[decoder.rule]
-        messages = np.zeros((count, decoder.matrix.nnz), np.float32) if self.rounds > 1 else None
-        prior = None
-        for _ in range(self.rounds):
-            llr = detect(prior)
-            beliefs = decoder.beliefs(llr, messages)
-            failed = beliefs[:, : self.blocks.code.k].min(axis=1) <= 0
-            if messages is None or not failed.any():
-                break
-            prior = beliefs[:, decoder.sent] - llr.clip(-largest, largest)  # the decoder's extrinsic LLRs
-        return failed.astype(float)
+
+def _members(groups: Array, size: int) -> Array:
+    """The numbers of all that belong to some groups, each of which holds ``size`` consecutive ones."""
+    return np.add.outer(groups * size, np.arange(size)).ravel()
+
+
+def _decoder_of(link: Blocks, settings: Settings) -> Decoder:
+    """Build the code's graph, if its blocks can be sent and decoded."""
+    rule = check.spelling("decoder", settings.decoder, DECODERS)
+    code = link.code.of_length(link.length)
+    each = link.symbols.bits
+    if code.k and link.length % each:
+        cause = f"a multiple of the {each} bits in a symbol of {link.symbols.name}"
+        raise InputError(f"the length of the 5G code must be {cause}, such as {link.length // each * each}")
+    if link.length * link.codewords > MOST_IN_A_PACKET:
+        size = f"{link.codewords} codewords of {link.length} bits"
+        raise InputError(f"a packet is too large to decode, with {size}; the limit is {MOST_IN_A_PACKET:,} bits")
+    graph = code.matrix(generator(link.seed, 0, 8))
+    return Decoder(graph, _members(code.sent, code.copies), rule, settings.decoder_iterations, code.k)

@@ -5,7 +5,7 @@ code's base matrix: a row is a parity check, a column is a bit, and an entry cou
 the graph cannot tell apart always hold the same variance, so one of each kind is followed.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ class Protograph:
                 break
         return False, from_checks
 
-    def threshold(self, iterations: int = MAX_ITERATIONS) -> float:
+    def threshold(self, iterations: int) -> float:
         """The least information in a bit, to 0.002 dB, from which the decoder succeeds within so many iterations."""
         failing = 1e-6
         enough = DECODED
@@ -77,11 +77,16 @@ class Protograph:
                 failing = middle
         return float(paper.llr_information(enough))
 
-    @property
+    @cached_property
+    def endless_threshold(self) -> float:
+        """That with any number of iterations."""
+        return self.threshold(MAX_ITERATIONS)
+
+    @cached_property
     def exit_curve(self) -> tuple[Floats, Floats]:
         """Inputs from 0 up to the threshold, and the mean extrinsic information that the decoder returns for each."""
         shares = 1 - np.linspace(1, 0.03, 25) ** 2  # closer together where the output rises fast
-        inputs = shares * self.threshold()
+        inputs = shares * self.endless_threshold
         outputs = []
         for variance in paper.J_inverse(inputs) ** 2:
             _, from_checks = self.decode(variance)

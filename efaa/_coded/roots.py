@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from efaa._base import check
+from efaa._coded.blocks import ALL
 from efaa._link.link import Link
 from efaa._prediction.roots import find_snr
 
@@ -23,24 +24,23 @@ class Threshold(NamedTuple):
     doubtful: bool = False
 
 
-class Root(NamedTuple):
-    """Where a formula is just enough, or None; where the search began; and the highest SNR that it would try."""
+def goal_in_words(target: float, user: int) -> str:
+    """A target, and whose it is, as a message names them."""
+    return f"bler={target:g}" if user == ALL else f"bler={target:g} for user {user}"
 
-    snr_db: float | None
-    guess: float
-    highest: float
+
+def first_guess(link: Link) -> float:
+    """Where Shannon's log2(1 + SNR) carries the code's rate, for a stream that nothing else disturbs."""
+    bits = link.symbols.depth * link.code_rate  # in a real symbol
+    needed = math.expm1(2 * bits * math.log(2)) * link.symbols.dimensions / 2
+    return max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -check.MAX_SNR_DB)
 
 
 def formula_root(
     margin: Callable[[float], float], link: Link, tolerance: float = TOLERANCE_DB, strides: tuple[int, ...] = STRIDES_DB
-) -> Root:
-    """Find the SNR at which a rising margin reaches 0.
-
-    It starts where Shannon's log2(1 + SNR) carries the code's rate, for a stream that nothing else disturbs.
-    """
-    bits = link.symbols.depth * link.code_rate  # in a real symbol
-    needed = math.expm1(2 * bits * math.log(2)) * link.symbols.dimensions / 2
-    guess = max(10 * math.log10(needed * link.noise_variance(0) / link.n_rx), -check.MAX_SNR_DB)
+) -> float | None:
+    """The SNR at which a rising margin reaches 0, or None if it does nowhere."""
+    guess = first_guess(link)
     rungs = guess + np.outer([-1, 1], strides)
     ladder = np.unique(rungs.clip(-check.MAX_SNR_DB, check.MAX_SNR_DB)).tolist()
-    return Root(find_snr(margin, guess, ladder, tolerance), guess, ladder[-1])
+    return find_snr(margin, guess, ladder, tolerance)

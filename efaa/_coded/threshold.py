@@ -1,20 +1,19 @@
 """What SNR does a link with an error-correcting code need?"""
 
-import os
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import InputError, check
+from efaa._base import FilePath, InputError, check
 from efaa._coded.block_errors import meter_or_formula, user_thresholds
 from efaa._coded.blocks import checked_blocks
 from efaa._coded.long_code import RECEIVERS, LongCode
 from efaa._coded.waterfall import Code
-from efaa._link.link import Channel, checked_link
-from efaa._prediction.settings import Settings
+from efaa._link.link import Channel
 from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.settings import link_and_settings
 
 
 def coded_threshold(
@@ -36,6 +35,7 @@ def coded_threshold(
     iterations: int | None = None,
     decoder: str = "sum-product",
     decoder_iterations: int = 50,
+    rounds: int = 1,
     snr_definition: str = "paper",
     seed: int = 0,
     draws: int | None = None,
@@ -45,7 +45,7 @@ def coded_threshold(
     max_vectors: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> Any:
     """The SNR in dB that a coded link needs, as a float, or as an array with ``by_stream``.
@@ -57,19 +57,19 @@ def coded_threshold(
     Without ``bler``, the codeword is endless, and is spread at random over all the streams and draws of the channel.
     The threshold is then where the detector's :func:`exit_curve` just clears the decoder's, from protograph analysis
     (Liva and Chiani, 2007). With no ``method``, that stands if decoding blocks of about 8,000 bits confirms it within
-    0.3 dB. Otherwise, or if you name a ``detector``, the answer is the SNR at which half of those fail. It is never
-    below Shannon's limit.
+    0.3 dB. Otherwise, or if you give a ``detector`` or ``pilots``, the answer is the SNR at which half of those fail.
+    It is never below Shannon's limit.
 
     The arguments not listed are those of :func:`block_error_rate`.
 
     Parameters
     ----------
     receiver
-        ``"separate"`` detects once, and then decodes. In ``"iterative"``, which is for BPSK and QPSK and an endless
-        codeword, the decoder's LLRs go back to the detector as priors, for many rounds.
+        ``"separate"`` detects once, and then decodes. In ``"iterative"``, the decoder of an endless codeword returns
+        priors to the detector, for many rounds. With QAM, that needs a named ``detector``. Real blocks take ``rounds``.
     bler
-        The share of the blocks that may fail. ``length``, ``codeword``, ``fades``, ``decoder_iterations`` and a
-        function as ``code`` apply only with it.
+        The share of the blocks that may fail. ``length``, ``codeword``, ``fades``, ``decoder_iterations``,
+        ``rounds`` and a function as ``code`` apply only with it.
     by_stream
         Whether to return each user's own SNR for ``bler``. Its two limits are at most 0.3 dB apart. It is infinite,
         with a warning, for a user who meets the target at no SNR.
@@ -95,40 +95,23 @@ def coded_threshold(
     >>> print(efaa.coded_threshold([[2, 0], [0, 1]], efaa.nr_code(500, 1000), bler=0.1, by_stream=True).round())
     [-1.  5.]
     """
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
-    settings = Settings(
-        method=method,
-        detector=detector,
-        damping=damping,
-        iterations=iterations,
-        decoder=decoder,
-        decoder_iterations=decoder_iterations,
-        draws=draws,
-        spot_check=spot_check,
-        confirm=confirm,
-        relative_error=relative_error,
-        max_vectors=max_vectors,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    link, settings = link_and_settings(locals())
     receiver = check.spelling("receiver", receiver, RECEIVERS)
     by_stream = check.flag("by_stream", by_stream)
     if bler is None:
         has_blocks = length is not None or codeword != "stream" or fades != 1 or by_stream
-        if has_blocks or decoder_iterations != Settings.decoder_iterations or callable(code):
-            names = "length, codeword, fades, by_stream, decoder_iterations and a function as code"
+        if has_blocks or settings.given("decoder_iterations", "rounds") or callable(code):
+            names = "length, codeword, fades, by_stream, decoder_iterations, rounds and a function as code"
             raise InputError(f"{names} apply only with a target bler")
         return LongCode(link, settings, code, punctured).threshold(receiver).snr_db
 
     target = check.real("bler", bler, 0, 1)
     if receiver != "separate":
-        raise InputError("bler is for the separate receiver only; got receiver='iterative'")
+        raise InputError("receiver='iterative' is for an endless codeword; with bler, give the number of rounds")
     blocks = checked_blocks(link, code, length, codeword, fades, punctured)
     if by_stream and blocks.codeword == "shared":
         raise InputError("by_stream needs a codeword for each stream; got codeword='shared'")
-    with meter_or_formula(blocks, settings).running() as source:
+    with meter_or_formula(blocks, settings) as source:
         if by_stream:
             return np.array([each.snr_db for each in user_thresholds(source, target)])
         return source.threshold(target).snr_db

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, softmax
+from scipy.special import expit, ndtr, softmax
 
+from efaa import paper
 from efaa._base import Floats, InputError, check
 from efaa._coded.protograph import Protograph
-from efaa._coded.source import information_in
 from efaa._ldpc.code import LdpcCode, from_table
+from efaa._ldpc.decoder import Decoder
 from efaa._link.constellations import Constellation, constellation
 
 Curve = Callable[[Any], Any]  # from the information in a bit to the block error rate
@@ -23,8 +24,10 @@ Code = ArrayLike | LdpcCode | Curve  # an array is a rate, a base matrix or a ta
 DECODER_ITERATIONS = 50  # with all checks updated at once. A layered decoder gets as far in 25.
 SHIFT = 0.6  # half of the blocks of n bits fail at SHIFT n^(-2/3) bit above the threshold
 OWN_SPREAD = 0.5  # the decoder's own randomness adds this share of a Gaussian LLR's dispersion
+LARGEST_LLR = 20  # a decoder clips its input near here, so one wrong bit can do only so much harm
 LEAST_RATE = 1e-20  # the SNR that a far lower one needs is below the least that we try
 TINY = 1e-20  # stands for a variance of 0 in a division
+_BPSK = constellation("bpsk")
 
 
 def checked_code(code: Code, punctured: ArrayLike) -> Any:
@@ -34,9 +37,7 @@ def checked_code(code: Code, punctured: ArrayLike) -> Any:
     if not callable(code) and not isinstance(code, numbers.Real):
         return from_table(code).without(punctured)
     if np.size(punctured):
-        raise InputError(
-            f"punctured applies to a base matrix, but code is a {'function' if callable(code) else 'rate'}"
-        )
+        raise InputError("punctured applies to a base matrix, but code is a rate or a function")
     return code if callable(code) else check.real("the rate of a code", code, LEAST_RATE, 1)
 
 
@@ -68,7 +69,7 @@ def predicted_waterfall(code: float | LdpcCode | Curve, length: int) -> Waterfal
     """That of an ideal code, of an LDPC code by its analysis, or of a curve that the user has measured."""
     if isinstance(code, LdpcCode):
         centre = Protograph(code).threshold(DECODER_ITERATIONS) + SHIFT * length ** (-2 / 3)
-        return Waterfall(length, centre, OWN_SPREAD * dispersion(centre, constellation("bpsk")) / length)
+        return Waterfall(length, centre, OWN_SPREAD * dispersion(centre, _BPSK) / length)
     if not callable(code):
         return Waterfall(length, code)
     rates = _ask(code, np.linspace(0, 1, 2001))
@@ -76,6 +77,23 @@ def predicted_waterfall(code: float | LdpcCode | Curve, length: int) -> Waterfal
         raise InputError("code must give the share of blocks that fail, but it rises with the information")
     is_falling = (ndtr(-1) < rates) & (rates < ndtr(1))  # within one standard deviation of the centre
     return Waterfall(length, float(np.mean(rates > 0.5)), (is_falling.mean() / 2) ** 2, code)
+
+
+def decoded_waterfall(decoder: Decoder, rng: np.random.Generator) -> Waterfall:
+    """Find a decoder's waterfall on the plain Gaussian channel.
+
+    Each of some blocks keeps its noise while we bisect for the information that it needs.
+    """
+    length = len(decoder.sent)
+    noise = rng.standard_normal((64 if length < 8192 else 16, length), np.float32)
+    needed = np.full(len(noise), 0.5)
+    for step in 0.25 / 2 ** np.arange(9):
+        sigma = paper.J_inverse(needed)[:, None]
+        beliefs = decoder.beliefs(sigma**2 / 2 + sigma * noise)
+        needed += np.where(decoder.fails(beliefs), step, -step)
+    low, centre, high = np.quantile(needed, [0.16, 0.5, 0.84])
+    of_noise = dispersion(centre, _BPSK) / length
+    return Waterfall(length, centre, max((high - low) ** 2 / 4 - of_noise, 0))
 
 
 def _ask(curve: Curve, information: Floats) -> Floats:
@@ -91,6 +109,31 @@ def _ask(curve: Curve, information: Floats) -> Floats:
     if rates.size != points.size:
         raise InputError(f"code must give one probability for each value; got {rates.size} for {points.size}")
     return rates.clip(0, 1).reshape(information.shape)
+
+
+# ---- The information in some LLRs, and how much it varies ----
+
+
+def information_in(llr: Floats) -> Floats:
+    """The information in each LLR, for a decoder that takes it at its word. An LLR is positive if it is right.
+
+    That is 1 - log2(1 + e^(-L)). Its mean is the mutual information if the LLRs are true, and less if they are not.
+    """
+    clipped = np.maximum(llr, -LARGEST_LLR)
+    return 1 - np.logaddexp(0, -clipped) / np.log(2)
+
+
+def best_information(llr: Any) -> Floats:
+    """The mean information along the last axis, with the LLRs at their best scale: the generalised mutual information.
+
+    It is concave in the scale, so we bisect on the sign of its slope, between 2⁻³² and 2³².
+    """
+    llr = llr.clip(-1e20, 1e20)  # so that no scale overflows
+    exponent = np.zeros((*llr.shape[:-1], 1), llr.dtype)
+    for step in 16 / 2.0 ** np.arange(10):
+        slope = np.sum(llr * expit(-llr * 2**exponent), axis=-1, keepdims=True)
+        exponent += np.where(slope < 0, -step, step)
+    return information_in(llr * 2**exponent).mean(axis=-1, dtype=float)
 
 
 def dispersion(information: Floats | float, symbols: Constellation) -> Any:

@@ -21,15 +21,10 @@ _KINDS: tuple[type[Detector], ...] = (
 DETECTORS: dict[str, type[Detector]] = {kind.name: kind for kind in _KINDS}
 
 
-def checked_iterations(iterations: int | None) -> int:
-    """Check the argument ``iterations``, and fill in its default."""
-    return 20 if iterations is None else check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
-
-
 def choose_detector(name: str, link: Link, iterations: int | None, damping: float | None = None) -> Detector:
     """Check the arguments that ``simulate`` and ``detect`` share, and fill in the defaults."""
     kind = DETECTORS[check.spelling("detector", name, DETECTORS, mmse="lmmse")]
-    iterations = checked_iterations(iterations)
+    iterations = check.DEFAULT_ITERATIONS if iterations is None else check.iterations("iterations", iterations)
     if damping is None:
         damping = kind.default_damping
     damping = check.real("damping", damping, 0, 1, zero=True)

@@ -26,7 +26,7 @@ class Detector(ABC):
     takes_qam: ClassVar[bool] = True  # if not, it is for BPSK and QPSK
     default_damping: ClassVar[float] = 0.0
     nearest_method: ClassVar[str] = "mmse"  # the recursion that tells a search where to begin
-    slowness: ClassVar[int] = 1  # its time over the estimate of cost_of_a_vector, in the benchmarks
+    slowness: ClassVar[int] = 1  # its time over the estimate of Simulator.cost, in the benchmarks
 
     symbols: Constellation
     iterations: int

@@ -23,7 +23,7 @@ class MaximumLikelihood(Detector):
     takes_prior = True
 
     def check(self, n_rx: int, n_tx: int) -> None:
-        bits = n_tx * self.symbols.dimensions * self.symbols.depth
+        bits = n_tx * self.symbols.bits
         if bits > MAX_BITS:
             found = f"{n_tx} streams of {self.symbols.name} have {bits}"
             raise InputError(f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; {found}. Use 'ep'")

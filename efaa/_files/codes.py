@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from efaa._base import InputError, check
+from efaa._base import FilePath, InputError, check
 from efaa._files.contents import OpenFile, StoredArray, in_memory
 from efaa._files.fields import split_lines
 from efaa._files.formats import open_file
@@ -22,7 +22,7 @@ _WHOLE = "write whole numbers, and -1 for each blank"
 
 
 def load_code(
-    path: str | os.PathLike[str], *, entries: str | None = None, lifting: int | None = None, variable: str | None = None
+    path: FilePath, *, entries: str | None = None, lifting: int | None = None, variable: str | None = None
 ) -> LdpcCode:
     """Read an LDPC code, for :func:`block_error_rate` and :func:`coded_threshold`.
 

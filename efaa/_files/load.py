@@ -5,18 +5,18 @@ import reprlib
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from efaa._base import Array, InputError, check, warn
+from efaa._base import Array, FilePath, InputError, check, warn
 from efaa._files.axes import join_draws, likely_orders, parse_axes, stack_of, why_unclear
 from efaa._files.contents import OpenFile, StoredArray, size_text
 from efaa._files.formats import open_file
 from efaa._files.variables import JOIN_USERS, candidates, load_variable, table_of_contents, variables_to_offer
 from efaa._link.matrices import POWER_CONTROLS, normalised
 
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Paths: TypeAlias = FilePath | Sequence[FilePath]
 
 _GIVE = "to read it as (draw, rx, tx), give"
 

@@ -26,6 +26,15 @@ class Decoder(NamedTuple):
     sent: Array  # the column of each bit that is sent
     rule: str
     iterations: int
+    counted: int | None = None  # a block is right if so many of its first bits are, or by default all
+
+    def fails(self, beliefs: Array) -> Array:
+        """Whether each block is wrong. An LLR of exactly 0 counts as wrong, or a punctured bit would look decoded."""
+        return beliefs[:, : self.counted].min(axis=1) <= 0
+
+    def clipped(self, llr: Array) -> Array:
+        """The input as the decoder takes it."""
+        return llr.clip(-DECODERS[self.rule], DECODERS[self.rule])
 
     def beliefs(self, llr: Array, messages: Array | None = None) -> Array:
         """From the LLRs of the bits that were sent to those of all, once every check is satisfied or time is up.
@@ -36,8 +45,8 @@ class Decoder(NamedTuple):
         bits = self.matrix.shape[1]
         length = len(self.sent)
         adder = sparse.csr_array((np.ones(length, np.float32), (np.arange(length), self.sent)), (length, bits))
-        beliefs = np.ascontiguousarray(llr @ adder, np.float32)  # a bit may be punctured, or be sent several times
-        beliefs.clip(-DECODERS[self.rule], DECODERS[self.rule], out=beliefs)
+        summed = llr @ adder  # a bit may be punctured, or be sent several times
+        beliefs = np.ascontiguousarray(self.clipped(summed), np.float32)
         lanes = _Lanes(
             channel=_packs(bits),
             totals=_packs(bits),

@@ -17,6 +17,11 @@ class Constellation:
     depth: int
 
     @property
+    def bits(self) -> int:
+        """Those of a complex symbol."""
+        return self.dimensions * self.depth
+
+    @property
     def amplitude(self) -> float:
         """The factor on the levels that gives the complex symbol unit energy."""
         return self.dimensions**-0.5

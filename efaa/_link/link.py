@@ -109,7 +109,7 @@ class Link:
     def noise_variance(self, snr_db: Any) -> Any:
         """σ² of the complex noise, at one SNR or at an array of them."""
         gain = self.n_tx if self.snr_definition == "per-antenna" else self.n_rx
-        bits = self.n_bits // self.n_tx * self.code_rate if self.snr_definition == "ebn0" else 1
+        bits = self.symbols.bits * self.code_rate if self.snr_definition == "ebn0" else 1
         return gain / bits / 10 ** (snr_db / 10)
 
     def draw_batch(self, batch: int, count: int) -> Vectors:

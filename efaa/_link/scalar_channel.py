@@ -19,7 +19,7 @@ from efaa._base import Floats, InputError, check
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
-METHODS = ("efaa", "mmse", "ep")
+METHODS: tuple[str, ...] = ("efaa", "mmse", "ep")
 
 
 def _integrals(spacing: float, symbols: Constellation) -> tuple[float, float]:

@@ -11,14 +11,13 @@ from scipy.special import erfc
 
 from efaa import paper
 from efaa._base import Advance, Arrays, Attrs, Floats, InputError, check, core_count, serial_blas, stamped, thread_pool
-from efaa._detectors.detect import checked_iterations
 from efaa._link.link import Link
 from efaa._link.matrices import in_parts
 from efaa._link.rayleigh import Rayleigh
 from efaa._link.scalar_channel import checked_method, equivocation, error_rate
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
-from efaa._theory.recursions import Prior, llr_variances, tabulated
+from efaa._theory.recursions import llr_variances, tabulated
 
 TASKS_AT_ONCE = 1024  # there can be millions
 
@@ -26,28 +25,22 @@ TASKS_AT_ONCE = 1024  # there can be millions
 class Prediction:
     """What one method predicts for one link, as means over the matrices ``h``. No SNR is computed twice."""
 
-    def __init__(self, link: Link, method: str, settings: Settings, unit_power: bool = False) -> None:
-        """With ``unit_power``, Rayleigh draws are scaled so that their mean power is exactly that of the channel."""
+    def __init__(self, link: Link, method: str, settings: Settings) -> None:
         self.link = link
         self.progress = settings.progress
         self.method, self.symbols = checked_method(method, link.symbols.name)
         self.detector = "ep" if self.method == "ep" else "bp"  # the one that this method is meant to predict
-        self.iterations = checked_iterations(settings.iterations)
-        self.j = check.spelling("j", settings.j, ("exact", "fit"))
-        self.spot_check = check.flag("spot_check", settings.spot_check)
+        self.iterations = settings.iterations or check.DEFAULT_ITERATIONS
+        self.j = settings.j
+        self.spot_check = settings.spot_check
         if self.j == "fit" and (self.method == "ep" or self.symbols.depth > 1):
             advice = f"use j='exact' for {self.symbols.name} with {self.method!r}"
             raise InputError(f"j='fit' is for BPSK and QPSK with method 'efaa' or 'mmse'; {advice}")
 
         draws = settings.draws
         if isinstance(link.channel, Rayleigh):
-            if draws is None:
-                affordable = 2**19 // (link.n_rx * link.n_tx)
-                draws = min(max(affordable, 4), 2000)
-            self.h = link.channel.draw(check.integer("draws", draws), link.seed)
-            if unit_power:
-                power = np.mean(np.abs(self.h) ** 2)
-                self.h /= np.sqrt(power)
+            affordable = 2**19 // (link.n_rx * link.n_tx)
+            self.h = link.channel.draw(draws or np.clip(affordable, 4, 2000), link.seed)
         elif draws is None:
             self.h = link.channel
         else:
@@ -104,7 +97,7 @@ class Prediction:
         def sums(draws: Any, point: float) -> Arrays:
             """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
             h = self.h[draws]
-            variance = llr_variances(self.link, h, point, self.method, self.iterations, self.j, Prior(), tolerance=0.0)
+            variance = llr_variances(self.link, h, point, self.method, self.iterations, self.j)
             ami = self.information(variance).mean(axis=2)
             by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
             if lengths is not None:  # for "ep"; the paper's method and its correction stay as they are

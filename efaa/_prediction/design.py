@@ -1,18 +1,17 @@
 """What SNR, and how many iterations, does a target BER need?"""
 
-import os
 from concurrent.futures import Executor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import InputError, check, progress_bar
-from efaa._link.link import Channel, checked_link
+from efaa._base import FilePath, InputError, check, progress_bar
+from efaa._link.link import Channel
 from efaa._prediction import measured, roots
 from efaa._prediction.rule import formula_and_meter
-from efaa._prediction.settings import Settings
 from efaa._prediction.validity import evidence_against, warn_of
 from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.settings import link_and_settings
 
 
 def required_snr(
@@ -34,7 +33,7 @@ def required_snr(
     pilots: int | None = None,
     max_vectors: int | None = None,
     workers: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     executor: Executor | None = None,
 ) -> float:
     """The least SNR in dB at which the last BER is at most ``ber``.
@@ -75,23 +74,8 @@ def required_snr(
     >>> print(f"{efaa.required_snr([[1]], 1e-3, modulation='bpsk'):.2f}")  # nothing interferes, so this is exact
     6.79
     """
+    link, settings = link_and_settings(locals())
     target = roots.checked_target(ber)
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
-    settings = Settings(
-        iterations=iterations,
-        method=method,
-        j=j,
-        draws=draws,
-        spot_check=spot_check,
-        confirm=confirm,
-        progress=progress,
-        detector=detector,
-        damping=damping,
-        max_vectors=max_vectors,
-        workers=workers,
-        checkpoint=checkpoint,
-        executor=executor,
-    )
     formula, meter = formula_and_meter(link, settings)
     if meter:
         answer = measured.least_snr(formula, meter, target)
@@ -121,7 +105,7 @@ def required_iterations(
     pilots: int | None = None,
     max_vectors: int | None = None,
     workers: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     executor: Executor | None = None,
 ) -> int:
     """The fewest iterations, up to ``iterations``, after which the BER is at most ``ber``.
@@ -134,26 +118,11 @@ def required_iterations(
     >>> efaa.required_iterations(efaa.Rayleigh(128, 32), 10.5, 1e-3)
     3
     """
+    link, settings = link_and_settings(locals())
     target = roots.checked_target(ber)
     points = check.snr_points(snr_db)
     if len(points) != 1:
         raise InputError(f"snr_db must be one number; got {snr_db!r}")
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
-    settings = Settings(
-        iterations=iterations,
-        method=method,
-        j=j,
-        draws=draws,
-        spot_check=spot_check,
-        confirm=confirm,
-        progress=progress,
-        detector=detector,
-        damping=damping,
-        max_vectors=max_vectors,
-        workers=workers,
-        checkpoint=checkpoint,
-        executor=executor,
-    )
     formula, meter = formula_and_meter(link, settings)
     snr_db = points.item()
     if meter:

@@ -7,10 +7,9 @@ from efaa._prediction import roots
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
 from efaa._prediction.roots import UnreachableTarget
-from efaa._prediction.search import Answer, Axis, search
+from efaa._prediction.search import REACH_DB, Answer, Axis, search
 
 TOLERANCE_DB = 0.25
-REACH_DB = 100  # this far above where the target should be met, the noise no longer causes the errors
 
 
 def least_snr(formula: Prediction, meter: BerMeter, target: float) -> Answer:
@@ -34,10 +33,10 @@ def describe_snr(answer: Answer, meter: BerMeter, target: float) -> str:
     """What a search for the least SNR found."""
     best = f"The lowest BER measured is {answer.rate}, at {answer.setting:g} dB."
     if answer.outcome == "floor":
-        return f"BER {target:g} lies below the error floor of {meter.name}, so no SNR is enough. {best}"
+        return f"BER {target:g} lies below the error floor of {meter.detector}, so no SNR is enough. {best}"
     if answer.outcome == "undecided":
-        return f"It is undecided whether {meter.name} can meet BER {target:g}, as {meter.shortfall}. {best}"
-    found = f"BER {target:g} needs {answer.setting:g} dB with {meter.name}, as measured."
+        return f"It is undecided whether {meter.detector} can meet BER {target:g}, as {meter.shortfall}. {best}"
+    found = f"BER {target:g} needs {answer.setting:g} dB with {meter.detector}, as measured."
     interval = f"With 95% confidence, the least SNR lies between {answer.too_little:g} and {answer.setting:g} dB"
     return f"{found} {interval}." if answer.is_close else f"{found} {interval}, and {meter.shortfall}."
 
@@ -60,10 +59,10 @@ def fewest_iterations(formula: Prediction, meter: BerMeter, snr_db: float, targe
 
     best = f"The lowest BER measured is {answer.rate}, at iteration {answer.setting:g}."
     tried = f"with any number of iterations up to {axis.highest}"
-    found = f"{answer.setting:g} iterations of {meter.name} meet BER {target:g}"
+    found = f"{answer.setting:g} iterations of {meter.detector} meet BER {target:g}"
     messages = {
-        "floor": f"BER {target:g} is unreachable at {snr_db:g} dB by {meter.name}, {tried}. {best}",
-        "undecided": f"It is undecided whether {meter.name} can meet BER {target:g}, as {meter.shortfall}. {best}",
+        "floor": f"BER {target:g} is unreachable at {snr_db:g} dB by {meter.detector}, {tried}. {best}",
+        "undecided": f"It is undecided whether {meter.detector} can meet BER {target:g}, as {meter.shortfall}. {best}",
         "found": f"{found}, but as few as {answer.too_little + 1:g} might do: {meter.shortfall}.",
     }
     return int(accepted(answer, messages[answer.outcome]))

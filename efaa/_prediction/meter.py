@@ -10,15 +10,14 @@ import numpy as np
 
 from efaa._base import InputError, Interval, check
 from efaa._link.link import Link
-from efaa._prediction.settings import Settings
 from efaa._rare import sweep as rare
-from efaa._simulation.cost import affordable_vectors
 from efaa._simulation.own_detector import any_detector
+from efaa._simulation.settings import Settings
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.sweep import SnrSweep, StoppingRule
 from efaa._simulation.tally import Tally
 
-SHORT_WORK = 4e9  # of a short count, in nanoseconds by the estimate in cost.py: a second or two on two cores
+SHORT_WORK = 4e9  # of a short count, in nanoseconds by Simulator.cost: a second or two on two cores
 LONG_WORK = 4e10  # of each measurement in a search
 SPLITTING_WORK = 1e4  # what splitting adds to each detection, as it handles few vectors at a time
 FEWEST_VECTORS = 16  # in a short count, however large they are
@@ -33,36 +32,33 @@ class BerMeter:
     def __init__(self, link: Link, usual_detector: str, settings: Settings) -> None:
         self.link = link
         self.settings = settings
-        wanted = usual_detector if settings.detector is None else settings.detector
-        iterations = None if callable(wanted) else settings.iterations  # a function decides its own
-        self.detector = any_detector(wanted, link, iterations, settings.damping)
+        if callable(settings.detector):  # a function decides its own iterations
+            settings = replace(settings, iterations=None)
+        self.detector = any_detector(link, settings, usual_detector)
         self.shortfall = rare.EXPLANATIONS["budget"]  # why the latest measurement that was not precise enough ended
 
-        self._checkpoint = check.path("checkpoint", settings.checkpoint)
         self._simulator = Simulator(link, self.detector)
-        self._max_vectors = None if settings.max_vectors is None else check.integer("max_vectors", settings.max_vectors)
         # We split once fewer than one vector in this many fails. Cheap vectors are worth counting for longer.
-        self._rare = rare.RARE * (1 + affordable_vectors(self._simulator, SPLITTING_WORK))
-        self.few_vectors = max(affordable_vectors(self._simulator, SHORT_WORK), FEWEST_VECTORS)
-
+        self._rare = rare.RARE * (1 + self._simulator.affordable(SPLITTING_WORK))
+        self.few_vectors = max(self._simulator.affordable(SHORT_WORK), FEWEST_VECTORS)
         self.attrs = self.detector.attrs | {"method": "measured"}  # what a stored result says about the measurements
-        self.name = f"detector {self.attrs.get('detector_name', self.detector.name)}"
 
     def budget(self, target: float) -> int:
         """The most detections in one measurement for this target. One that no measurement could meet is refused."""
         most = rare.default_budget(self.link)
         if target < LOWEST_TARGET:
             raise InputError(f"ber={target:g} cannot be measured, as the limit is {LOWEST_TARGET:g}; name a method")
-        if self._max_vectors is None:
+        given = self.settings.max_vectors
+        if given is None:
             least = min(math.ceil(4 * COUNTABLE / target), 10**6)  # ample to count, or else to split
-            vectors = max(affordable_vectors(self._simulator, LONG_WORK), least)
+            vectors = max(self._simulator.affordable(LONG_WORK), least)
             will_split = target * self.link.n_bits * self._rare < 1
             return min(vectors, most) if will_split else vectors
         needed = rare.fewest_detections(self.link, target)
-        if self._max_vectors < needed:
-            cause = f"max_vectors={self._max_vectors} is too small to measure ber={target:g}"
+        if given < needed:
+            cause = f"max_vectors={given} is too small to measure ber={target:g}"
             raise InputError(f"{cause}, which takes at least {needed:.0f} vectors")
-        return self._max_vectors
+        return given
 
     def short_count(self, snr_db: float, relative_error: float, by_stream: bool = False) -> Tally:
         """Count errors until the last BER is this precise, or until they prove too rare for a short count."""
@@ -112,7 +108,7 @@ class BerMeter:
             shows_progress = not sweep.bar.disable
         self.shortfall = rare.EXPLANATIONS.get(stop_reason, self.shortfall)
         if shows_progress:
-            finding = f"{self.name} at {snr_db:g} dB and iteration {iterations} gives {rate}"
+            finding = f"{self.detector} at {snr_db:g} dB and iteration {iterations} gives {rate}"
             print(f"efaa: {finding}: {rate.against(target)}", file=sys.stderr, flush=True)
         return rate
 
@@ -128,8 +124,8 @@ class BerMeter:
     def _settings_for(self, step: str | None) -> Settings:
         """Give a step of a search its own checkpoint. The same search takes the same steps again, and so resumes."""
         path = None
-        if self._checkpoint and step:
-            folder = Path(f"{self._checkpoint}.rare")
+        if self.settings.checkpoint and step:
+            folder = Path(f"{self.settings.checkpoint}.rare")
             folder.mkdir(exist_ok=True)
             path = folder / f"{self.detector.name}_{self.detector.damping:g}_{step}.npz"
         return replace(self.settings, checkpoint=path)

@@ -1,5 +1,6 @@
 """``predict``: the AMI and the BER of a link, as measured or by a formula."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from efaa._link.link import Channel, checked_link
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import FEWEST_FAILURES, BerMeter
 from efaa._prediction.rule import formula_and_meter
-from efaa._prediction.settings import Settings
 from efaa._prediction.validity import evidence_against, warn_of
 from efaa._simulation.own_detector import DetectorFunction
+from efaa._simulation.settings import Settings, link_and_settings
 from efaa._theory.recursions import VARIANCES, on_edges
 
 MAX_PREDICTED_BERS = 10**7  # SNRs times iterations
@@ -113,19 +114,8 @@ def predict(
     >>> print(f"{measured.ber_low:.3f} to {measured.ber_high:.3f}, and by the formula {formula.ber:.3f}")
     0.014 to 0.017, and by the formula 0.015
     """
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
-    settings = Settings(
-        iterations=iterations,
-        method=method,
-        j=j,
-        draws=draws,
-        spot_check=spot_check,
-        confirm=confirm,
-        progress=False,
-        detector=detector,
-        damping=damping,
-        workers=1 if callable(detector) else None,
-    )
+    link, settings = link_and_settings(locals())
+    settings = replace(settings, progress=False, workers=1 if callable(detector) else None)
     formula, meter = formula_and_meter(link, settings)
     points = check.snr_points(snr_db).tolist()
     by_stream = check.flag("by_stream", by_stream)

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from efaa._base import InputError, check
+from efaa._base import InputError
 from efaa._link.link import Link
-from efaa._link.scalar_channel import METHODS
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 _FOR_A_MEASUREMENT = (
     "detector", "damping", "max_vectors", "workers", "checkpoint", "executor",
@@ -17,22 +16,23 @@ _FOR_A_MEASUREMENT = (
 
 def is_measured(link: Link, settings: Settings) -> bool:
     """Whether the answer is to be measured. If not, the keywords that only a measurement reads are refused."""
-    is_wanted = check.flag("spot_check", settings.spot_check) and settings.method is None
-    if settings.confirm is not None:
-        is_wanted = check.flag("confirm", settings.confirm)
+    is_wanted = settings.confirm
+    if is_wanted is None:
+        is_wanted = settings.spot_check and not settings.method
     if (link.pilots or settings.rounds != 1) and (settings.method or not is_wanted):
         name = "pilots" if link.pilots else "rounds"
         raise InputError(f"no formula covers {name}; name no method, and leave confirm and spot_check out")
-    for name in _FOR_A_MEASUREMENT:
-        if not is_wanted and getattr(settings, name) != getattr(Settings, name):
-            advice = "so name no method, or add confirm=True (--confirm)"
-            raise InputError(f"{name} applies only to a measurement, {advice}")
+    for name in settings.given(*_FOR_A_MEASUREMENT):
+        if not is_wanted:
+            raise InputError(
+                f"{name} applies only to a measurement, so name no method, or add confirm=True (--confirm)"
+            )
     return is_wanted
 
 
 def formula_and_meter(link: Link, settings: Settings) -> tuple[Prediction, BerMeter | None]:
     """The formula, and the meter unless that formula is the answer."""
-    method = None if settings.method is None else check.spelling("method", settings.method, METHODS)
+    method = settings.method
     if not is_measured(link, settings):
         return Prediction(link, method or "mmse", settings), None
 

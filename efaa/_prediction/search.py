@@ -15,6 +15,7 @@ import numpy as np
 from efaa._base import Interval
 
 COARSE = 0.6  # the relative error of a first look; the cost of a measurement grows as its inverse square
+REACH_DB = 100  # this far above where the target should be met, the noise no longer causes the errors
 
 # Given a setting and a relative error, it returns an error rate. The interval is wider only if its budget has ended.
 Measure = Callable[[float, float], Interval]

@@ -5,7 +5,7 @@ import numpy as np
 from efaa._base import warn
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 
 class ValidityWarning(UserWarning):
@@ -33,8 +33,8 @@ def evidence_against(
         relative_error = 0.25 if target == np.inf else 0.1  # a target can be missed by less than a factor of two
         tally = meter.short_count(snr_db, relative_error)
         rate = tally.last
-        if rate.low < predicted / 2 or rate.high > 2 * predicted or rate.low > target:
-            reasons.append(f"a short run of {meter.name} measured {rate}")
+        if not rate.confirms(predicted) or rate.low > target:
+            reasons.append(f"a short run of {meter.detector} measured {rate}")
         if by_stream:  # a right mean can hide streams whose own BER is far off, so we name the first few
             expected = formula.stream_ber(snr_db)
             ber, low, high = tally.by_stream(formula.symbols)

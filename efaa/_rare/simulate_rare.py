@@ -1,18 +1,17 @@
 """``simulate_rare``: a BER that is too low to count."""
 
 import math
-import os
 from concurrent.futures import Executor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Dataset, as_dataset, check, listed, warn
-from efaa._link.link import Channel, checked_link
+from efaa._base import Dataset, FilePath, as_dataset, check, listed, warn
+from efaa._link.link import Channel
 from efaa._rare.sweep import EXPLANATIONS, RarePoint, RareSweep, default_budget
 from efaa._simulation.own_detector import DetectorFunction, any_detector
+from efaa._simulation.settings import link_and_settings
 from efaa._simulation.simulator import Simulator
-from efaa._simulation.sweep import RunSettings
 
 
 def simulate_rare(
@@ -31,7 +30,7 @@ def simulate_rare(
     lowest_ber: float = 1e-16,
     workers: int | None = None,
     progress: bool | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     executor: Executor | None = None,
 ) -> Dataset:
     """Measure a detector's last BER, however low, by multilevel splitting (Au and Beck, 2001).
@@ -71,17 +70,16 @@ def simulate_rare(
     >>> result.ber_low.item() < 2.21e-12 < result.ber_high.item()  # the closed form
     True
     """
+    link, settings = link_and_settings(locals())
     relative_error = check.real("relative_error", relative_error, 0, math.inf)
     lowest_ber = check.real("lowest_ber", lowest_ber, 1e-31, 0.5)
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
-    budget = default_budget(link)
-    if max_vectors is not None:
-        budget = check.integer("max_vectors", max_vectors)
+    usual_budget = default_budget(link)
+    budget = settings.max_vectors or usual_budget
     snr_db = check.snr_points(snr_db)
-    chosen = any_detector(detector, link, iterations, damping, snr_db)
+    chosen = any_detector(link, settings, snr_db=snr_db)
 
     sweep = RareSweep(Simulator(link, chosen), snr_db, relative_error, budget, lowest_ber)
-    with sweep.running(RunSettings(workers, executor, checkpoint, progress)):
+    with sweep.running(settings):
         points = [RarePoint(sweep, point) for point in range(len(snr_db))]
         intervals, reasons = zip(*[point.measure() for point in points])
     stop_reasons = np.array(reasons)

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from efaa._base import Array, Bools, Floats, InputError, check, warn
-from efaa._detectors.detect import checked_iterations, choose_detector
+from efaa._detectors.detect import choose_detector
 from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link, Received, checked_link
 from efaa._link.matrices import Matrices
 from efaa._link.rayleigh import generator
+from efaa._simulation.settings import Settings
 
 DetectorFunction = Callable[[Array, Array, float], ArrayLike]
 
@@ -65,7 +66,7 @@ class OwnDetector(Detector):
         h = np.repeat(received.h.astype(complex) * self.scale, received.vectors_each, axis=0)
         vectors, n_rx, n_tx = h.shape
         y = (received.y[:, :n_rx] + 1j * received.y[:, n_rx:]) * self.scale
-        bits = n_tx * self.symbols.dimensions * self.symbols.depth
+        bits = n_tx * self.symbols.bits
         keyword = self.takes_prior
         priors = {}
         if received.prior is not None:
@@ -90,19 +91,17 @@ class OwnDetector(Detector):
         return np.clip(llr.astype(float), -CERTAIN, CERTAIN)
 
 
-def any_detector(
-    function: str | DetectorFunction,
-    link: Link,
-    iterations: int | None,
-    damping: float | None,
-    snr_db: ArrayLike = TRIAL_DB,
-) -> Detector:
-    """A built-in detector, or a function. We try that at the worst and the best SNR, to learn its iterations."""
+def any_detector(link: Link, settings: Settings, usual: str = "bp", snr_db: ArrayLike = TRIAL_DB) -> Detector:
+    """The detector that the settings name, or else the ``usual`` one.
+
+    We try a function at the worst and the best SNR, to learn its iterations.
+    """
+    function = usual if settings.detector is None else settings.detector
     if not callable(function):
-        return choose_detector(function, link, iterations, damping)
-    if damping:
-        raise InputError(f"damping={damping!r} cannot reach a detector given as a function; set it in the function")
-    checked_iterations(iterations)
+        return choose_detector(function, link, settings.iterations, settings.damping)
+    if settings.damping:
+        cause = f"damping={settings.damping!r} cannot reach a detector given as a function"
+        raise InputError(f"{cause}; set it in the function")
 
     detector = OwnDetector(link.symbols, 1, 0.0, function, link.scale)
     count = math.ceil(TRIAL_BITS / link.n_bits) | 1  # odd, so seldom the length of another axis
@@ -115,8 +114,9 @@ def any_detector(
         answers.append(llr)
     if _share_wrong(llr, bits) > SUSPECT:
         _check_sense(detector, received.h)
-    if iterations not in (None, len(llr)):
-        warn(f"iterations={iterations} cannot reach a detector given as a function, and this one returns {len(llr)}")
+    if settings.iterations not in (None, len(llr)):
+        cause = f"iterations={settings.iterations} cannot reach a detector given as a function"
+        warn(f"{cause}, and this one returns {len(llr)}")
 
     compressed = np.arcsinh(np.concatenate(answers, axis=None))  # so that no huge LLR hides the others
     projections = [generator(0, k).normal(size=compressed.size) @ compressed for k in range(2)]

@@ -1,19 +1,19 @@
 """``simulate``: a detector's BER and AMI by Monte Carlo simulation, and a warning if it does not settle."""
 
 import math
-import os
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, Attrs, Dataset, Floats, as_dataset, check, listed, stacked, warn
+from efaa._base import Arrays, Attrs, Dataset, FilePath, Floats, as_dataset, check, listed, stacked, warn
 from efaa._detectors.interface import Detector
-from efaa._link.link import Channel, checked_link
+from efaa._link.link import Channel
 from efaa._simulation.own_detector import DetectorFunction, any_detector
+from efaa._simulation.settings import link_and_settings
 from efaa._simulation.simulator import Simulator
-from efaa._simulation.sweep import RunSettings, SnrSweep, StoppingRule
+from efaa._simulation.sweep import SnrSweep, StoppingRule
 
 
 def simulate(
@@ -32,7 +32,7 @@ def simulate(
     by_stream: bool = False,
     workers: int | None = None,
     progress: bool | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     executor: Executor | None = None,
 ) -> Dataset:
     """Measure a detector's BER and AMI at every iteration.
@@ -103,14 +103,14 @@ def simulate(
     >>> print(result.ber.sel(snr_db=7).values.round(3))  # after each iteration
     [0.066 0.022 0.016 0.015 0.015 0.015]
     """
-    link = checked_link(channel, modulation, snr_definition, seed, pilots)
+    link, settings = link_and_settings(locals())
     by_stream = check.flag("by_stream", by_stream)
     rule = _until_errors(min_errors, max_vectors)
     points = check.snr_points(snr_db)
-    chosen = any_detector(detector, link, iterations, damping, points)
+    chosen = any_detector(link, settings, snr_db=points)
 
     sweep = SnrSweep(Simulator(link, chosen), points, rule)
-    with sweep.running(RunSettings(workers, executor, checkpoint, progress)):
+    with sweep.running(settings):
         if by_stream:
             _count_streams(sweep)
         tallies = [sweep.count(point) for point in range(len(points))]

@@ -12,6 +12,8 @@ from efaa._link.link import Link, Vectors, checked_link
 from efaa._link.rayleigh import Rayleigh
 from efaa._simulation.tally import Tally
 
+OVERHEAD = 300  # nanoseconds for any vector, however small
+
 
 @dataclass(frozen=True)
 class Simulator:
@@ -34,6 +36,25 @@ class Simulator:
         """Vectors that run as one. Many iterations cut a batch into pieces, so that each is soon done."""
         pieces = 2 ** (self.detector.iterations // 64).bit_length()
         return max(self.batch_size // pieces, 1)
+
+    @property
+    def cost(self) -> float:
+        """Roughly the nanoseconds that one core takes to draw a vector, and to detect it with "bp" or "ep"."""
+        link = self.link
+        rows = 2 * link.n_rx
+        columns = link.n_columns
+        if self.detector.name == "ep":
+            iteration = columns**3 / 10 + 10 * columns * len(link.symbols.levels)
+        else:
+            iteration = (rows + 3) * columns * 0.65 * link.symbols.depth**2
+        return self.detector.iterations * iteration + 4 * rows * (link.n_tx + 3)
+
+    def affordable(self, work: float) -> int:
+        """The vectors that take about this many nanoseconds. A run that is sized without a clock repeats exactly."""
+        cost = self.detector.slowness * self.cost + OVERHEAD
+        if self.detector.name == "ml":
+            cost += 5 * 2**self.link.n_bits  # it tries every vector
+        return int(work / cost)
 
     def empty_tally(self) -> Tally:
         """The tally of no vectors."""

@@ -1,31 +1,19 @@
 """A simulation over some SNRs: at each, batch after batch until there are enough."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from efaa._base import Attrs, Floats, InputError, check, progress_bar, stamped, warn
-from efaa._simulation.checkpoint import SavedPoint, SweepCheckpoint, locked
+from efaa._base import Attrs, Floats, InputError, check, stamped, warn
+from efaa._simulation.checkpoint import SavedPoint, SweepCheckpoint
+from efaa._simulation.settings import Settings
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.tally import Tally
 from efaa._simulation.workers import open_workers
 
 MAX_TALLIES = 10**6  # SNRs times iterations; the tally of each takes 2 kB
-
-
-@dataclass(frozen=True)
-class RunSettings:
-    """The keywords of ``simulate`` that say where and how it runs. None of them changes a count."""
-
-    workers: int | None = None
-    executor: Executor | None = None
-    checkpoint: str | os.PathLike[str] | None = None
-    progress: bool | None = None
 
 
 class StoppingRule(NamedTuple):
@@ -55,16 +43,13 @@ class SnrSweep:
         return stamped(self.parameters | self.limits)
 
     @contextmanager
-    def running(self, settings: RunSettings) -> Iterator[None]:
+    def running(self, settings: Settings) -> Iterator[None]:
         """Open the progress bar, the workers and the checkpoint, which the methods below need."""
-        path = check.path("checkpoint", settings.checkpoint)
         total = len(self.snr_db) * self.rule.max_vectors
-        with (
-            locked(path),
-            progress_bar(settings.progress, "starting", total, " vectors") as self.bar,
-            open_workers(self.simulator, settings.workers, settings.executor) as self.workers,
-        ):
-            self.checkpoint = SweepCheckpoint(path, self.simulator, self.parameters | {"snr_db": self.snr_db.tolist()})
+        parameters = self.parameters | {"snr_db": self.snr_db.tolist()}
+        with open_workers(self.simulator, settings, total) as self.workers:
+            self.bar = self.workers.bar
+            self.checkpoint = SweepCheckpoint(settings.checkpoint, self.simulator, parameters)
             self._check_limits()
             if self.checkpoint.digest is not None and not self._repeats_saved_work():
                 self.checkpoint.refuse_edited_detector()

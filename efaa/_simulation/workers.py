@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from efaa._base import InputError, check, core_count, serial_blas, thread_pool
+from efaa._base import InputError, ProgressBar, core_count, progress_bar, serial_blas, thread_pool
+from efaa._simulation.checkpoint import locked
 from efaa._simulation.own_detector import OwnDetector
+from efaa._simulation.settings import Settings
 from efaa._simulation.simulator import Simulator, fingerprint
 from efaa._simulation.tally import Tally
 
@@ -30,7 +32,8 @@ class Workers:
     The ``simulator`` goes to every task. It is a ``Simulator``, or anything else with a ``link`` and a ``detector``.
     """
 
-    def __init__(self, simulator: Any, executor: Any, size: int, borrowed: bool) -> None:
+    def __init__(self, simulator: Any, executor: Any, size: int, borrowed: bool, bar: ProgressBar) -> None:
+        self.bar = bar
         self._simulator = simulator
         self._executor = executor
         self._size = size
@@ -121,14 +124,23 @@ def _run(draws: str | None, job: Job, arguments: list[Any], simulator: Any) -> l
 
 
 @contextmanager
-def open_workers(simulator: Any, workers: int | None, executor: Executor | None) -> Iterator[Workers]:
-    """The caller's executor, which is left open, or else threads of our own."""
-    size = core_count() if workers is None else check.integer("workers", workers, 1, 100_000)
-    if executor is not None and not isinstance(executor, Executor):
+def open_workers(simulator: Any, settings: Settings, total: int | None = None) -> Iterator[Workers]:
+    """The caller's executor, which is left open, or else threads of our own.
+
+    They have a progress bar for a ``total`` of vectors, and keep other runs from the checkpoint.
+    """
+    size = settings.workers or core_count()
+    executor = settings.executor
+    if not isinstance(executor, Executor | None):
         raise InputError(f"executor must be a concurrent.futures.Executor or None; got {executor!r}")
     try:
-        with serial_blas(), thread_pool(size) if executor is None else nullcontext(executor) as pool:
-            yield Workers(simulator, pool, size, borrowed=executor is not None)
+        with (
+            locked(settings.checkpoint),
+            progress_bar(settings.progress, "starting", total, " vectors") as bar,
+            serial_blas(),
+            thread_pool(size) if executor is None else nullcontext(executor) as pool,
+        ):
+            yield Workers(simulator, pool, size, executor is not None, bar)
     except (BrokenProcessPool, PicklingError) as error:
         if not isinstance(simulator.detector, OwnDetector):
             raise

@@ -22,8 +22,18 @@ class Prior(NamedTuple):
     known: float = 0.0  # the share of the symbols that are certain, and so no longer interfere
 
 
+NO_PRIOR = Prior()
+
+
 def llr_variances(
-    link: Link, h: Matrices, snr_db: float, method: str, iterations: int, j: str, prior: Prior, tolerance: float
+    link: Link,
+    h: Matrices,
+    snr_db: float,
+    method: str,
+    iterations: int,
+    j: str = "exact",
+    prior: Prior = NO_PRIOR,
+    tolerance: float = 0.0,
 ) -> Floats:
     """var_L of equation (41) for each of the matrices ``h``, shaped (draw, iteration, stream).
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.special import ndtr
 
 import efaa
-from efaa._coded import aiming, formula, long_code, packets, protograph, source
+from efaa._coded import aiming, formula, long_code, packets, protograph, waterfall
 from efaa._coded import meter as block_meter
 from efaa._prediction import measured, meter, predict, search
 from efaa._rare import estimate, splitting, sweep
@@ -37,7 +37,7 @@ def test_the_page_quotes_the_librarys_constants():
         f"{meter.COUNTABLE} vectors divided by the target",
         f"$2^{{{np.log2(formula.CODEWORDS):g}}}$ codewords",
         f"before {formula.LEAST_PACKETS} packets",
-        f"no worse than −{source.LARGEST_LLR}",
+        f"no worse than −{waterfall.LARGEST_LLR}",
         f"judges {aiming.CANDIDATES} packets",
         f"A share of {aiming.EVEN_SHARE} of the choice",
         f"fewer than {aiming.FEWEST_IN_A_FADE} vectors",

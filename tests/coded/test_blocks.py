@@ -175,7 +175,8 @@ class TestTheCheck:
         assert not unchecked.doubtful.any() and (unchecked.bler == wrong.bler).all()
 
     def test_a_rate_that_is_too_low_to_confirm_is_doubted(self, monkeypatch):
-        monkeypatch.setattr("efaa._coded.formula.SHORT_WORK", 1e8)
+        for module in "formula", "meter":
+            monkeypatch.setattr(f"efaa._coded.{module}.SHORT_WORK", 1e8)
         with pytest.warns(efaa.ValidityWarning, match="measured less than"):
             efaa.block_error_rate([[1]], 6, method="ep", **REGULAR)
 
@@ -226,7 +227,7 @@ class TestTheCheck:
         ({"bler": None, "length": None, "fades": 2}, "only with a target"),
         ({"bler": None, "length": None, "codeword": "shared"}, "only with a target"),
         ({"bler": None, "length": None, "code": logistic}, "only with a target"),
-        ({"receiver": "iterative"}, "separate receiver only"),
+        ({"receiver": "iterative"}, "for an endless codeword; with bler, give the number of rounds"),
         ({"codeword": "user"}, "codeword must be one of"),
         ({"fades": 0}, "fades must be a whole number"),
         ({"fades": 2}, "fades=2 is more than the 1 draws"),
@@ -237,7 +238,7 @@ class TestTheCheck:
         ({"code": lambda i: None}, "rate that code gives must be a real number"),
         ({"code": lambda i: 0.5}, "one probability for each"),
         ({"code": lambda i: 1 - logistic(i)}, "rises with the information"),
-        ({"code": logistic, "punctured": [0]}, "code is a function"),
+        ({"code": logistic, "punctured": [0]}, "code is a rate or a function"),
         ({"code": logistic, "snr_definition": "ebn0"}, "needs the rate of the code"),
         ({"detector": "sphere"}, "detector must be one of"),
     ],

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import efaa
 from efaa import Rayleigh, paper
-from efaa._coded.source import information_in
+from efaa._coded.waterfall import information_in
 from efaa._link.scalar_channel import log_equivocation
 
 pytestmark = pytest.mark.filterwarnings("error::efaa.ValidityWarning")
@@ -166,8 +166,7 @@ def test_both_receivers_keep_their_own_checkpoint(tmp_path):
 
 @pytest.mark.slow
 def test_the_area_of_an_ideal_code_is_measured_where_a_short_run_refutes_the_formula(monkeypatch):
-    for module in "source", "exit_curve":
-        monkeypatch.setattr(f"efaa._coded.{module}.BITS", 2**17)
+    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 2**17)
     link = {"channel": Rayleigh(8, 4), "code": 0.9, "receiver": "iterative"}
     sound = efaa.coded_threshold(spot_check=False, **link)
     monkeypatch.setattr("efaa._coded.source.log_equivocation", lambda *given: 1.2 * log_equivocation(*given))
@@ -188,7 +187,7 @@ def test_a_pessimistic_threshold_is_doubted_too():
 
 
 def test_the_noise_of_a_very_short_run_raises_no_doubt(monkeypatch):
-    monkeypatch.setattr("efaa._coded.source.BITS", 1500)
+    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 1500)
     for seed in range(4):
         efaa.coded_threshold(Rayleigh(32, 16), 0.5, receiver="iterative", method="mmse", seed=seed, draws=8)
         efaa.exit_curve(Rayleigh(32, 16), 1, method="mmse", seed=seed, draws=8)
@@ -214,8 +213,8 @@ def test_a_threshold_that_rests_on_a_few_deep_fades_is_right(rate, seed):
 
 
 def test_a_curve_from_too_few_draws_is_doubted():
-    with pytest.warns(efaa.ValidityWarning, match="Raise draws"):
-        assert efaa.exit_curve(Rayleigh(1, 1), 3, draws=20, spot_check=False).doubtful
+    with pytest.warns(efaa.ValidityWarning, match="a short run of detector ep measured"):
+        assert efaa.exit_curve(Rayleigh(1, 1), 3, draws=3).doubtful
 
 
 def test_a_search_shows_progress(capsys):
@@ -258,9 +257,14 @@ def test_bad_input_is_named(options, cause):
         efaa.coded_threshold(**{"channel": [[1]], "code": 0.5, "method": "ep"} | options)
 
 
-def test_qam_has_no_exit_curve():
-    with pytest.raises(ValueError, match="for BPSK and QPSK.*predict gives the AMI"):
+def test_qam_has_only_a_measured_exit_curve(monkeypatch):
+    """With all other bits known, a bit chooses between two levels, which are 1 or 3 steps apart."""
+    with pytest.raises(ValueError, match="only for BPSK and QPSK.*Name a detector"):
         efaa.exit_curve([[1]], 3, modulation="16qam")
+    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 2**17)
+    curve = efaa.exit_curve([[1]], 3, modulation="16qam", detector="lmmse")
+    near, far = efaa.J(np.array([1, 3]) * np.sqrt(0.8 * 10**0.3))
+    assert curve.extrinsic[0, -1] == pytest.approx(0.75 * near + 0.25 * far, abs=0.01)
 
 
 class TestTheCommand:

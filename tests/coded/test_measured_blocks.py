@@ -16,9 +16,9 @@ from efaa import Rayleigh
 from efaa._coded import meter
 from efaa._coded.aiming import BatchMeans, PacketSimulator, interval
 from efaa._coded.blocks import checked_blocks
-from efaa._coded.source import best_information
+from efaa._coded.waterfall import best_information
 from efaa._link.link import checked_link
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -68,7 +68,7 @@ def test_with_16_qam_it_gains_what_the_interleaver_gives():
 def test_the_5g_interleaver_is_that_of_the_standard():
     """Bit i of symbol j is bit iE/Q + j of the block, and the bits of a symbol alternate between its two parts."""
     blocks = checked_blocks(checked_link([[1]], "16qam"), efaa.nr_code(20, 48))
-    packets = meter.BlockMeter(blocks, Settings()).simulator.packets
+    packets = meter.BlockMeter(blocks, Settings()).simulator
     bit, vector = np.divmod(packets._interleave(1, 12, None)[0], 12)
     assert vector.tolist() == [*range(12)] * 4 and bit.tolist() == np.repeat([0, 2, 1, 3], 12).tolist()
 
@@ -101,8 +101,8 @@ def test_each_user_fares_as_in_a_plain_simulation(snr_db, options):
 def test_the_estimate_is_unbiased_however_wrong_the_formula_is(channel, chances, monkeypatch):
     predict = PacketSimulator.predict
 
-    def wrong(self, candidates, snr_db, offsets_db):
-        right = predict(self, candidates, snr_db, offsets_db)
+    def wrong(self, candidates, snr_db):
+        right = predict(self, candidates, snr_db)
         return [1 - g if chances == "backwards" else np.sin(1e4 * g) ** 2 for g in right]
 
     monkeypatch.setattr(PacketSimulator, "predict", wrong)
@@ -149,7 +149,7 @@ def test_where_no_block_fails_the_result_is_a_limit():
 
 
 def test_a_failure_that_the_formula_predicts_but_no_block_shows_is_not_reported(monkeypatch):
-    monkeypatch.setattr(PacketSimulator, "predict", lambda _, h, *__: [np.full((len(h), 1), 0.5) * (h[:, :1] > 0)] * 3)
+    monkeypatch.setattr(PacketSimulator, "predict", lambda _, h, *__: [np.full((len(h), 2), 0.5) * (h[:, :1] > 0)] * 3)
     assert efaa.block_error_rate(np.ones((2, 1, 1)), 30, SHORT, max_vectors=50_000).bler == 0
 
 
@@ -279,7 +279,7 @@ class TestTheSearch:
         ({"code": np.ones((3, 6)), "length": None}, "needs a length"),
         ({"decoder": "layered"}, "decoder must be one of"),
         ({"decoder_iterations": 0}, "decoder_iterations must be"),
-        ({"decoder": "min-sum", "code": 0.5, "detector": "zf"}, "need an LDPC code"),
+        ({"decoder": "min-sum", "code": 0.5, "detector": "zf"}, "decoder needs an LDPC code"),
         ({"decoder": "min-sum", "method": "ep"}, "decoder applies only to a measurement"),
         ({"detector": "zf", "confirm": False}, "detector applies only to a measurement"),
         ({"relative_error": 0}, "relative_error must be"),
@@ -298,5 +298,5 @@ def test_bad_input_is_named(options, cause):
 def test_a_block_fills_as_few_vectors_as_it_needs():
     """Its 17 vectors meet 16 fades, each of which has room for two."""
     blocks = checked_blocks(checked_link(Rayleigh(1, 1)), REPEAT, 34, fades=16)
-    places = meter.BlockMeter(blocks, Settings()).simulator.packets._interleave(1, 32, np.random.default_rng(0))
+    places = meter.BlockMeter(blocks, Settings()).simulator._interleave(1, 32, np.random.default_rng(0))
     assert sorted(set(places[0] % 32)) == [0, 1, *range(2, 32, 2)]

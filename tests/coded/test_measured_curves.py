@@ -24,8 +24,7 @@ def without_priors(h, y, noise_variance):
 
 @pytest.fixture
 def short_runs(monkeypatch):
-    for module in "source", "exit_curve":
-        monkeypatch.setattr(f"efaa._coded.{module}.BITS", 2**16)
+    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 2**16)
 
 
 def log_det(h, snr_db, modulation):
@@ -145,7 +144,7 @@ def test_a_function_that_returns_its_priors_is_doubted():
     def posterior(h, y, noise_variance, prior=0):
         return without_priors(h, y, noise_variance)[:, -1] + prior
 
-    with pytest.warns(efaa.ValidityWarning, match="'posterior' repeat .* of their own priors"):
+    with pytest.warns(efaa.ValidityWarning, match="detector posterior repeat .* of their own priors"):
         efaa.exit_curve([[1]], 0, detector=posterior)
 
 
@@ -153,13 +152,12 @@ def test_a_function_that_returns_its_priors_is_doubted():
 @pytest.mark.parametrize("detector", ["zf", without_priors])
 def test_a_detector_without_priors_serves_the_separate_receiver(detector):
     assert efaa.coded_threshold([[1]], 0.5, detector=detector) == pytest.approx(0.187, abs=0.08)
-    with pytest.raises(ValueError, match="takes no prior, so it serves only the separate"):
+    with pytest.raises(ValueError, match="takes no prior, so it cannot take turns"):
         efaa.coded_threshold([[1]], 0.5, detector=detector, receiver="iterative")
 
 
 def test_a_measurement_that_is_too_rough_says_so(monkeypatch):
-    for module in "source", "exit_curve":
-        monkeypatch.setattr(f"efaa._coded.{module}.BITS", 2000)
+    monkeypatch.setattr("efaa._coded.exit_curve.BITS", 2000)
     with pytest.warns(UserWarning, match="is rough: the information may be off"):
         efaa.coded_threshold([[1]], 0.5, detector="lmmse", receiver="iterative")
 

@@ -9,7 +9,7 @@ from scipy.special import erfcinv
 import efaa
 from efaa._link.link import checked_link
 from efaa._prediction import averages
-from efaa._prediction.settings import Settings
+from efaa._simulation.settings import Settings
 
 
 @pytest.mark.parametrize("ber", [0.45, 1e-2, 1e-9, 1e-100])
