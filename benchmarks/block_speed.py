@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 from unittest.mock import patch
@@ -12,6 +13,7 @@ from unittest.mock import patch
 import numpy as np
 
 import efaa
+from benchmarks.blocks import PUBLISHED_ROUNDS, link_with_rounds
 from efaa import Rayleigh
 from efaa._coded.aiming import BatchMeans
 
@@ -21,6 +23,8 @@ EP_ITERATIONS = 10  # Sionna's default
 PACKETS = 700  # at each SNR, in one of our runs
 SIONNA_PACKETS = 15  # likewise
 RUNS = 6
+ROUNDS_PACKETS = 3000  # in one of our runs with rounds
+SIONNA_BATCH = 16  # packets
 
 
 def _sionna_link() -> Callable[[float], float]:
@@ -47,6 +51,15 @@ def _sionna_link() -> Callable[[float], float]:
     return send
 
 
+def _batch_estimates(**link: Any) -> np.ndarray:
+    """Spend the whole budget. Return the estimate of each batch, which the checkpoint keeps, shaped (batch, SNR)."""
+    with tempfile.TemporaryDirectory() as folder, patch("efaa._coded.meter.RELATIVE_ERROR", 0):
+        result = efaa.block_error_rate(checkpoint=f"{folder}/saved.npz", **link)
+        with np.load(f"{folder}/saved.npz") as saved:
+            batches = [BatchMeans(*saved[repr(point)][..., -1].T) for point in result.snr_db.values.tolist()]
+    return np.transpose([each.predicted + each.correction for each in batches])
+
+
 def blocks5g() -> Iterator[list[str]]:
     """16-QAM at 64 x 16 with the 5G code of rate 1/2 and 1,280 bits, against Sionna's detector and decoder"""
     yield ["SNR (dB)", "ours", "Sionna's", "plain packets that are as precise as one aimed packet"]
@@ -55,15 +68,10 @@ def blocks5g() -> Iterator[list[str]]:
         return
     points, send = np.linspace(6, 8.8, 8), _sionna_link()
     link: Any = {"modulation": "16qam", "iterations": EP_ITERATIONS, "max_vectors": PACKETS * LENGTH // 4}
+    code = efaa.nr_code(LENGTH // 2, LENGTH)
 
     def ours(seed: int) -> np.ndarray:
-        """The estimate of each batch, shaped (batch, SNR), which the checkpoint keeps."""
-        code = efaa.nr_code(LENGTH // 2, LENGTH)
-        with tempfile.TemporaryDirectory() as folder, patch("efaa._coded.meter.RELATIVE_ERROR", 0):  # spend the budget
-            efaa.block_error_rate(CHANNEL, points, code, seed=seed, checkpoint=f"{folder}/saved.npz", **link)
-            with np.load(f"{folder}/saved.npz") as saved:
-                batches = [BatchMeans(*saved[repr(point)][..., -1].T) for point in points.tolist()]
-        return np.transpose([each.predicted + each.correction for each in batches])
+        return _batch_estimates(channel=CHANNEL, snr_db=points, code=code, seed=seed, **link)
 
     def plain(seed: int) -> np.ndarray:
         with patch("efaa._coded.aiming.FEWEST_IN_A_FADE", LENGTH):
@@ -97,6 +105,84 @@ def blocks5g() -> Iterator[list[str]]:
     kernels = each[theirs] / each[plain]
     aiming = np.exp(np.log(savings).mean()) * each[plain] / each[ours]
     yield ["gain", f"{kernels:.0f} from the kernels", f"{aiming:.1f} from aiming", f"{kernels * aiming:.0f} in all"]
+
+
+def _sionna_rounds(stack: np.ndarray, noise_variance: float) -> Callable[[str], np.ndarray]:
+    """A function that sends some packets by Sionna, and returns the share of failed blocks after each of three rounds.
+
+    Its argument is the rule of the last decoding. Sionna's decoder returns either beliefs or information bits, so each
+    round but the last is decoded twice. That is still quicker than the three separate runs of its tutorial.
+    """
+    import torch
+    from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+    from sionna.phy.mapping import Mapper
+    from sionna.phy.mimo import MMSEPICDetector
+
+    encoder, mapper = LDPC5GEncoder(1152, 2304, num_bits_per_symbol=4), Mapper("qam", 4)
+    detector = MMSEPICDetector("bit", "maxlog", 1, "qam", 4)
+    stateful = partial(LDPC5GDecoder, encoder, num_iter=12, return_state=True)
+    believer = stateful(cn_update="minsum", return_infobits=False, hard_out=False)
+    deciders = {"min-sum": stateful(cn_update="minsum"), "sum-product": stateful()}
+    rng = np.random.default_rng(0)
+
+    def send(last_rule: str) -> np.ndarray:
+        h = torch.from_numpy(rng.choice(stack, (SIONNA_BATCH, 1))).to(torch.complex64).expand(-1, 576, -1, -1)
+        bits = torch.randint(2, (SIONNA_BATCH, 4, encoder.k)).float()
+        y = (h @ mapper(encoder(bits)).mT[..., None])[..., 0]
+        y += noise_variance**0.5 * torch.randn_like(y)
+        covariance = (noise_variance * torch.eye(16, dtype=y.dtype)).expand(*y.shape, -1)
+        beliefs, messages, failed = torch.zeros(SIONNA_BATCH, 4, encoder.n), None, []
+        for rounds_left in 2, 1, 0:
+            prior = beliefs.reshape(SIONNA_BATCH, 4, -1, 4).transpose(1, 2)
+            llr = detector(y, h, covariance, prior).transpose(1, 2).reshape(beliefs.shape)
+            decided, _ = deciders[last_rule](llr, msg_v2c=messages)
+            failed.append((decided != bits).any(dim=2).float().mean(dim=1).numpy())
+            if rounds_left:
+                beliefs, messages = believer(llr, msg_v2c=messages)
+        return np.transpose(failed)
+
+    return send
+
+
+def rounds5g() -> Iterator[list[str]]:
+    """The study in Sionna's tutorial on iterative detection and decoding, at 5.04 dB, by us and by Sionna"""
+    yield ["", "one round", "two rounds", "three rounds", "ms for a packet"]
+    if find_spec("sionna") is None:
+        print("Not measured: Sionna is not installed.", file=sys.stderr)
+        return
+    link = link_with_rounds() | {"snr_db": 5.04, "snr_definition": "ebn0", "max_vectors": 576 * ROUNDS_PACKETS}
+    unit = 4 * link["channel"]  # its entries have a mean power of 1
+    send = _sionna_rounds(unit, float(efaa.noise_variance(unit, 5.04 + 10 * np.log10(2))))  # two bits in a symbol
+
+    def ours(seed: int) -> list[np.ndarray]:
+        return [_batch_estimates(rounds=rounds, seed=seed, **link)[:, 0] for rounds in PUBLISHED_ROUNDS]
+
+    def theirs(seed: int, last_rule: str = "min-sum") -> np.ndarray:
+        return np.vstack([send(last_rule) for _ in range(20)]).T
+
+    ours(0), send("min-sum")  # the first calls compile
+    runs: dict[Any, list[Any]] = {ours: [], theirs: []}
+    seconds = dict.fromkeys(runs, 0.0)
+    for seed in range(RUNS):  # they take turns, so that a busy machine slows both alike
+        for job in runs:
+            start = time.perf_counter()
+            runs[job].append(job(seed))
+            seconds[job] += time.perf_counter() - start
+
+    def row(name: str, found: list[Any]) -> tuple[list[str], np.ndarray]:
+        """The rates with their standard errors, and the squares of those."""
+        by_round = [np.concatenate(each) for each in zip(*found)]
+        squares = np.array([each.var(ddof=1) / len(each) for each in by_round])
+        return [name, *(f"{each.mean():.4f} ± {square**0.5:.4f}" for each, square in zip(by_round, squares))], squares
+
+    our_row, our_squares = row("efaa", runs[ours])
+    their_row, their_squares = row("Sionna", runs[theirs])
+    yield ["published", *map(str, PUBLISHED_ROUNDS.values()), ""]
+    yield [*our_row, f"{1e3 * seconds[ours] / (RUNS * ROUNDS_PACKETS):.2f}"]
+    yield [*their_row, f"{1e3 * seconds[theirs] / (RUNS * 20 * SIONNA_BATCH):.0f}"]
+    yield [*row("Sionna, with sum-product last", [theirs(seed, "sum-product") for seed in range(RUNS)])[0], ""]
+    gains = seconds[theirs] * their_squares / (seconds[ours] * our_squares)
+    yield ["times as fast at equal precision", *(f"{gain:.0f}" for gain in gains), ""]
 
 
 def blocks() -> Iterator[list[str]]:

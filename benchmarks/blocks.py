@@ -20,6 +20,7 @@ CODES: dict[str, tuple[Any, list[int]]] = {  # the base matrix, and its puncture
     "AR4JA": ([[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]], [4]),
 }
 RUNS = 200
+PUBLISHED_ROUNDS = {1: 0.343, 2: 0.0227, 3: 0.0127}  # the block error rate at 5.04 dB, after each round
 
 
 def decoders() -> Iterator[list[str]]:
@@ -40,6 +41,13 @@ def _without_interleaver(code: Any, bits_each: int) -> Any:
     return replace(code, sent=code.sent.reshape(-1, bits_each).T.ravel())
 
 
+def link_with_rounds() -> dict[str, Any]:
+    """That of Sionna's tutorial on iterative detection and decoding, in which all users arrive with the same power."""
+    h = Rayleigh(16, 4).draw(50_000)
+    link = {"channel": h / np.linalg.norm(h, axis=1, keepdims=True), "code": efaa.nr_code(1152, 2304)}
+    return link | {"modulation": "16qam", "detector": "lmmse", "decoder": "min-sum", "decoder_iterations": 12}
+
+
 def _published_links() -> Iterator[tuple[str, dict[str, Any], dict[float, float]]]:
     """Each link, and its published block error rates by Eb/N0. "Accuracy" names the sources."""
     folder = Path(os.environ.get("EFAA_CODES", "codes"))
@@ -58,6 +66,8 @@ def _published_links() -> Iterator[tuple[str, dict[str, Any], dict[float, float]
     points = {4.02: 0.586, 4.52: 0.190, 5.02: 0.0286}
     yield "5G, 16 × 4, no interleaver", mimo | {"code": _without_interleaver(mimo["code"], 4)}, points
     yield "the same, with the interleaver", mimo, points
+    for rounds, rate in PUBLISHED_ROUNDS.items():
+        yield f"5G, 16 × 4, round {rounds}", link_with_rounds() | {"rounds": rounds}, {5.04: rate}
 
 
 def published() -> Iterator[list[str]]:
@@ -83,10 +93,13 @@ def intervals() -> Iterator[list[str]]:
         "a floor: the (2,4) code": (Rayleigh(16, 1), 6, parity_checks([[2, 2]], 400), {}),
         "a detector with rare bursts": (Rayleigh(8, 1), 7, regular, {"detector": bursty}),
         "one codeword over 16 fades": (Rayleigh(2, 2), 5, regular, {"codeword": "shared", "fades": 16}),
+        "two rounds, correlation 0.6": (Rayleigh(4, 2, 0.6), 8, regular, {"detector": "lmmse", "rounds": 2}),
+        "two pilots, unequal users": (unequal, 10, regular, {"detector": "lmmse", "pilots": 2}),
+        "four pilots and three rounds": (Rayleigh(4, 4), 10, regular, {"detector": "lmmse", "pilots": 4, "rounds": 3}),
     }
     for name, (channel, snr_db, matrix, options) in cases.items():
         truth = plain_failures(channel, snr_db, matrix, 150_000, **options).mean(axis=0)
-        unaided = {key: value for key, value in options.items() if key != "detector"}
+        unaided = {key: value for key, value in options.items() if key not in ("detector", "pilots", "rounds")}
         formula = efaa.block_error_rate(channel, snr_db, matrix, spot_check=False, **unaided).bler.item()
         runs = [
             efaa.block_error_rate(channel, snr_db, matrix, seed=seed, relative_error=0.4, **options).squeeze("snr_db")

@@ -170,6 +170,6 @@ QUICK = (
 )  # fmt: skip
 LONG = (
     rare.savings, rare.coverage, rare.floors, rare.agreement, defaults.defaults, coded.thresholds, coded.coded5g,
-    blocks.decoders, blocks.intervals, block_speed.blocks5g, browser.browser,
+    blocks.decoders, blocks.intervals, block_speed.blocks5g, block_speed.rounds5g, browser.browser,
 )  # fmt: skip
 TABLES = {table.__name__: table for table in (*QUICK, *LONG)}

@@ -29,15 +29,15 @@ def design_blocks(blocks: Blocks, settings: Settings, name: str, flags: Namespac
             if needs and flags.format == "table":
                 print_table({"user": range(len(needs)), "needs": map(_in_words, needs)})
             raise
-        there = source.rates_at(rounded_up(overall.snr_db)).rates
+        there = source.rates_at(rounded_up(overall)).rates
         if "plot" in flags:
-            shown = [rounded_up(each.snr_db) for each in [overall, *needs] if each.snr_db < math.inf]
+            shown = [rounded_up(each) for each in [overall, *needs] if each < math.inf]
             points = np.union1d(shown, np.linspace(min(shown) - 3, max(shown) + 2, PLOTTED))
             curves = [source.rates_at(point, lowest=target / 10).rates[:ALL] for point in points]
 
     first = _row("all", overall, there[ALL])
     rows = [_row(user, need, there[user]) for user, need in enumerate(needs)]
-    weakest = max(range(len(needs)), key=lambda user: (needs[user].snr_db, there[user]), default=None)
+    weakest = max(range(len(needs)), key=lambda user: (needs[user], there[user]), default=None)
     attrs = source.attrs | {"code": name, "bler": target}
     if flags.format == "json":
         print(json.dumps(first | {"weakest_user": weakest, "users": rows, "attrs": attrs}))
@@ -58,17 +58,17 @@ def design_blocks(blocks: Blocks, settings: Settings, name: str, flags: Namespac
 
 def _row(user: int | str, need: Threshold, rate: Interval) -> Row:
     """What a user needs, and what it loses at the SNR for all. A formula has no limits."""
-    snr_db = rounded_up(need.snr_db) if need.snr_db < math.inf else None
+    snr_db = rounded_up(need) if need < math.inf else None
     low, high = (None, None) if math.isnan(rate.low) else rate[1:]
     row = {"user": user, "snr_db": snr_db, "bler": rate.ber, "doubtful": need.doubtful}
     return row | {"snr_low": need.low, "snr_high": need.high, "bler_low": low, "bler_high": high}
 
 
 def _in_words(need: Threshold) -> str:
-    if need.snr_db == math.inf:
+    if need == math.inf:
         return "unreachable"
     limits = "" if need.low is None else f" ({need.low:z.2f} to {need.high:z.2f})"
-    return f"{rounded_up(need.snr_db):z.2f} dB{limits}" + ", but that is doubtful" * need.doubtful
+    return f"{rounded_up(need):z.2f} dB{limits}" + ", but that is doubtful" * need.doubtful
 
 
 def _in_percent(rate: Interval) -> str:

@@ -63,7 +63,7 @@ def _design_long_code(long_code: LongCode, name: str, flags: Namespace) -> None:
     for receiver in receivers:
         try:
             need = long_code.threshold(receiver)
-            snr_db: Any = rounded_up(need.snr_db)
+            snr_db: Any = rounded_up(need)
         except UnreachableTarget as error:
             errors.append(error)
             need = Threshold(np.inf)

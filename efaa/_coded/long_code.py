@@ -97,7 +97,7 @@ class LongCode(ExitChart):
                 found = meter.threshold(0.5, start=start)
             except UnreachableTarget as error:
                 raise UnreachableTarget(f"Half of the long blocks fail with the {receiver} receiver: {error}") from None
-        return found._replace(snr_db=max(found.snr_db, self._shannon_limit or -math.inf))  # luck must not beat that
+        return Threshold(max(found, self._shannon_limit or -math.inf), found.low, found.high)  # luck must not beat that
 
     @cached_property
     def _shannon_limit(self) -> float | None:

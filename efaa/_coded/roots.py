@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +15,17 @@ TOLERANCE_DB = 0.002
 STRIDES_DB = (4, 12, 28, 60, 124, 252, 508, 1020)  # how far the search goes from its first guess; each step doubles
 
 
-class Threshold(NamedTuple):
-    """An SNR. A measurement also has one at which the target was missed, and one at which it was met."""
+class Threshold(float):
+    """An SNR in dB. If it was measured, the target was missed at ``low`` and met at ``high``, with 95% confidence."""
 
-    snr_db: float
-    low: float | None = None
-    high: float | None = None
-    doubtful: bool = False
+    low: Any
+    high: Any
+    doubtful: bool
+
+    def __new__(cls, snr_db: float, low: Any = None, high: Any = None, doubtful: bool = False) -> "Threshold":
+        threshold = super().__new__(cls, snr_db)
+        vars(threshold).update(low=low, high=high, doubtful=doubtful)
+        return threshold
 
 
 def goal_in_words(target: float, user: int) -> str:

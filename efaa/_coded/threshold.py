@@ -52,7 +52,8 @@ def coded_threshold(
 
     With ``bler``, that is where :func:`block_error_rate` equals this target. Name no ``method``, and it is measured: it
     lies between an SNR that misses the target and one that meets it, each with 95% confidence, and those two are at
-    most 0.2 dB apart. If the budget cannot bring them so close, a warning gives both.
+    most 0.2 dB apart. If the budget cannot bring them so close, a warning says so. The float that is returned carries
+    those two as its attributes ``low`` and ``high``, which are None for a formula.
 
     Without ``bler``, the codeword is endless, and is spread at random over all the streams and draws of the channel.
     The threshold is then where the detector's :func:`exit_curve` just clears the decoder's, from protograph analysis
@@ -92,6 +93,9 @@ def coded_threshold(
     >>> import efaa
     >>> print(f"{efaa.coded_threshold([[1]], [[3, 3]], modulation='bpsk', snr_definition='ebn0'):.2f}")
     1.10
+    >>> needed = efaa.coded_threshold(efaa.Rayleigh(16, 4), efaa.nr_code(520, 1040), bler=0.1, pilots=16, rounds=2)
+    >>> print(round(needed), needed.low < needed < needed.high)
+    5 True
     >>> print(efaa.coded_threshold([[2, 0], [0, 1]], efaa.nr_code(500, 1000), bler=0.1, by_stream=True).round())
     [-1.  5.]
     """
@@ -103,7 +107,7 @@ def coded_threshold(
         if has_blocks or settings.given("decoder_iterations", "rounds") or callable(code):
             names = "length, codeword, fades, by_stream, decoder_iterations, rounds and a function as code"
             raise InputError(f"{names} apply only with a target bler")
-        return LongCode(link, settings, code, punctured).threshold(receiver).snr_db
+        return LongCode(link, settings, code, punctured).threshold(receiver)
 
     target = check.real("bler", bler, 0, 1)
     if receiver != "separate":
@@ -113,5 +117,5 @@ def coded_threshold(
         raise InputError("by_stream needs a codeword for each stream; got codeword='shared'")
     with meter_or_formula(blocks, settings) as source:
         if by_stream:
-            return np.array([each.snr_db for each in user_thresholds(source, target)])
-        return source.threshold(target).snr_db
+            return np.array(user_thresholds(source, target))
+        return source.threshold(target)

@@ -1,6 +1,7 @@
 """Rounds of detection and decoding, and pilots with a code, against a plain simulation and a published curve."""
 
 import json
+import pickle
 from functools import partial
 
 import numpy as np
@@ -187,3 +188,12 @@ class TestTheCommand:
     )
     def test_bad_flags_are_named(self, cli, words, cause):
         assert cause in cli(f"{words} --antennas 4x2", status=2).err
+
+
+def test_a_threshold_is_a_float_that_carries_its_limits():
+    link = {"channel": [[1]], "code": SHORT, "bler": 0.3}
+    measured = efaa.coded_threshold(**link)
+    for snr_db in measured, pickle.loads(pickle.dumps(measured)):  # as it would come back from another process
+        assert isinstance(snr_db, float) and snr_db.low < snr_db < snr_db.high <= snr_db.low + 0.2001
+    assert json.loads(json.dumps(measured)) == measured == float(repr(measured))
+    assert efaa.coded_threshold(spot_check=False, **link).low is None

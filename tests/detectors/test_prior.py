@@ -232,7 +232,7 @@ def test_with_qam_bp_matches_plain_numpy(modulation, size):
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
 @pytest.mark.parametrize("detector", ABLE)
 def test_a_perfect_prior_gives_the_single_stream_bound(modulation, detector):
-    """With all other bits known, a bit chooses between two vectors, and the matched filter for their difference is best."""
+    """With all other bits known, a bit chooses between two vectors, by the matched filter for their difference."""
     symbols, rng = efaa.constellation(modulation), np.random.default_rng(0)
     h = efaa.Rayleigh(2, 2, 0.7).draw(20)
     a = efaa.real_form(h, modulation) * symbols.amplitude
