@@ -102,25 +102,26 @@ class PacketSimulator(PacketLink):
         return numbers[:, None] * link.fades + met, stacked <= count
 
     def predict(self, candidates: Array, snr_db: float) -> list[Floats]:
-        """The formula's g for each packet and codeword, between a worse and a better value that show how sure it is.
+        """The formula's g for each packet and codeword: with 1 dB less after detection, as it is, and with 1 dB more.
 
-        Those are for 1 dB less and more. The recursion knows only the first round, so with several it gives the worse
-        value, and the other two are for a receiver that has cancelled all interference.
+        The recursion knows only the first round. For later ones, it runs again without the streams that were decoded.
         """
         link = self.link
         h = link.matrices(np.concatenate(candidates)).astype(complex)
         if link.pilots:  # the error of the estimate acts much like more noise
             snr_db -= 10 * np.log10(1 + (link.n_tx + link.noise_variance(snr_db)) / link.pilots)
         steps = 1 if self.detector.linear or link.n_tx == 1 else RECURSION_STEPS
-        first = last = llr_variances(link, h, snr_db, "ep", steps, tolerance=0.02)
-        if self.rounds > 1:
-            last = llr_variances(link, h, snr_db, "ep", 1, prior=Prior(known=1))
-        chances = []
-        for variances in first / 10**0.1, last, last * 10**0.1:
+
+        def chances(variances: Floats) -> Floats:
             missing = tabulated(equivocation, variances[:, -1], link.symbols)
             information = link.by_codeword(1 - missing, self.fades).clip(0, 1)
-            chances.append(self.waterfall.failures(information, dispersion(information, link.symbols)))
-        return list(map(_with_mean, chances))
+            return self.waterfall.failures(information, dispersion(information, link.symbols))
+
+        variances = llr_variances(link, h, snr_db, "ep", steps, tolerance=0.02)
+        if self.rounds > 1:
+            decoded = 1 - chances(variances).repeat(self.fades, axis=0)
+            variances = llr_variances(link, h, snr_db, "ep", steps, prior=Prior(known=decoded), tolerance=0.02)
+        return [_with_mean(chances(variances * 10 ** (offset / 10))) for offset in (-1, 0, 1)]
 
 
 def _with_mean(values: Floats) -> Floats:

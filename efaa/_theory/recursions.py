@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Prior(NamedTuple):
     """What a decoder tells the detector: some symbols for certain, and a Gaussian LLR about each of the others."""
 
     variance: float = 0.0  # of that LLR
-    known: float = 0.0  # the share of the symbols that are certain, and so no longer interfere
+    known: Any = 0.0  # the share that are certain, and so no longer interfere. For "ep" it may be (draw, stream).
 
 
 NO_PRIOR = Prior()
