@@ -24,7 +24,8 @@ PACKETS = 700  # at each SNR, in one of our runs
 SIONNA_PACKETS = 15  # likewise
 RUNS = 6
 ROUNDS_PACKETS = 3000  # in one of our runs with rounds
-SIONNA_BATCH = 16  # packets
+SIONNA_BATCH = 16  # packets,
+SIONNA_BATCHES = 20  # and so many of those make one of its runs
 
 
 def _sionna_link() -> Callable[[float], float]:
@@ -154,35 +155,39 @@ def rounds5g() -> Iterator[list[str]]:
     unit = 4 * link["channel"]  # its entries have a mean power of 1
     send = _sionna_rounds(unit, float(efaa.noise_variance(unit, 5.04 + 10 * np.log10(2))))  # two bits in a symbol
 
-    def ours(seed: int) -> list[np.ndarray]:
-        return [_batch_estimates(rounds=rounds, seed=seed, **link)[:, 0] for rounds in PUBLISHED_ROUNDS]
+    def ours(rounds: int, seed: int) -> np.ndarray:
+        return _batch_estimates(rounds=rounds, seed=seed, **link)
 
-    def theirs(seed: int, last_rule: str = "min-sum") -> np.ndarray:
-        return np.vstack([send(last_rule) for _ in range(20)]).T
+    def theirs(last_rule: str, seed: int) -> np.ndarray:
+        return np.vstack([send(last_rule) for _ in range(SIONNA_BATCHES)])
 
-    ours(0), send("min-sum")  # the first calls compile
-    runs: dict[Any, list[Any]] = {ours: [], theirs: []}
-    seconds = dict.fromkeys(runs, 0.0)
-    for seed in range(RUNS):  # they take turns, so that a busy machine slows both alike
-        for job in runs:
+    jobs: dict[Any, Any] = {rounds: partial(ours, rounds) for rounds in PUBLISHED_ROUNDS}
+    jobs |= {rule: partial(theirs, rule) for rule in ("min-sum", "sum-product")}
+    ours(2, 0), send("min-sum")  # the first calls compile
+    runs: dict[Any, list[Any]] = {name: [] for name in jobs}
+    seconds = dict.fromkeys(jobs, 0.0)
+    for seed in range(RUNS):  # they take turns, so that a busy machine slows all alike
+        for name, job in jobs.items():
             start = time.perf_counter()
-            runs[job].append(job(seed))
-            seconds[job] += time.perf_counter() - start
+            runs[name].append(job(seed))
+            seconds[name] += time.perf_counter() - start
 
-    def row(name: str, found: list[Any]) -> tuple[list[str], np.ndarray]:
-        """The rates with their standard errors, and the squares of those."""
-        by_round = [np.concatenate(each) for each in zip(*found)]
-        squares = np.array([each.var(ddof=1) / len(each) for each in by_round])
-        return [name, *(f"{each.mean():.4f} ± {square**0.5:.4f}" for each, square in zip(by_round, squares))], squares
+    found = {name: np.vstack(each) for name, each in runs.items()}
+    found["efaa"] = np.hstack([found[rounds] for rounds in PUBLISHED_ROUNDS])
+    rates = {name: each.mean(axis=0) for name, each in found.items()}
+    squares = {name: each.var(axis=0, ddof=1) / len(each) for name, each in found.items()}  # of the standard errors
 
-    our_row, our_squares = row("efaa", runs[ours])
-    their_row, their_squares = row("Sionna", runs[theirs])
+    def cells(name: str) -> list[str]:
+        return [f"{rate:.4f} ± {square**0.5:.4f}" for rate, square in zip(rates[name], squares[name])]
+
+    our_seconds = np.array([seconds[rounds] for rounds in PUBLISHED_ROUNDS])
     yield ["published", *map(str, PUBLISHED_ROUNDS.values()), ""]
-    yield [*our_row, f"{1e3 * seconds[ours] / (RUNS * ROUNDS_PACKETS):.2f}"]
-    yield [*their_row, f"{1e3 * seconds[theirs] / (RUNS * 20 * SIONNA_BATCH):.0f}"]
-    yield [*row("Sionna, with sum-product last", [theirs(seed, "sum-product") for seed in range(RUNS)])[0], ""]
-    gains = seconds[theirs] * their_squares / (seconds[ours] * our_squares)
-    yield ["times as fast at equal precision", *(f"{gain:.0f}" for gain in gains), ""]
+    yield ["efaa", *cells("efaa"), f"{1e3 * our_seconds.sum() / (RUNS * ROUNDS_PACKETS):.2f}"]
+    yield ["Sionna", *cells("min-sum"), f"{1e3 * seconds['min-sum'] / len(found['min-sum']):.0f}"]
+    yield ["Sionna, with sum-product last", *cells("sum-product"), ""]
+    # A variance grows with its rate, so Sionna's is scaled down to our rate. Each of our three runs must then match it.
+    needed = our_seconds * squares["efaa"] / (squares["min-sum"] * rates["efaa"] / rates["min-sum"])
+    yield ["times as fast, at equal precision", "", "", "", f"{seconds['min-sum'] / needed.sum():.0f}"]
 
 
 def blocks() -> Iterator[list[str]]:

@@ -29,6 +29,8 @@ EVEN_SHARE = 0.5  # of the choice ignores the formula, so that a packet which lo
 CANDIDATES = 16  # packets that the formula judges for each one that is sent,
 FEWEST_IN_A_FADE = 32  # if each fade has at least this many vectors. With fewer, judging costs more than sending.
 RECURSION_STEPS = 4
+OFFSETS_DB = (-1, 0, 1)  # on the SNR after detection, for a worse value of g, for g, and for a better one
+LATER_OFFSETS_DB = (0, 1, 10)  # with rounds, in which even a decoder that fails helps. The recursion misses that.
 BATCH_WORK = 2e8  # in nanoseconds, by Simulator.cost
 BATCH_BITS = 2**17
 
@@ -102,7 +104,7 @@ class PacketSimulator(PacketLink):
         return numbers[:, None] * link.fades + met, stacked <= count
 
     def predict(self, candidates: Array, snr_db: float) -> list[Floats]:
-        """The formula's g for each packet and codeword: with 1 dB less after detection, as it is, and with 1 dB more.
+        """The formula's g for each packet and codeword, between a worse and a better value that show how sure it is.
 
         The recursion knows only the first round. For later ones, it runs again without the streams that were decoded.
         """
@@ -121,7 +123,8 @@ class PacketSimulator(PacketLink):
         if self.rounds > 1:
             decoded = 1 - chances(variances).repeat(self.fades, axis=0)
             variances = llr_variances(link, h, snr_db, "ep", steps, prior=Prior(known=decoded), tolerance=0.02)
-        return [_with_mean(chances(variances * 10 ** (offset / 10))) for offset in (-1, 0, 1)]
+        offsets = OFFSETS_DB if self.rounds == 1 else LATER_OFFSETS_DB
+        return [_with_mean(chances(variances * 10 ** (offset / 10))) for offset in offsets]
 
 
 def _with_mean(values: Floats) -> Floats:
