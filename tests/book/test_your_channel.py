@@ -99,7 +99,17 @@ def test_no_cell_reports_on_an_earlier_channel(run, read, tmp_path):
 
 @pytest.mark.parametrize(
     "bad",
-    [{"modulation": "qspk"}, {"snr_db": "low"}, {"ber": 2}, {"bler": 1}, {"fades": 9}, {"effort": 0}, {"variable": 1}],
+    [
+        {"pilots": 1},
+        {"rounds": 0},
+        {"modulation": "qspk"},
+        {"snr_db": "low"},
+        {"ber": 2},
+        {"bler": 1},
+        {"fades": 9},
+        {"effort": 0},
+        {"variable": 1},
+    ],
     ids=str,
 )
 def test_a_bad_setting_is_refused_at_the_form(read, bad):
@@ -147,6 +157,21 @@ def test_the_blocks_are_those_of_the_code_that_was_named(run, read, tmp_path):
     needed = efaa.coded_threshold(code=efaa.load_code(tmp_path / "code.txt"), **link)
     assert f"With your code, 10% of all blocks fail at **{needed:.1f} dB**" in run(BLOCKS)
     assert "There is no report. length=1041 does not suit" in read(np.ones((1, 1)), length=1041)
+
+
+def test_pilots_and_rounds_reach_every_measurement(run, read):
+    stack = draws(4, 2, 50)
+    read(stack, pilots=2, rounds=2, length=100, effort=0.3, ber=0.02)
+    report = " ".join(run(*REPORT).split())
+    link = {"channel": stack, "pilots": 2, "iterations": 2}
+    needed = efaa.coded_threshold(code=[[3, 3]], length=100, bler=0.1, rounds=2, **link)
+    assert f"With the (3,6) code and 2 pilots and 2 rounds, 10% of all blocks fail at **{needed:.1f} dB**" in report
+    assert f"| {efaa.required_snr(ber=0.02, detector='ep', **link):.2f} dB |" in report
+    assert f"| 1/2 | {efaa.coded_threshold(code=0.5, **link):.1f} dB |" in report
+    assert "formula, channel known" in report and "Traceback" not in report
+    expected = efaa.simulate(snr_db=8, detector="ep", min_errors=10_000, max_vectors=10**5, **link).ber[0, -1].item()
+    by_draw, swept = run("print(blame(study)[2].mean(), sweeps(study)['ep'][1].ber.values[1, -1])").split()
+    assert [float(by_draw), float(swept)] == pytest.approx([expected] * 2, rel=0.12)
 
 
 def test_a_silent_user_leaves_no_snr_for_the_blocks(run, read):
