@@ -41,6 +41,7 @@ parts:
       - file: book/ldpc
       - file: book/coded-link
       - file: book/block-errors
+      - file: book/pilots-and-rounds
       - file: book/capacity
   - caption: Appendix
     numbered: 1
