@@ -80,7 +80,9 @@ def errors_by_draw(stack, noise_variance, vectors, modulation):
     cells = json.loads((Path(__file__).parents[2] / "book" / "your-channel.ipynb").read_bytes())["cells"]
     (source,) = [text for cell in cells if "def errors_by_draw" in (text := "".join(cell["source"]))]
     exec(source.split("\n\n\n")[0], names := {"np": np, "efaa": efaa})
-    return names["errors_by_draw"](stack, noise_variance, vectors, modulation, seed=0, detector="bp", iterations=1)
+    return names["errors_by_draw"](
+        stack, noise_variance, vectors, None, modulation, seed=0, detector="bp", iterations=1
+    )
 
 
 def test_errors_are_traced_to_their_draw_and_stream():
