@@ -68,7 +68,7 @@ def test_imports_run_one_way_between_folders():
         ("import efaa._cli", "numpy numba"),
         ("import efaa.paper", "numba xarray"),
         ("from efaa import *", "matplotlib IPython ipywidgets dask distributed"),
-        ("from efaa import simulate", "efaa._prediction efaa._theory efaa.paper"),
+        ("from efaa import simulate", "efaa._prediction efaa._theory efaa._link.scalar_channel"),
     ],
 )
 def test_nothing_is_loaded_before_it_is_needed(python, code, absent):

@@ -27,6 +27,7 @@ MAX_INTEGER = 2**63 - 1
 MAX_ITERATIONS = 10_000
 MAX_SNR_DB = 300
 DEFAULT_ITERATIONS = 20
+METHODS = ("efaa", "mmse", "ep")
 
 
 def spelling(name: str, value: object, allowed: Collection[str], **synonyms: str) -> str:

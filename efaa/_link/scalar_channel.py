@@ -19,7 +19,6 @@ from efaa._base import Floats, InputError, check
 from efaa._link.constellations import Constellation, constellation
 
 LARGEST_SPACING = 80.0  # exp(-σ²/8) is zero in float64 from here on
-METHODS: tuple[str, ...] = ("efaa", "mmse", "ep")
 
 
 def _integrals(spacing: float, symbols: Constellation) -> tuple[float, float]:
@@ -89,7 +88,7 @@ def error_rate(spacing: Floats, symbols: Constellation, tail: Callable[[Floats],
     return total / len(labels)
 
 
-def checked_method(method: str, modulation: str, allowed: tuple[str, ...] = METHODS) -> tuple[str, Constellation]:
+def checked_method(method: str, modulation: str, allowed: tuple[str, ...] = check.METHODS) -> tuple[str, Constellation]:
     """The method as we spell it and the constellation, if the one applies to the other."""
     method = check.spelling("method", method, allowed)
     symbols = constellation(modulation)

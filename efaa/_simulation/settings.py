@@ -9,12 +9,11 @@ from typing import Any, TypeVar
 
 from efaa._base import check
 from efaa._link.link import Link, checked_link
-from efaa._link.scalar_channel import METHODS
 
 Result = TypeVar("Result")
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "method": partial(check.spelling, allowed=METHODS),
+    "method": partial(check.spelling, allowed=check.METHODS),
     "j": partial(check.spelling, allowed=("exact", "fit")),
     "iterations": check.iterations,
     "decoder_iterations": check.iterations,
