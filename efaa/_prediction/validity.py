@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from efaa._base import warn
+from efaa._base import Interval, warn
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
 from efaa._simulation.settings import Settings
@@ -37,10 +37,10 @@ def evidence_against(
             reasons.append(f"a short run of {meter.detector} measured {rate}")
         if by_stream:  # a right mean can hide streams whose own BER is far off, so we name the first few
             expected = formula.stream_ber(snr_db)
-            ber, low, high = tally.by_stream(formula.symbols)
-            is_refuted = (low > 2 * expected) | (high < expected / 2)
-            for l in np.flatnonzero(is_refuted)[:3]:
-                reasons.append(f"stream {l} has a measured {ber[l]:.1e} for a predicted {expected[l]:.1e}")
+            rates = list(map(Interval, *tally.by_stream(formula.symbols)))
+            refuted = [l for l, rate in enumerate(rates) if rate.refutes(expected[l])]
+            for l in refuted[:3]:
+                reasons.append(f"stream {l} has a measured {rates[l].ber:.1e} for a predicted {expected[l]:.1e}")
     if not reasons:
         return ""
     return f"At {snr_db:.4g} dB it gives a BER of {predicted:.1e}, but {', and '.join(reasons)}."
