@@ -34,6 +34,8 @@ class PacketLink:
         self.link = link
         self.rounds = settings.rounds  # of detection, each followed by the decoder's iterations
         self.detector = any_detector(link, settings, "ep" if settings.method in (None, "ep") else "bp")
+        if self.rounds > 1:
+            self.detector.check_takes_prior()
         self.attrs = link.attrs | self.detector.attrs  # a checkpoint must agree with these
         if link.n_tx == 1 and self.detector.name == "ep":  # nothing interferes, so more iterations would add nothing
             self.detector = replace(self.detector, iterations=1)
@@ -56,8 +58,6 @@ class PacketLink:
             self.waterfall = predicted_waterfall(link.code, link.length)
             described = self.waterfall.failures(np.linspace(0, 1, 2001), np.ones(2001)).astype("<f2")
         self.attrs |= {"rounds": self.rounds, "code_sha256": hashlib.sha256(described.data).hexdigest()}
-        if self.rounds > 1:
-            self.detector.check_takes_prior()
 
         self.vectors = math.ceil(self.bits * link.codewords / link.n_bits)  # in a packet
         self.fades = min(link.fades, self.vectors)  # that a packet meets
