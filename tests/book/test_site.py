@@ -119,7 +119,9 @@ def test_dark_mode_follows_the_system(site, page):
     visit(page, site, "algorithms")
 
     def brightness(selector, name):
-        colour = page.locator(selector).first.evaluate("(node, name) => getComputedStyle(node)[name]", name)
+        # One script finds the node and reads it, since a live figure replaces its labels whenever it redraws.
+        read = "([selector, name]) => getComputedStyle(document.querySelector(selector))[name]"
+        colour = page.evaluate(read, [selector, name])
         return sum(map(int, re.findall(r"\d+", colour)[:3])) / 3
 
     assert all(brightness(ground, "backgroundColor") < 60 for ground in ("body", ".text_html:has(.efaa-explorer)"))
