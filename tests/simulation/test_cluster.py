@@ -24,6 +24,7 @@ pytestmark = pytest.mark.slow
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as local, Client(local) as c:
+        c.amm.stop()  # every two seconds, Dask's memory manager would drop the copies on workers that happen to be idle
         yield c
 
 
@@ -38,6 +39,7 @@ def test_a_stack_goes_once_to_each_worker_and_all_of_them_work(client, monkeypat
     stack, options = efaa.Rayleigh(32, 32).draw(1000), {"min_errors": None, "max_vectors": 10_000}
     pickled = []
     monkeypatch.setattr(Link, "__getstate__", lambda link: pickled.append(1) or vars(link))
+    client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
     with get_task_stream(client) as tasks, warnings.catch_warnings(action="error", category=UserWarning):
         result = efaa.simulate(stack, [6, 9], executor=client.get_executor(pure=False), workers=2, **options)
     assert 0 < len(pickled) <= 3 and len(tasks.data) > 20  # Dask pickles it to name it, to try it and to send it
