@@ -42,7 +42,7 @@ class Workers:
         self._dask = executor._client if type(executor).__module__.startswith("distributed") else None
         self._sent: Any = simulator
         if self._dask and not simulator.link.is_rayleigh:
-            # Given matrices would travel with every task. As a task's result they go once to each worker, and unlike
+            # Given matrices would travel with every task. As a task's result they are sent only once, and unlike
             # scattered data they outlive any worker. Dask's warning of a large task is meant for those that repeat.
             options = executor._kwargs  # such as the workers that it may use
             with warnings.catch_warnings(action="ignore", category=UserWarning):
