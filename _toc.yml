@@ -15,7 +15,13 @@ parts:
       - file: book/decisions
       - file: book/variance
       - file: book/algorithms
-  - caption: The paper's results
+  - caption: A better recursion (our own)
+    numbered: 1
+    chapters:
+      - file: book/gap
+      - file: book/qam
+      - file: book/large-system
+  - caption: The paper's results (optional)
     numbered: 1
     chapters:
       - file: book/cited-detector
@@ -24,12 +30,9 @@ parts:
       - file: book/snr
       - file: book/slips
       - file: book/what-reproduces
-  - caption: Beyond the paper (our own)
+  - caption: Real detectors (optional)
     numbered: 1
     chapters:
-      - file: book/gap
-      - file: book/qam
-      - file: book/large-system
       - file: book/other-detectors
       - file: book/validity
       - file: book/error-floors
@@ -53,6 +56,10 @@ parts:
       - file: book/solutions
   - caption: Reference
     chapters:
+      - file: book/notation
+      - file: book/bibliography
+  - caption: The manual
+    chapters:
       - file: book/commands
       - file: book/channel-files
       - file: book/code-files
@@ -64,5 +71,3 @@ parts:
       - file: book/api
       - file: book/methods
       - file: book/layout
-      - file: book/notation
-      - file: book/bibliography
