@@ -65,6 +65,7 @@ parts:
       - file: book/code-files
       - file: book/your-channel
       - file: book/with-sionna
+      - file: book/limits
       - file: book/performance
       - file: book/accuracy
       - file: book/long-sweeps
