@@ -1,4 +1,4 @@
-"""The numbers in "Methods in detail", which has no code of its own, and the listings that the build does not run."""
+"""The numbers in "Methods in detail", which runs no code of its own, and the listings that the build does not run."""
 
 import builtins
 import re
@@ -69,6 +69,25 @@ def test_the_bias_of_the_histogram_with_few_errors(variance):
         return 1 - np.mean(found) / (1 - efaa.J(variance**0.5))
 
     assert shortfall(25) == pytest.approx(0.25, abs=0.04) and 0 < shortfall(ENOUGH_ERRORS) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("n", "snrs", "allowed"),
+    [(4, [8], 0.01), (16, [8], 0.01), (64, [8], 0.01), (256, [8], 0.01), (4, range(0, 25, 4), 0.03)],
+)
+def test_the_calculators_shortcut_follows_the_recursion_on_every_edge(n, snrs, allowed):
+    (listing,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    names = {}
+    exec(listing, names)
+    shortcut = [names["calculator"](n, n, snr) for snr in snrs]
+    every_edge = efaa.predict(efaa.Rayleigh(n, n), snrs, method="mmse", spot_check=False)
+    assert abs(every_edge.ami - shortcut).max() < allowed
+    assert f"within {allowed} bit" in PAGE
+
+
+def test_the_page_quotes_when_the_calculators_ber_has_stopped_falling():
+    script = (BOOK / "_static" / "calculator.js").read_text(encoding="utf-8")
+    assert "const STOPPED = 4 / 3;" in script and "a factor of 4/3" in PAGE
 
 
 def test_each_listing_for_sionna_defines_or_imports_all_that_it_uses():
