@@ -65,9 +65,9 @@ def exit_curve(
     xarray.Dataset
         ``extrinsic`` over ``(snr_db, prior)``, both in bits. Over ``snr_db`` are ``doubtful`` and three code rates.
         ``rate_separate``, the curve's left end, is the highest for a receiver that detects once and then decodes.
-        ``rate_iterative`` can be reached if the two take turns. It is the area under the curve for *erasure* priors,
-        which know some bits for certain and nothing of the rest. Neither is ever above ``capacity``, Shannon's limit
-        for these matrices with equal power on each stream, in bits for each bit that is sent.
+        ``rate_iterative`` can be reached if the two take turns. It is the area in the chart of mean squared errors,
+        which one matched code reaches, or the rate of successive decoding if that is higher. Neither is ever above
+        ``capacity``, Shannon's limit for these matrices with equal power on each stream, in bits for each bit sent.
 
     Warns
     -----
@@ -94,7 +94,7 @@ def exit_curve(
     with progress_bar(progress, "predicting", total=len(points)) as bar:
         for point in points:
             curve = information(point, PRIORS, False)
-            area = area_under(information, point)
+            area = chart.iterative_rate(information, point)
             capacity = chart.formula.capacity(point).mean()
             objection = chart.objection(point, curve, excess=area - capacity)
             if objection:
@@ -137,6 +137,20 @@ class ExitChart:
         information, _, _ = self.run(snr_db, priors, erasures, least_bits=BITS // 4)
         return information
 
+    def iterative_rate(self, information: Information, snr_db: float) -> float:
+        """The highest rate that we know an iterative receiver to reach, with the detector that gives ``information``.
+
+        Any detector can decode the streams one after another. One matched code can do better, if the recursion
+        describes the detector. No run can show by how much without that code, so the formula gives the gain.
+        """
+        successive = _erasure_area(information, snr_db)
+        is_soft = self.detector.name in ("bp", "ep") and self.formula.method != "efaa"
+        is_stopped_early = self.formula.iterations < check.DEFAULT_ITERATIONS
+        if not is_soft or is_stopped_early or self.link.pilots or self.link.symbols.depth > 1:
+            return successive
+        predicted = successive if information == self.predicted else _erasure_area(self.predicted, snr_db)
+        return successive + max(self.formula.matched_rate(snr_db) - predicted, 0)
+
     def run(self, snr_db: float, priors: Floats, erasures: bool, least_bits: int = 0) -> tuple[Floats, float, float]:
         """The curve on one set of vectors, its most feedback, and the least difference that it can tell from chance."""
         simulator = Simulator(self.link, self.detector)
@@ -168,8 +182,8 @@ class ExitChart:
         return f"its area is {excess:.2g} bit above the capacity" if excess > CURVE_TOLERANCE else ""
 
 
-def area_under(information: Information, snr_db: float) -> float:
-    """The area under the curve for erasure priors, which is a rate that an iterative receiver can reach."""
+def _erasure_area(information: Information, snr_db: float) -> float:
+    """The area under the curve for erasure priors, which is the rate of successive decoding."""
     priors = PRIORS
     curve = information(snr_db, priors, True)
     while True:  # at a high load the curve jumps, and its area depends on where

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 from efaa._base import check, progress_bar, warn
 from efaa._coded.block_errors import formula_is_exact, is_decoded
 from efaa._coded.blocks import Blocks
-from efaa._coded.exit_curve import CHECKED, PRIORS, ExitChart, Information, area_under
+from efaa._coded.exit_curve import CHECKED, PRIORS, ExitChart, Information
 from efaa._coded.meter import CONFIRMED_DB, BlockMeter, short_run
 from efaa._coded.packets import MOST_MEASURED
 from efaa._coded.protograph import Protograph
@@ -120,7 +120,7 @@ class LongCode(ExitChart):
             needed = self.protograph.endless_threshold if self.protograph else self.rate
             return information(snr_db, PRIORS[:1], False)[0] - needed
         if not self.protograph:
-            return area_under(information, snr_db) - self.rate
+            return self.iterative_rate(information, snr_db) - self.rate
         inputs, outputs = self.protograph.exit_curve
         priors = PRIORS[: PRIORS.searchsorted(outputs.max()) + 2]  # a decoder finishes before its priors are perfect
         detector = PchipInterpolator(priors, information(snr_db, priors, False))

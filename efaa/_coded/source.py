@@ -1,6 +1,7 @@
 """The information that a formula predicts for a decoder, and the capacity that bounds it."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,13 +10,14 @@ import numpy as np
 
 from efaa._base import Floats, serial_blas
 from efaa._link.link import Link
-from efaa._link.scalar_channel import log_equivocation
+from efaa._link.scalar_channel import log_equivocation, mmse
 from efaa._prediction.averages import Prediction
 from efaa._simulation.settings import Settings
-from efaa._theory.recursions import Prior, llr_variances
+from efaa._theory.recursions import Prior, llr_variances, tabulated
 
 ENTRIES = 2**15  # in the Rayleigh draws together. Information averages out far sooner than a low BER does.
 SETTLED = 1e-4  # the EP recursion stops once the variances change by this share, on average
+MEAN_SQUARED_ERRORS = np.geomspace(1, 1e-3, 40)  # the points of the detector's curve in the chart of these
 
 
 class CodedPrediction(Prediction):
@@ -41,10 +43,37 @@ class CodedPrediction(Prediction):
             spacing = np.sqrt(variances[:, -1]) * self.symbols.half_distance
             return -np.expm1(log_equivocation(spacing, self.symbols))
 
+        return np.array(self._joined(of_part, priors))
+
+    def matched_rate(self, snr_db: float) -> float:
+        """The rate of one code that is matched to the detector (Liu, Liang, Ma and Ping, 2021), for two levels.
+
+        It is the area that lies under both curves in the chart of mean squared errors: the detector's, which is one
+        iteration, and that of a symbol without a code. The area under the second is the information, so we integrate
+        over the information, and count the share of that curve's height that lies under the first.
+        """
+
+        def of_part(draws: Any, error: float) -> Floats:
+            prior = Prior(known=1 - error)  # this leaves that share of each symbol's power
+            variance = llr_variances(self.link, self.h[draws], snr_db, self.method, 1, prior=prior)[:, 0]
+            information = -np.expm1(log_equivocation(np.sqrt(variance), self.symbols))
+            if self.method == "ep":  # its message is a belief with the detector's own Gaussian divided out
+                allowed = 1 / (1 / error + variance / 4)
+            else:  # a message on an edge leaves out what that antenna said
+                allowed = np.full_like(variance, error)
+                variance *= 1 - 1 / self.link.n_rx
+            uncoded = tabulated(mmse, variance, self.symbols)
+            return np.stack([information, allowed / np.maximum(uncoded, allowed)])
+
+        information, share = np.stack(self._joined(of_part, MEAN_SQUARED_ERRORS), axis=1)
+        return np.mean(information[0] + np.trapezoid(share, information, axis=0))
+
+    def _joined(self, of_part: Callable[[Any, Any], Floats], cases: Any) -> list[Floats]:
+        """For each case, the results of all the draws, which lie along the last axis but one."""
         parts = defaultdict(list)
-        for prior, part in self.over_draws(of_part, priors):
-            parts[prior].append(part)
-        return np.array([np.concatenate(parts[prior]) for prior in priors])
+        for case, part in self.over_draws(of_part, cases):
+            parts[case].append(part)
+        return [np.concatenate(parts[case], axis=-2) for case in cases]
 
     @cached_property
     def _eigenvalues(self) -> Floats:

@@ -1,6 +1,7 @@
 """EXIT curves and thresholds that are measured from a detector's LLRs, and the capacity that bounds them all."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,11 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import efaa
-from efaa import Rayleigh, paper
+from efaa import Rayleigh
+from efaa._coded.exit_curve import ExitChart
+from efaa._coded.source import CodedPrediction
+from efaa._link.link import checked_link
+from efaa._simulation.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -69,21 +74,67 @@ def test_a_prediction_below_shannons_limit_is_raised_to_it_and_doubted():
         assert efaa.exit_curve(np.ones((32, 8)), 3, **UNCHECKED).doubtful
 
 
+def area_by_quadrature(load, snr_db):
+    """The area under both curves in a large system's chart of mean squared errors, for each bit of QPSK."""
+    snr = 10 ** (snr_db / 10)
+
+    def lower(gamma):
+        return min(efaa.symbol_variance(4 * gamma, "mmse"), (1 / gamma - 1 / snr) / load)
+
+    return quad(lower, 0, snr, limit=200, epsabs=1e-5)[0] / np.log(4)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("rate", "load", "slack_db"), [(0.25, 6, 0.03), (0.5, 4, 0.06), (0.75, 3, 0.12)])
-def test_an_ideal_code_needs_the_area_for_erasure_priors(rate, load, slack_db):
-    """State evolution, where a share of the symbols is known. At rate 3/4 the curve jumps."""
-    unknown, grid = (np.arange(400) + 0.5) / 400, np.linspace(0, 12, 600) ** 2
-    left = efaa.symbol_variance(grid, "mmse")
+@pytest.mark.parametrize(
+    ("rate", "load", "slack_db"), [(0.25, 6, 0.03), (0.5, 4, 0.06), (0.5, 5.5, 0.12), (0.5, 6, 0.12), (0.75, 3, 0.12)]
+)
+def test_an_ideal_code_needs_the_area_in_the_chart_of_mean_squared_errors(rate, load, slack_db):
+    """In the last three cases, successive decoding needs 0.8 dB more, or far more."""
+    found = efaa.coded_threshold(Rayleigh(160, int(160 * load)), rate, receiver="iterative", **UNCHECKED)
+    expected = brentq(lambda snr_db: area_by_quadrature(load, snr_db) - rate, -3, 15, xtol=0.005)
+    assert found == pytest.approx(expected, abs=slack_db)
 
-    def area(snr_db):
-        v = np.zeros(400)
-        for _ in range(100):
-            v = 4 / (load * unknown * np.interp(v, grid, left) + 10 ** (-snr_db / 10))
-        return paper.llr_information(v).mean()
 
-    found = efaa.coded_threshold(Rayleigh(160, 160 * load), rate, receiver="iterative", iterations=100, **UNCHECKED)
-    assert found == pytest.approx(brentq(lambda snr_db: area(snr_db) - rate, -3, 15, xtol=0.005), abs=slack_db)
+@pytest.mark.parametrize("method", ["mmse", "ep"])
+@pytest.mark.parametrize(("modulation", "streams", "snr_db"), [("qpsk", 72, 9.4), ("bpsk", 144, 6.4)])
+def test_a_matched_code_beats_successive_decoding_where_the_curve_jumps(method, modulation, streams, snr_db):
+    """BPSK on twice the streams, at half the power, is the same system in real form."""
+    options = {"method": method, "modulation": modulation, "draws": 2, "spot_check": False}
+    matched, successive = (
+        efaa.exit_curve(Rayleigh(24, streams), snr_db, iterations=each, **options).squeeze() for each in (20, 19)
+    )
+    assert successive.rate_iterative + 0.008 < matched.rate_iterative < matched.capacity
+    assert matched.rate_iterative == pytest.approx(area_by_quadrature(3, 9.4), abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_area_for_expectation_propagation_obeys_shannons_limit_without_a_cap(seed):
+    rng = np.random.default_rng(seed)
+    h = Rayleigh(*rng.integers(1, 9, 2), rng.choice([0, 0.6, 0.99])).draw(2, rng)
+    h = h * rng.lognormal(size=h.shape[2])
+    formula = CodedPrediction(checked_link(h, "qpsk"), Settings(method="ep"))
+    for snr_db in -20, 0, 15:
+        assert 0 < formula.matched_rate(snr_db) <= min(log_det(h, snr_db, "qpsk") * 1.001, 1.001)
+
+
+@pytest.mark.usefixtures("short_runs")
+@pytest.mark.parametrize(
+    ("options", "gains"),
+    [
+        ({"detector": "bp"}, True),
+        ({"method": "ep"}, True),
+        ({"method": "efaa"}, False),
+        ({"iterations": 3}, False),
+        ({"detector": "lmmse"}, False),
+        ({"detector": "bp", "pilots": 4}, False),
+        ({"detector": "bp", "modulation": "16qam"}, False),
+    ],
+)
+def test_only_a_detector_that_the_recursion_describes_gains_from_a_matched_code(monkeypatch, options, gains):
+    monkeypatch.setattr(CodedPrediction, "matched_rate", lambda *_: 10)
+    link = checked_link(Rayleigh(4, 2), options.pop("modulation", "qpsk"))
+    chart = ExitChart(replace(link, pilots=options.pop("pilots", None)), Settings(draws=4, **options))
+    assert (chart.iterative_rate(chart.measured, 0) > 1) == gains
 
 
 @pytest.mark.parametrize("factor", [0.5, 1, 2])
