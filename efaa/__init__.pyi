@@ -6,6 +6,7 @@ from ._coded.threshold import coded_threshold as coded_threshold
 from ._detectors.detect import detect as detect
 from ._files.codes import load_code as load_code
 from ._files.load import load_channel as load_channel
+from ._ldpc.decode import decode as decode
 from ._ldpc.nr import nr_code as nr_code
 from ._link.constellations import constellation as constellation
 from ._link.link import noise_variance as noise_variance
