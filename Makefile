@@ -6,7 +6,7 @@ PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book $(ARGS)
 
-pdf: .venv/installed  # the whole book as one file
+pdf: .venv/installed  # the book as one file, without the manual
 	.venv/bin/efaa book --pdf $(ARGS)
 
 check: lint  # lint and the library's tests, in about two minutes

@@ -13,6 +13,7 @@ from bs4 import BeautifulSoup
 
 from efaa import __version__
 
+_MANUAL = "The manual"  # the caption of the part that is left out
 _FRONT = """
 <style>@page :first {{ @bottom-right {{ content: none }} }}</style>
 <header class="efaa-title">
@@ -22,28 +23,31 @@ _FRONT = """
   <p>The efaa contributors<br>Version {version}</p>
   <small>This book is also a site, which <code>efaa book</code> builds. There the figures move with their sliders, and
   the code that draws and checks them can be unfolded. Here each figure stands at its first setting, and that code is
-  left out.</small>
+  left out. The manual of the library and of its commands is on the site alone.</small>
 </header>
 <nav class="efaa-contents"><h1>Contents</h1>{contents}</nav>
 """
 
 
 def one_page(folder: Path) -> tuple[str, list[tuple[int, str, str]]]:
-    """The HTML of all the pages in ``folder``, and its headings.
+    """The HTML of the pages in ``folder`` without the manual, and its headings.
 
     A heading has a depth (0 for a part, 1 for a chapter, 2 for a section), a text, and the
     anchor where it begins.
     """
     # The front page lends its styles and scripts, and its sidebar has the order of the pages.
     book = _read(folder / "index.html")
+    links = {}
+    for link in book.select("nav.bd-links .toctree-l1 > a"):
+        if link.find_previous("p").text != _MANUAL:
+            links[Path(link["href"]).stem.replace("#", "index")] = link
     text = ""
     headings = []
-    for link in book.select("nav.bd-links .toctree-l1 > a"):
-        name = Path(link["href"]).stem.replace("#", "index")
+    for name, link in links.items():
         # A part begins with the first link after its caption.
         if link.css.match("p + ul > :first-child > a"):
             headings.append((0, link.find_previous("p").text, f"{name}--"))
-        chapter = _chapter(folder, name)
+        chapter = _chapter(folder, name, set(links))
         text += str(chapter)
         headings.append((1, chapter.h1.text, f"{name}--"))
         for heading in chapter.select("section > h2"):
@@ -64,8 +68,8 @@ def _read(path: Path) -> Any:
     return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
 
 
-def _chapter(folder: Path, name: str) -> Any:
-    """The text of one page.
+def _chapter(folder: Path, name: str, printed: set[str]) -> Any:
+    """The text of one of the pages that are ``printed``.
 
     Many pages have a section "Exercises", so each anchor gains the name of its page.
     """
@@ -77,8 +81,14 @@ def _chapter(folder: Path, name: str) -> Any:
         node["id"] = f"{name}--{node['id']}"
     for link in chapter.select("a[href]"):
         address = urlparse(link["href"])
-        if not address.scheme:
-            link["href"] = f"#{Path(address.path).stem or name}--{address.fragment}"
+        if address.scheme:
+            continue
+        target = Path(address.path).stem or name
+        if target in printed:
+            link["href"] = f"#{target}--{address.fragment}"
+        else:
+            link.name = "span"
+            link.attrs = {"class": "efaa-in-manual"}
 
     # The chapter is a named page in CSS, so it begins on a new sheet, and has its title at the foot of each.
     title = json.dumps(chapter.h1.text, ensure_ascii=False)

@@ -103,10 +103,12 @@ def test_equations_are_typeset_and_live_figures_are_drawn(book):
     assert re.search(r"In[\d,]+transmissions?,", text)  # the calculator has measured the detector
 
 
-def test_the_whole_book_has_every_page_and_no_link_to_nowhere(site):
+def test_the_pdf_has_every_page_but_the_manual_and_no_link_to_nowhere(site):
     text, headings = one_page(site / "book")
     article = BeautifulSoup(text, "html.parser").article
-    assert [anchor for depth, _, anchor in headings if depth == 1] == [f"{name}--" for name in PAGES]
+    printed = PAGES[: PAGES.index("commands")]
+    assert [anchor for depth, _, anchor in headings if depth == 1] == [f"{name}--" for name in printed]
+    assert "capacity" in printed and "bibliography" in printed and article.select(".efaa-in-manual")
     anchors = [node["id"] for node in article.select("[id]")]
     targets = {link["href"] for link in article.select("a[href]:not([href^='https:'])")}
     assert len(set(anchors)) == len(anchors) and targets <= {f"#{anchor}" for anchor in anchors}
