@@ -7,7 +7,7 @@ efaa.views.calculator = (() => {
   const { ITERATIONS } = efaa.measure;
   const LOWEST = 1e-6; // of the BER axis
   const CLOSE = 2; // a prediction agrees if it is within this factor, as in the library's spot check
-  const STEADY = 4 / 3; // a BER is steady if it will not fall by more than this factor
+  const STOPPED = 4 / 3; // a BER has stopped falling if it will not fall by more than this factor
   const LEAST_FAILURES = 10; // we look again and again, so a lower limit from fewer failed vectors would often mislead
   const METHODS = [
     { method: "efaa", label: "paper's method", heading: "Paper's formula", colour: BLUE },
@@ -60,8 +60,8 @@ efaa.views.calculator = (() => {
   const firstAt = (passes) => passes.indexOf(true) + 1 || Infinity;
   const reaching = (ber, target) => firstAt(ber.map((value) => value <= target));
 
-  /** The first iteration whose BER is near the least of the `later` ones. The last has none, so it cannot be called steady. */
-  const steady = (ber, later = ber) => firstAt(ber.slice(0, -1).map((value, t) => value <= STEADY * Math.min(...later.slice(t + 1))));
+  /** The first iteration whose BER is near the least of the `later` ones. The last has none, so it cannot be judged. */
+  const stopped = (ber, later = ber) => firstAt(ber.slice(0, -1).map((value, t) => value <= STOPPED * Math.min(...later.slice(t + 1))));
 
   /** A count that lies between two others, in words. The `caveat` follows one that has no upper limit. */
   function between(fewest, most = fewest, caveat = "") {
@@ -76,17 +76,17 @@ efaa.views.calculator = (() => {
     const [low, high] = ["low", "high"].map((end) => measured.points.map((point) => point[end]));
     const last = measured.points.at(-1);
     const ber = last.failures >= LEAST_FAILURES ? `${rate(last.low)} to ${rate(last.high)}` : `below ${rate(last.high)}`;
-    return [between(reaching(low, target), reaching(high, target), ", if ever"), between(steady(low, high), steady(high, low)), ber];
+    return [between(reaching(low, target), reaching(high, target), ", if ever"), between(stopped(low, high), stopped(high, low)), ber];
   }
 
   /** The rows of a table: the measured answer, and then each formula. */
   function answer(judged, measured, target) {
     const replies = { agrees: "yes", disagrees: "no", borderline: "borderline", unconfirmed: "not known" };
-    const counts = (ber) => [between(reaching(ber, target)), between(steady(ber))];
+    const counts = (ber) => [between(reaching(ber, target)), between(stopped(ber))];
     const columns = judged.map(({ heading, ber, outcome }) => [heading, ...counts(ber), rate(ber.at(-1)), replies[outcome]]);
     if (judged.length < METHODS.length) columns.unshift([METHODS[0].heading, "not for QAM", "–", "–", "–"]);
     columns.unshift(["Measured answer", ...measuredCells(measured, target), ""]);
-    const questions = ["", "Iterations to the target", "Iterations until steady", `BER after ${ITERATIONS}`, "Detector agrees?"];
+    const questions = ["", "Iterations to the target", "Iterations until the BER stops falling", `BER after ${ITERATIONS}`, "Detector agrees?"];
     return questions.map((question, k) => [question, ...columns.map((column) => column[k])]);
   }
 

@@ -172,16 +172,18 @@ efaa.maths = (() => {
     return singleLinks().reduce((least, link) => Math.min(least, potential(link)), qpskBits(snr));
   }
 
-  /** The rate of each receiver, if its detector runs until it settles. */
-  function settledRates(load, snr) {
+  /** The rate of each receiver, if its detector converges. The iterative one has a matched code. */
+  function convergedRates(load, snr) {
     const table = singleLinks();
     const rates = { separate: table[0].bits, iterative: table[0].bits };
-    // State evolution climbs past gamma only if the share of unknown streams is below this, there and all the way there.
-    const passable = ({ gamma, mmse }) => (1 / gamma - 1 / snr) / (load * mmse);
-    for (let k = 1, before = passable(table[0]); k < table.length && before > 0; k++) {
-      const after = Math.min(before, passable(table[k]));
+    // In the chart of mean squared errors, the height of the detector's curve over that of a symbol without a code.
+    const ratio = ({ gamma, mmse }) => (1 / gamma - 1 / snr) / (load * mmse);
+    let hasCrossed = false; // the separate receiver stops at the first crossing
+    for (let k = 1, before = ratio(table[0]); k < table.length && before > 0; k++) {
+      const after = ratio(table[k]);
       const gain = table[k].bits - table[k - 1].bits;
-      if (before > 1) rates.separate += gain * (after >= 1 ? 1 : (before - 1) / (before - after));
+      hasCrossed ||= before <= 1;
+      if (!hasCrossed) rates.separate += gain * (after >= 1 ? 1 : (before - 1) / (before - after));
       rates.iterative += (gain * (Math.min(before, 1) + Math.min(Math.max(after, 0), 1))) / 2;
       before = after;
     }
@@ -215,6 +217,6 @@ efaa.maths = (() => {
 
   return {
     sum, linspace, wrongProbability, modulations, J, varianceOf, fittedJ, predict,
-    shannonLimit, qpskCapacity, settledRates, stoppedRate, leastSnr,
+    shannonLimit, qpskCapacity, convergedRates, stoppedRate, leastSnr,
   };
 })();

@@ -127,7 +127,7 @@ efaa.views = (() => {
       const climb = [0];
       while (climb.length <= 200) climb.push(transfer(climb.at(-1)));
       const corners = climb.flatMap((v) => [bits(v), bits(v)]);
-      const settled = climb.findIndex((v) => bits(climb.at(-1)) - bits(v) <= 0.001);
+      const converged = climb.findIndex((v) => bits(climb.at(-1)) - bits(v) <= 0.001);
 
       const crossings = grid.slice(1).flatMap((after, k) => {
         const [rise, next] = [transfer(grid[k]) - grid[k], transfer(after) - after];
@@ -145,7 +145,7 @@ efaa.views = (() => {
       const moving = bits(climb.at(-1)) - bits(climb.at(-2)) > 1e-6;
       return {
         panels: [{ xlabel: "Information in (bit)", ylabel: "Information out (bit)", xlim: [0, 1], ylim: [0, 1], square: true, series }],
-        note: moving ? `After 200 iterations it is still creeping, at a BER of ${ber}.` : `It settles at iteration ${settled}, with a BER of ${ber}.`,
+        note: moving ? `After 200 iterations it is still creeping, at a BER of ${ber}.` : `It converges at iteration ${converged}, with a BER of ${ber}.`,
       };
     },
   };
@@ -247,13 +247,13 @@ efaa.views = (() => {
   };
 
   /** One receiver's SNR as Shannon's limit plus three losses, in words. */
-  function account(name, [shannon, qpsk, settled, stopped]) {
+  function account(name, [shannon, qpsk, converged, stopped]) {
     const loss = (from, to) => Math.abs(to - from).toFixed(2); // where two curves coincide, rounding picks the sign
     const first = `${name} loses ${loss(shannon, qpsk)} dB to the constellation`;
-    if (settled === Infinity) return `${first}, and its detector falls short at every SNR.`;
-    const second = `${loss(qpsk, settled)} dB to the detector`;
+    if (converged === Infinity) return `${first}, and its detector falls short at every SNR.`;
+    const second = `${loss(qpsk, converged)} dB to the detector`;
     if (stopped === Infinity) return `${first} and ${second}, but it stops too early for any SNR to be enough.`;
-    return `${first}, ${second} and ${loss(settled, stopped)} dB to stopping early.`;
+    return `${first}, ${second} and ${loss(converged, stopped)} dB to stopping early.`;
   }
 
   const capacity = {
@@ -263,7 +263,7 @@ efaa.views = (() => {
       rate: { label: "Code rate", min: 0.25, max: 0.9, step: 0.01, start: 0.75 },
     },
     draw({ load, iterations, rate }) {
-      const { shannonLimit, qpskCapacity, settledRates, stoppedRate, leastSnr } = efaa.maths;
+      const { shannonLimit, qpskCapacity, convergedRates, stoppedRate, leastSnr } = efaa.maths;
       const bits = 2 * rate;
       const shannon = leastSnr((snr) => shannonLimit(load, snr), bits);
       const xlim = [shannon - 2.5, shannon + 9]; // the axis follows the limit, so that the losses stay in view
@@ -278,7 +278,7 @@ efaa.views = (() => {
       const panels = ["separate", "iterative"].map((receiver) => {
         const traces = [
           ...limits,
-          trace((snr) => settledRates(load, snr)[receiver], { label: "settled", colour: ORANGE, dashed: true }),
+          trace((snr) => convergedRates(load, snr)[receiver], { label: "converged", colour: ORANGE, dashed: true }),
           trace((snr) => stoppedRate(load, snr, iterations, receiver), { label: "stopped early", colour: GREEN, thin: true }),
         ];
         const least = traces.map((one) => one.least);

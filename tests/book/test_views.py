@@ -148,20 +148,27 @@ def test_the_blocks_of_one_user_fail_as_the_library_says(draw, antennas, length,
     assert list(map(float, re.findall(r"(\S+) dB", drawing["note"]))) == pytest.approx(needed, abs=0.2)
 
 
-CURVES = ["Shannon's limit", "QPSK capacity", "settled", "stopped early"]
+CURVES = ["Shannon's limit", "QPSK capacity", "converged", "stopped early"]
 CAUSES = ["lost to the constellation", "lost to the detector", "lost to stopping early"]
 
 
 @pytest.fixture(scope="module")
 def plain_curves():
     """Each receiver's four curves as functions of the SNR, from the code that the chapter on capacity shows."""
-    names = from_chapter("capacity", "def gaussian_bits(", "def detector_bits(")
+    names = from_chapter("capacity", "def mmse(", "def qpsk_bits(")
+
+    def detector_bits(load, iterations, snr_db):
+        gamma = 0
+        for _ in range(iterations):
+            gamma = 1 / (load * names["mmse"](gamma) + 10 ** (-snr_db / 10))
+        return np.mean(names["qpsk_bits"](gamma))
 
     def curves(load, iterations):
         limits = [partial(names["capacity"], names[link], load) for link in ("gaussian_bits", "qpsk_bits")]
+        successive = load * (np.arange(200) + 0.5) / 200
         return [
-            [*limits, *(partial(names[receiver], load, iterations=count) for count in (300, iterations))]
-            for receiver in ("detector_bits", "area")
+            [*limits, partial(detector_bits, load, 300), partial(detector_bits, load, iterations)],
+            [*limits, partial(names["area"], load), partial(detector_bits, successive, iterations)],
         ]
 
     return curves
@@ -195,7 +202,7 @@ def test_each_receiver_needs_the_librarys_threshold(draw, load, iterations, rate
         assert series(panel, "lost to stopping early")[0][1] == pytest.approx(least, abs=0.06)
 
 
-@pytest.mark.parametrize(("rate", "last", "beyond"), [(0.75, 2.6, 2.7), (0.9, 1.82, 1.92)])
+@pytest.mark.parametrize(("rate", "last", "beyond"), [(0.75, 3.14, 3.24), (0.9, 2.14, 2.24)])
 def test_the_iterative_receiver_leaves_the_capacity_at_the_chapters_load(draw, rate, last, beyond):
     notes = [draw("capacity", load=load, iterations=20, rate=rate)["note"] for load in (0.1, 1, last, beyond)]
     assert ["0.00 dB to the detector" in note.split("\n")[2] for note in notes] == [True, True, True, False]
