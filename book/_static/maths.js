@@ -118,7 +118,7 @@ efaa.maths = (() => {
     return s < 10 ? 1 - Math.exp(((0.00181491 * s - 0.142675) * s - 0.0822054) * s + 0.0549608) : 1;
   }
 
-  // ---- I.i.d. Rayleigh channels of finite size, as the chapter on the large-system limit derives. ----
+  // ---- I.i.d. Rayleigh channels of finite size, as "Methods in detail" derives. ----
 
   /** A function that averages over a gamma variable g of mean 1. A stream's power is one, with the shape n_rx. */
   function overGamma(shape) {
