@@ -253,7 +253,7 @@ def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, tm
         page.goto(address)
         page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'")
         run_all()
-        expect_report("example.npy", 32, 8)
+        expect_report("example.npy", 16, 4)
 
         with page.expect_file_chooser() as chooser:
             page.locator(".widget-upload").click()
