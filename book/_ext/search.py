@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from myst_parser.mdit_to_docutils.base import default_slugify
 from sphinx import addnodes
 from sphinx.builders.html import StandaloneHTMLBuilder
 
@@ -43,7 +42,7 @@ class ProseIndexer(StandaloneHTMLBuilder):
 def add_entries(app: Any, doctree: nodes.document) -> None:
     """Add the index entries of one page, and an anchor for each of its figures."""
     places = {
-        term: default_slugify(anchor)  # the site's name for the section
+        term: nodes.make_id(anchor)  # the site's name for the section
         for terms, page, anchor in _TERMS
         for term in terms.split(", ")
         if app.env.docname == f"book/{page}"
