@@ -13,7 +13,6 @@ from bs4 import BeautifulSoup
 
 from efaa import __version__
 
-_MANUAL = "The manual"  # the caption of the part that is left out
 _FRONT = """
 <style>@page :first {{ @bottom-right {{ content: none }} }}</style>
 <header class="efaa-title">
@@ -37,10 +36,11 @@ def one_page(folder: Path) -> tuple[str, list[tuple[int, str, str]]]:
     """
     # The front page lends its styles and scripts, and its sidebar has the order of the pages.
     book = _read(folder / "index.html")
+    for manual in book.select('nav.bd-links p:-soup-contains("The manual") + ul'):
+        manual.decompose()
     links = {}
     for link in book.select("nav.bd-links .toctree-l1 > a"):
-        if link.find_previous("p").text != _MANUAL:
-            links[Path(link["href"]).stem.replace("#", "index")] = link
+        links[Path(link["href"]).stem.replace("#", "index")] = link
     text = ""
     headings = []
     for name, link in links.items():
