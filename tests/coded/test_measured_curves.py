@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import efaa
-from efaa import Rayleigh
+from efaa import Rayleigh, paper
 from efaa._coded.exit_curve import ExitChart
 from efaa._coded.source import CodedPrediction
 from efaa._link.link import checked_link
@@ -72,6 +72,24 @@ def test_a_prediction_below_shannons_limit_is_raised_to_it_and_doubted():
         )
     with pytest.warns(efaa.ValidityWarning, match="above the capacity"):
         assert efaa.exit_curve(np.ones((32, 8)), 3, **UNCHECKED).doubtful
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rate", "load", "slack_db"), [(0.25, 6, 0.03), (0.5, 4, 0.06), (0.75, 3, 0.12)])
+def test_successive_decoding_needs_the_area_for_erasure_priors(monkeypatch, rate, load, slack_db):
+    """State evolution, where a share of the symbols is known. At rate 3/4 the curve jumps."""
+    monkeypatch.setattr(CodedPrediction, "matched_rate", lambda *_: 0)
+    unknown, grid = (np.arange(400) + 0.5) / 400, np.linspace(0, 12, 600) ** 2
+    left = efaa.symbol_variance(grid, "mmse")
+
+    def area(snr_db):
+        v = np.zeros(400)
+        for _ in range(100):
+            v = 4 / (load * unknown * np.interp(v, grid, left) + 10 ** (-snr_db / 10))
+        return paper.llr_information(v).mean()
+
+    found = efaa.coded_threshold(Rayleigh(160, 160 * load), rate, receiver="iterative", iterations=100, **UNCHECKED)
+    assert found == pytest.approx(brentq(lambda snr_db: area(snr_db) - rate, -3, 15, xtol=0.005), abs=slack_db)
 
 
 def area_by_quadrature(load, snr_db):
