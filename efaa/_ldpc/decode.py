@@ -31,6 +31,7 @@ def decode(
     table: Any = matrix if sparse.issparse(matrix) else check.array(matrix, "biuf", wanted)
     if table.ndim != 2 or 0 in table.shape:
         raise InputError(f"{wanted}; got shape {table.shape}")
+    check_size(max(table.shape))
     checks = sparse.csr_array(table != 0)
     if (checks != table).sum():
         raise InputError(f"{wanted}; it holds other numbers")

@@ -61,6 +61,8 @@ def test_known_bits_fill_in_erased_ones():
         ({"matrix": np.zeros((0, 6))}, r"shape \(0, 6\)"),
         ({"matrix": "code.alist"}, "parity-check matrix"),
         ({"matrix": sparse.eye_array(2**17 + 1)}, "too large"),
+        ({"matrix": sparse.coo_array((2**40, 6))}, "too large"),
+        ({"matrix": np.ones((1025, 1024))}, "1,049,600 edges"),
         ({"llr": np.zeros(5)}, "each of 6 bits"),
         ({"llr": np.zeros((2, 6))}, "each of 6 bits"),
         ({"llr": [np.nan] * 6}, "llr must"),
