@@ -1,0 +1,27 @@
+"""A task, which is the code that a reader starts from and the function that judges what they make of it."""
+
+from collections.abc import Callable
+from textwrap import dedent
+from typing import NamedTuple
+
+from answers._attempt import Attempt
+
+Judge = Callable[[Attempt], None]
+
+
+class Task(NamedTuple):
+    starter: str
+    judge: Judge
+
+
+class Tasks(dict[str, Task]):
+    """The tasks of one page, by their place on it."""
+
+    def add(self, place: str, starter: str) -> Callable[[Judge], Judge]:
+        """A decorator that lists a judge, with its starter."""
+
+        def listed(judge: Judge) -> Judge:
+            self[place] = Task(dedent(starter).strip(), judge)
+            return judge
+
+        return listed
