@@ -9,20 +9,19 @@ row. Edge (i, l) joins observation i, a row of ``a``, to symbol l, a column. It 
 observation and the LLR ψ from the symbol. :func:`algorithm_1` and :func:`algorithm_2` show how a complex channel
 takes this form. The slips in the printed equations are corrected.
 
-:func:`efaa.predict` and :func:`efaa.detect` do the same work fast, and are tested against this file.
+The file needs only NumPy and SciPy, so you may copy it anywhere and ``import paper``. :func:`efaa.predict` and
+:func:`efaa.detect` do the same work fast, and are tested against it.
 """
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.polynomial.chebyshev import Chebyshev, chebpts1
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import erf, erfc, rel_entr
-
-from efaa._base import Floats, InputError, check
-from efaa._link.constellations import constellation
-from efaa._link.matrices import as_matrix
-from efaa._link.scalar_channel import LARGEST_SPACING, checked_method, log_equivocation, mmse
 
 __all__ = [
     "Edges", "mutual_information", "J", "J_inverse", "llr_information", "llr_density", "psi_variance", "bp_messages",
@@ -30,7 +29,9 @@ __all__ = [
     "edge_variances", "algorithm_1", "algorithm_2", "J_fit", "J_fit_inverse",
 ]  # fmt: skip
 
-_BPSK = constellation("bpsk")
+Floats = NDArray[np.float64]
+_LARGEST = 80.0  # the σ from which exp(-σ²/8) is zero in float64
+_DEPTHS = {"bpsk": 1, "qpsk": 1, "4qam": 1, "16qam": 2, "64qam": 3, "256qam": 4}  # the bits in a real symbol
 
 
 class Edges(NamedTuple):
@@ -60,23 +61,17 @@ def mutual_information(llr: ArrayLike, plus: ArrayLike, minus: ArrayLike) -> flo
     >>> print(round(paper.mutual_information(llr, plus, minus), 9))  # J(√8)
     0.721451591
     """
-    llr = check.reals("llr", llr, -np.inf)
-    plus = check.reals("plus", plus)
-    minus = check.reals("minus", minus)
-    _check_densities(llr, plus, minus)
-    both = plus + minus
-    # rel_entr(p, q) is p ln(p/q), and is 0 where p is 0.
-    integrand = (rel_entr(2 * plus, both) + rel_entr(2 * minus, both)) / 4
-    return float(np.trapezoid(integrand, llr) / np.log(2))
-
-
-def _check_densities(llr: Floats, plus: Floats, minus: Floats) -> None:
-    are_alike = llr.ndim == 1 and llr.shape == plus.shape == minus.shape
-    if not (are_alike and (np.diff(llr) > 0).all()):
-        raise InputError("llr must be an ascending sequence, with one value of plus and of minus for each point")
+    llr = _reals("llr", llr, -np.inf)
+    plus = _reals("plus", plus)
+    minus = _reals("minus", minus)
+    if llr.ndim != 1 or not llr.shape == plus.shape == minus.shape or (np.diff(llr) <= 0).any():
+        raise ValueError("llr must be an ascending sequence, with one value of plus and of minus for each point")
     areas = np.trapezoid([plus, minus], llr)
     if not np.allclose(areas, 1, atol=1e-3):
-        raise InputError(f"plus and minus must each have an area of 1; got {areas}. Widen llr, or add points")
+        raise ValueError(f"plus and minus must each have an area of 1; got {areas}. Widen llr, or add points")
+    both = plus + minus
+    integrand = (rel_entr(2 * plus, both) + rel_entr(2 * minus, both)) / 4  # rel_entr(p, q) is p ln(p/q), or 0
+    return float(np.trapezoid(integrand, llr) / np.log(2))
 
 
 def J(sigma: ArrayLike) -> Floats:
@@ -90,7 +85,7 @@ def J(sigma: ArrayLike) -> Floats:
     >>> print(paper.J([2**0.5, 8**0.5]).round(9))
     [0.29048011 0.72145159]
     """
-    logarithm = log_equivocation(check.reals("sigma", sigma), _BPSK)  # ln(1 - J)
+    logarithm = _log_curve("equivocation", _reals("sigma", sigma))  # ln(1 - J)
     return 0.0 - np.expm1(logarithm)
 
 
@@ -101,16 +96,15 @@ def J_inverse(information: ArrayLike) -> Floats:
     >>> print(paper.J_inverse(0.290480113).round(6))
     1.414214
     """
-    from scipy.optimize.elementwise import find_root
-
-    information = check.reals("information", information, 0, 1)
-    target = np.sqrt(-np.log1p(-np.where(information < 1, information, 0)))
-
-    def excess(sigma: Floats, target: Floats) -> Floats:  # √-ln(1 - J) is nearly linear in sigma
-        return np.sqrt(-log_equivocation(sigma, _BPSK)) - target
-
-    sigma = find_root(excess, (0.0, LARGEST_SPACING), args=(target,)).x
-    return np.where(information < 1, sigma, np.inf)[()]
+    with np.errstate(divide="ignore"):
+        target = np.sqrt(-np.log1p(-_reals("information", information, 0, 1)))
+    # √-ln(1 - J) is nearly proportional to sigma, so each division by its slope gains a digit.
+    sigma = target
+    for _ in range(15):
+        sigma = np.clip(sigma, 1e-100, _LARGEST)
+        slope = np.sqrt(-_log_curve("equivocation", sigma)) / sigma
+        sigma = target / slope
+    return sigma
 
 
 def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
@@ -122,8 +116,8 @@ def llr_information(llr_variance: ArrayLike, j: str = "exact") -> Floats:
     >>> print(paper.llr_information([2, 8]).round(4))
     [0.2905 0.7215]
     """
-    sigma = np.sqrt(check.reals("llr_variance", llr_variance))
-    if check.spelling("j", j, ("exact", "fit")) == "fit":
+    sigma = np.sqrt(_reals("llr_variance", llr_variance))
+    if _spelling("j", j, ("exact", "fit")) == "fit":
         return np.maximum(J_fit(sigma), 0)
     return J(sigma)
 
@@ -135,10 +129,10 @@ def llr_density(llr: ArrayLike, llr_variance: float, symbol: int) -> Floats:
     >>> print(paper.llr_density([-2, 2], 4, +1).round(4))
     [0.027  0.1995]
     """
-    variance = check.real("llr_variance", llr_variance, 0, np.inf)
+    variance = _positive("llr_variance", llr_variance)
     if symbol not in (1, -1):
-        raise InputError(f"symbol must be +1 or -1; got {symbol!r}")
-    distance = check.reals("llr", llr, -np.inf) - symbol * variance / 2
+        raise ValueError(f"symbol must be +1 or -1; got {symbol!r}")
+    distance = _reals("llr", llr, -np.inf) - symbol * variance / 2
     return np.exp(-(distance**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
 
 
@@ -152,11 +146,10 @@ def psi_variance(var_omega: Floats, j: str = "exact") -> Floats:
     >>> print(paper.psi_variance(np.array([[1.0], [2.0], [4.0]])).T)
     [[6. 5. 3.]]
     """
-    if check.spelling("j", j, ("exact", "fit")) == "fit":
+    if _spelling("j", j, ("exact", "fit")) == "fit":
         information = llr_information(var_omega, j)
         recovered = J_fit_inverse(information) ** 2
-        # Where the fit is 1 its inverse is infinite, so keep the variance.
-        var_omega = np.where(information < 1, recovered, var_omega)
+        var_omega = np.where(information < 1, recovered, var_omega)  # the inverse of 1 would be infinite
     return _sum_of_others(var_omega, axis=-2)  # down each column, (13)
 
 
@@ -187,8 +180,7 @@ def bp_messages(
 
         # An observation sums along its row, leaving out the symbol it addresses.
         others_mean = mean.sum(axis=-1, keepdims=True) - mean  # (17)
-        others_variance = variance.sum(axis=-1, keepdims=True) - variance
-        others_variance = others_variance + row_variance  # (18)
+        others_variance = variance.sum(axis=-1, keepdims=True) - variance + row_variance  # (18)
         new = 2 * a * (y[..., None] - others_mean) / others_variance
         omega = damping * omega + (1 - damping) * new if damping and t else new
 
@@ -204,14 +196,13 @@ def bp_messages(
 def right_probability(llr_variance: ArrayLike) -> Floats:
     r"""The probability that the sign of an LLR of variance :math:`v` is right.
 
-    It is the area of :func:`llr_density` on the symbol's side of zero:
-    :math:`\frac12 [1 + \operatorname{erf}\sqrt{v/8}]`, equation (33).
+    It is the area of :func:`llr_density` on one side, :math:`\frac12 [1 + \operatorname{erf}\sqrt{v/8}]`, (33).
 
     >>> from efaa import paper
     >>> print(paper.right_probability(8).round(7))
     0.9213504
     """
-    v = check.reals("llr_variance", llr_variance)
+    v = _reals("llr_variance", llr_variance)
     return (1 + erf(np.sqrt(v / 8))) / 2  # (33)
 
 
@@ -224,7 +215,7 @@ def wrong_probability(llr_variance: ArrayLike) -> Floats:
     >>> print(f"{paper.wrong_probability(1800):.4e}")
     3.6065e-100
     """
-    v = check.reals("llr_variance", llr_variance)
+    v = _reals("llr_variance", llr_variance)
     return erfc(np.sqrt(v / 8)) / 2  # (34)
 
 
@@ -242,10 +233,13 @@ def symbol_variance(llr_variance: ArrayLike, method: str = "efaa", *, modulation
     >>> print(paper.symbol_variance(8).round(4), paper.symbol_variance(8, "mmse").round(4))
     0.2899 0.231
     """
-    method, symbols = checked_method(method, modulation, ("efaa", "mmse"))
-    sigma = np.sqrt(check.reals("llr_variance", llr_variance))
-    if method == "mmse":  # not the paper's
-        return mmse(sigma * symbols.half_distance, symbols)
+    sigma = np.sqrt(_reals("llr_variance", llr_variance))
+    depth = _DEPTHS[_spelling("modulation", modulation, _DEPTHS)]
+    if _spelling("method", method, ("efaa", "mmse")) == "mmse":  # not the paper's
+        half_distance = (3 / (4**depth - 1)) ** 0.5  # between neighbouring levels
+        return np.exp(_log_curve("mmse", sigma * half_distance, depth))
+    if depth > 1:
+        raise ValueError(f"method 'efaa' is for BPSK and QPSK; use method 'mmse' for {modulation!r}")
     u = sigma / 8**0.5
     return (1 + erf(u)) * erfc(u)  # (36)
 
@@ -306,7 +300,7 @@ def algorithm_1(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
     >>> print(paper.algorithm_1(h, 1.0, iterations=3).round(4))
     [0.72   0.7564 0.7564]
     """
-    h = as_matrix(matrix)
+    h = _matrix(matrix)
     a = np.block([[h.real], [h.imag]])
     return _ami(a, noise_variance, iterations, j)
 
@@ -321,20 +315,18 @@ def algorithm_2(matrix: ArrayLike, noise_variance: float, *, iterations: int = 2
     >>> print(paper.algorithm_2(h, 1.0, iterations=3).round(4))
     [0.461  0.4855 0.4871]
     """
-    h = as_matrix(matrix)
+    h = _matrix(matrix)
     a = np.block([[h.real, -h.imag], [h.imag, h.real]]) / np.sqrt(2)
     return _ami(a, noise_variance, iterations, j)
 
 
 def _ami(a: Floats, noise_variance: float, iterations: int, j: str) -> Floats:
-    noise_variance = check.real("noise_variance", noise_variance, 0, np.inf)
-    iterations = check.integer("iterations", iterations, 1, check.MAX_ITERATIONS)
-    row_variance = noise_variance / 2  # half of the noise is in each real row
-    ami = []
-    for variances in edge_variances(a, row_variance, iterations=iterations, j=j):
-        information = llr_information(variances.llr, j)  # of each symbol, (41)
-        ami.append(information.mean())  # (42)
-    return np.array(ami)
+    row_variance = _positive("noise_variance", noise_variance) / 2  # half of the noise is in each real row
+    if iterations not in range(1, 10_001):
+        raise ValueError(f"iterations must be a whole number from 1 to 10000; got {iterations!r}")
+    var_llr = [edges.llr for edges in edge_variances(a, row_variance, iterations=int(iterations), j=j)]
+    information = llr_information(var_llr, j)  # shaped (iteration, symbol), (41)
+    return information.mean(axis=1)  # (42)
 
 
 def _sum_of_others(terms: Floats, axis: int) -> Floats:
@@ -351,7 +343,7 @@ def _sum_of_others(terms: Floats, axis: int) -> Floats:
 
 
 def J_fit(sigma: ArrayLike) -> Floats:
-    """The fit (60) to :func:`J`, due to ten Brink, Kramer and Ashikhmin (2004).
+    """The fit (60) to :func:`J`, by `ten Brink, Kramer and Ashikhmin <bibliography.html#ref-tenbrink-2004>`__.
 
     It is returned as printed, so it is slightly negative below ``sigma`` = 0.031.
 
@@ -359,7 +351,7 @@ def J_fit(sigma: ArrayLike) -> Floats:
     >>> print(paper.J_fit([0.02, 2**0.5]).round(5))
     [-4.0000e-05  2.9036e-01]
     """
-    s = np.minimum(check.reals("sigma", sigma), 10)
+    s = np.minimum(_reals("sigma", sigma), 10)
     low = ((-0.0421061 * s + 0.209252) * s - 0.00640081) * s
     high = -np.expm1(((0.00181491 * s - 0.142675) * s - 0.0822054) * s + 0.0549608)
     return np.where(s <= 1.6363, low, np.where(s < 10, high, 1.0))[()]
@@ -372,8 +364,90 @@ def J_fit_inverse(information: ArrayLike) -> Floats:
     >>> print(paper.J_fit_inverse(0.290480113).round(4))
     1.4144
     """
-    i = check.reals("information", information, 0, 1)
+    i = _reals("information", information, 0, 1)
     low = 1.09542 * i**2 + 0.214217 * i + 2.33727 * np.sqrt(i)
     with np.errstate(divide="ignore"):
         high = -0.706692 * np.log(0.386013 * (1 - i)) + 1.75017 * i
     return np.where(i <= 0.3646, low, high)[()]
+
+
+# ---- The numerical integrals behind J and the MMSE. The method can be read without them. ----
+
+
+def _integrals(sigma: float, depth: int) -> dict[str, float]:
+    """The MMSE and the equivocation 1 - I of a bit, each times exp(σ²/8), for levels σ apart in unit noise."""
+    index = np.arange(2**depth)
+    labels = (index ^ (index >> 1))[:, None] & 2 ** np.arange(depth) > 0  # Gray's, shaped (level, bit)
+    levels = index - index.mean()
+    centres = levels * sigma
+    step = min(0.3, 0.5 / (sigma * depth))  # with which the trapezoid rule is exact to rounding
+    z = np.arange(step / 2, centres[-1] + 10, step)  # the integrands are even
+    midpoint = np.minimum(np.round(z / sigma) * sigma, centres[-2] + sigma / 2)  # the nearest, between two levels
+    z = z[np.abs(z - midpoint) < 90 / sigma]  # and they vanish elsewhere
+    density = np.exp(sigma**2 / 8 - (z[:, None] - centres) ** 2 / 2) + 1e-300  # (z, level)
+    weight = 2 * step / (len(levels) * np.sqrt(2 * np.pi))
+    squared_errors = (levels[:, None] - levels) ** 2 / (2 * levels.var())
+    variance = (density @ squared_errors * density).sum(axis=1) / density.sum(axis=1)
+    one = density @ labels
+    zero = density @ ~labels
+    llr = np.log(one) - np.log(zero)
+    entropy = one * np.logaddexp(0, -llr) + zero * np.logaddexp(0, llr)
+    return {"mmse": weight * variance.sum(), "equivocation": weight * entropy.sum() / (depth * np.log(2))}
+
+
+@cache
+def _interpolant(curve: str, depth: int) -> Chebyshev:
+    top = _LARGEST / (_LARGEST + 2)
+    nodes = (chebpts1(32 + 24 * depth) + 1) * top / 2  # values of σ/(σ + 2)
+    logs = np.log([_integrals(sigma, depth)[curve] for sigma in 2 * nodes / (1 - nodes)])
+    return Chebyshev.fit(nodes, logs / nodes**2, len(nodes) - 1, domain=[0, top])
+
+
+def _log_curve(curve: str, sigma: Floats, depth: int = 1) -> Floats:
+    """The logarithm of either curve. Both fall like exp(-σ²/8), so only the slowly varying rest is interpolated."""
+    sigma = np.minimum(sigma, _LARGEST)
+    squeezed = sigma / (sigma + 2)
+    return squeezed**2 * _interpolant(curve, depth)(squeezed) - sigma**2 / 8
+
+
+# ---- Checks of the arguments ----
+
+
+def _reals(name: str, value: ArrayLike, low: float = 0, high: float = np.inf) -> Floats:
+    found = _numbers(value, "iuf", f"{name} must be a real number or an array of them")
+    outside = ~((found >= low) & (found <= high))
+    if outside.any():
+        raise ValueError(f"{name} must lie from {low:g} to {high:g}; got {found[outside].flat[0]}")
+    return found.astype(float)
+
+
+def _positive(name: str, value: float) -> float:
+    if np.ndim(value) or not 0 < _reals(name, value, -np.inf) < np.inf:
+        raise ValueError(f"{name} must be a number above 0; got {value!r}")
+    return float(value)
+
+
+def _matrix(matrix: ArrayLike) -> NDArray[np.complex128]:
+    expected = "matrix must be one (rx, tx) array of finite numbers, not all zero"
+    h = _numbers(matrix, "iufc", expected)
+    if h.ndim != 2 or not np.isfinite(h).all() or not h.any():
+        raise ValueError(f"{expected}; got {h!r}")
+    return h.astype(complex)
+
+
+def _numbers(value: ArrayLike, kinds: str, expected: str) -> NDArray[np.number]:
+    try:
+        found = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{expected}; its rows differ in length") from None
+    if found.dtype.kind not in kinds:
+        raise TypeError(f"{expected}; got {found!r}")
+    return found
+
+
+def _spelling(name: str, value: str, allowed: Collection[str]) -> str:
+    bare = re.sub(r"[-_/ ]", "", str(value).lower())
+    bare = re.sub(r"qam(\d+)", r"\1qam", bare)
+    if bare not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}")
+    return bare

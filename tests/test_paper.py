@@ -2,6 +2,9 @@
 
 import inspect
 import re
+import shutil
+import subprocess
+import sys
 
 import mpmath as mp
 import numpy as np
@@ -61,6 +64,17 @@ def test_j_rises_and_its_inverse_undoes_it():
     sigma = np.sort(np.random.default_rng(0).uniform(0, 10, 500))
     assert (np.diff(efaa.J(sigma)) > 0).all()
     np.testing.assert_allclose(efaa.J_inverse(efaa.J(sigma)), sigma, atol=1e-8, rtol=0)
+
+
+def test_the_inverse_of_j_keeps_its_relative_accuracy_for_little_information():
+    sigma = np.geomspace(1e-40, 5, 200)
+    np.testing.assert_allclose(efaa.J_inverse(efaa.J(sigma)), sigma, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["BPSK", "4-QAM", "QAM_16", "64 qam", "qam256"])
+def test_a_modulation_is_spelt_as_in_the_library(name):
+    plain = efaa.constellation(name).name
+    assert paper.symbol_variance(9, "MMSE", modulation=name) == paper.symbol_variance(9, "mmse", modulation=plain)
 
 
 def test_the_ends():
@@ -149,6 +163,15 @@ def test_a_dominant_edge_hides_no_other():
         (paper.algorithm_2, (np.ones((2, 2, 2)), 1), "matrix must be one"),
         (paper.algorithm_2, ([[np.nan]], 1), "finite"),
         (paper.algorithm_2, ([[1]], 0), "noise_variance must be"),
+        (paper.algorithm_2, ([[0]], 1), "not all zero"),
+        (paper.algorithm_2, ([["1"]], 1), "matrix must be one"),
+        (paper.algorithm_2, ([[1]], [1, 2]), "noise_variance must be"),
+        (paper.algorithm_2, ([[1]], np.inf), "noise_variance must be"),
+        (lambda: paper.algorithm_1([[1]], 1, iterations=0), (), "iterations must be"),
+        (lambda: paper.algorithm_1([[1]], 1, iterations=2.5), (), "iterations must be"),
+        (lambda: paper.symbol_variance(1, modulation="16qam"), (), "use method 'mmse'"),
+        (lambda: paper.symbol_variance(1, "mmse", modulation="8psk"), (), "modulation must be"),
+        (paper.symbol_variance, (1, "ep"), "method must be"),
         (paper.llr_information, (1, "table"), "j must be"),
         (paper.llr_density, (0, 0, 1), "llr_variance must be"),
         (paper.llr_density, (0, 1, 0), "symbol must be"),
@@ -168,3 +191,35 @@ def test_each_public_function_names_its_equation_and_is_the_one_that_efaa_export
         if function.__module__ == paper.__name__ and not name.startswith("_"):
             assert re.search(r"\(\d+\)", function.__doc__.split(">>>")[0]), name
             assert name in paper.__all__ and getattr(efaa, name, function) is function
+
+
+ALONE = """
+import sys
+import numpy as np
+import scipy.special
+
+before = set(sys.modules)
+import paper
+
+added = {name.split(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
+assert added <= {"paper", "numpy", "scipy"}, added
+h = np.load("h.npy")
+np.save("ami.npy", [paper.algorithm_1(h, 9.0), paper.algorithm_2(h, 9.0), paper.algorithm_2(h, 9.0, j="fit")])
+assert "efaa" not in sys.modules
+"""
+
+
+def test_the_file_alone_gives_the_librarys_predictions(tmp_path):
+    h = efaa.Rayleigh(32, 32).draw()[0]
+    np.save(tmp_path / "h.npy", h)
+    shutil.copy(paper.__file__, tmp_path)
+    subprocess.run([sys.executable, "-c", ALONE], cwd=tmp_path, check=True)
+    snr_db = 10 * np.log10(efaa.noise_variance(h, 0) / 9)
+    cases = [("bpsk", "exact"), ("qpsk", "exact"), ("qpsk", "fit")]
+    for ami, (modulation, j) in zip(np.load(tmp_path / "ami.npy"), cases, strict=True):
+        tuned = efaa.predict(h, snr_db, modulation=modulation, method="efaa", j=j, spot_check=False)
+        np.testing.assert_allclose(ami, tuned.ami[0], atol=1e-7, rtol=0)
+
+
+def test_the_file_stays_short():
+    assert len(inspect.getsource(paper).splitlines()) <= 455

@@ -10,11 +10,10 @@ from efaa._link.constellations import Constellation, constellation
 
 Matrices = NDArray[np.complexfloating[Any, Any]]
 
-_ANY_CHANNEL = "channel must be a Rayleigh, a matrix (rx, tx) or a stack (draw, rx, tx) of numbers"
 
-
-def as_stack(channel: ArrayLike, expected: str = _ANY_CHANNEL) -> Matrices:
+def as_stack(channel: ArrayLike) -> Matrices:
     """Check a matrix or a stack of them, and return a complex copy shaped (draw, rx, tx)."""
+    expected = "channel must be a Rayleigh, a matrix (rx, tx) or a stack (draw, rx, tx) of numbers"
     h = check.array(channel, "iufc", expected)
     if h.ndim not in (2, 3) or h.size == 0:
         raise InputError(f"{expected}; got {'an empty array of ' if h.size == 0 else ''}shape {h.shape}")
@@ -25,15 +24,6 @@ def as_stack(channel: ArrayLike, expected: str = _ANY_CHANNEL) -> Matrices:
     if not h.any():
         raise InputError("channel is all zero, so it has no SNR; at least one entry must be non-zero")
     return np.array(h, complex, order="C", ndmin=3)
-
-
-def as_matrix(matrix: ArrayLike) -> Matrices:
-    """Check a single matrix, and return a complex copy shaped (rx, tx)."""
-    expected = "matrix must be one (rx, tx) array of numbers"
-    stack = as_stack(matrix, expected)
-    if np.ndim(matrix) != 2:
-        raise InputError(f"{expected}; got shape {stack.shape}")
-    return stack[0]
 
 
 def edge_gains(h: Matrices, symbols: Constellation) -> Floats:

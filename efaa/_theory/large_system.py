@@ -29,7 +29,8 @@ def critical_loads(modulation: str, method: str = "mmse") -> tuple[float, float]
     """The two loads N_T/N_R at which a large i.i.d. system changes its behaviour.
 
     Below the lower, there is one fixed point at every SNR. Above the upper, the detector gets stuck even
-    without noise. They are the minima of 1/V'(τ) and τ/V(τ); see Jeon, Ghods, Maleki and Studer (2018).
+    without noise. They are the minima of 1/V'(τ) and τ/V(τ); see
+    `Jeon, Ghods, Maleki and Studer <bibliography.html#ref-jeon-2018>`__.
 
     >>> import efaa
     >>> print("%.3f %.3f" % efaa.critical_loads("qpsk"))
