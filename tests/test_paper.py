@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import mpmath as mp
 import numpy as np
@@ -223,3 +224,14 @@ def test_the_file_alone_gives_the_librarys_predictions(tmp_path):
 
 def test_the_file_stays_short():
     assert len(inspect.getsource(paper).splitlines()) <= 455
+
+
+def test_the_readmes_program_needs_only_this_file(tmp_path):
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    program = readme.split("```python\n")[1].split("```")[0]
+    shutil.copy(paper.__file__, tmp_path)
+    without_efaa = "import sys; sys.modules['efaa'] = None\n"
+    printed = subprocess.check_output([sys.executable, "-c", without_efaa + program], cwd=tmp_path, text=True)
+    ami = np.array(printed.strip("[]\n").split(), float)
+    limit = efaa.fixed_points(1, 4, method="efaa").ami[0]  # of a large system at that SNR
+    assert (np.diff(ami) >= 0).all() and ami[-1] == pytest.approx(limit, abs=0.01)
