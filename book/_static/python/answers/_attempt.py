@@ -91,6 +91,13 @@ class Attempt:
             _require(name, given, is_close, cases, "is not right")
             _require(name, given, is_right, cases, "is close, but not close enough")
 
+    def design(
+        self, name: str, length: int, inspect_design: Callable[[Floats], None]
+    ) -> None:
+        """A list that has no single right value. The function raises a ``Mistake`` if it is not good enough."""
+        with self._judging(name):
+            inspect_design(as_numbers(self._value(name), (length,), name))
+
     def choice(
         self, name: str, expected: Any, options: Sequence[Any] = (True, False)
     ) -> None:

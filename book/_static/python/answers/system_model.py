@@ -1,9 +1,8 @@
-"""The answers to the exercises of "The system model"."""
-
-import numpy as np
+"""The answers to the exercises of the chapter system-model.ipynb."""
 
 from answers._attempt import Attempt
-from answers._maths import in_db, ml_error_rates
+from answers._maths import in_db, running_example
+from answers._plane import error_rates, maximum_likelihood
 from answers._tasks import Tasks
 
 TASKS = Tasks()
@@ -30,6 +29,6 @@ def other_meanings_of_snr(attempt: Attempt) -> None:
     ber = ...  # a share between 0 and 1
     """,
 )
-def maximum_likelihood(attempt: Attempt) -> None:
-    ber = ml_error_rates(np.array([[2.0, 1.0], [2.0, 2.0]]), 1.0).mean()
-    attempt.between("ber", ber - 0.004, ber + 0.004)
+def best_error_rate(attempt: Attempt) -> None:
+    ber = error_rates(running_example(), maximum_likelihood).mean()
+    attempt.near("ber", ber, within=0.005)
