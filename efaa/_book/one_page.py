@@ -48,10 +48,13 @@ def one_page(folder: Path) -> tuple[str, list[tuple[int, str, str]]]:
         if link.css.match("p + ul > :first-child > a"):
             headings.append((0, link.find_previous("p").text, f"{name}--"))
         chapter = _chapter(folder, name, set(links))
-        text += str(chapter)
         headings.append((1, chapter.h1.text, f"{name}--"))
         for heading in chapter.select("section > h2"):
             headings.append((2, heading.text, heading.parent["id"]))
+        # The chapter is a named page in CSS, so it begins on a new sheet, and has its title at the foot of each.
+        foot = json.dumps(chapter.h1.text, ensure_ascii=False)
+        text += f'<div id="{name}--" style="page: {name}">{chapter.decode_contents()}'
+        text += f"<style>@page {name} {{ @bottom-left {{ content: {foot} }} }}</style></div>"
 
     contents = ""
     for depth, label, anchor in headings:
@@ -65,7 +68,7 @@ def one_page(folder: Path) -> tuple[str, list[tuple[int, str, str]]]:
 
 def _read(path: Path) -> Any:
     """The tree of an HTML file."""
-    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+    return BeautifulSoup(path.read_text("utf-8"), "html.parser")
 
 
 def _chapter(folder: Path, name: str, printed: set[str]) -> Any:
@@ -73,8 +76,7 @@ def _chapter(folder: Path, name: str, printed: set[str]) -> Any:
 
     Many pages have a section "Exercises", so each anchor gains the name of its page.
     """
-    page = _read(folder / f"{name}.html")
-    chapter = page.article
+    chapter = _read(folder / f"{name}.html").article
     for node in chapter.select(".headerlink"):
         node.decompose()
     for node in chapter.select("[id]"):
@@ -89,12 +91,4 @@ def _chapter(folder: Path, name: str, printed: set[str]) -> Any:
         else:
             link.name = "span"
             link.attrs = {"class": "efaa-in-manual"}
-
-    # The chapter is a named page in CSS, so it begins on a new sheet, and has its title at the foot of each.
-    title = json.dumps(chapter.h1.text, ensure_ascii=False)
-    style = page.new_tag("style")
-    style.string = f"@page {name} {{ @bottom-left {{ content: {title} }} }}"
-    chapter.append(style)
-    chapter.name = "div"
-    chapter.attrs = {"id": f"{name}--", "style": f"page: {name}"}
     return chapter

@@ -15,7 +15,7 @@ from efaa._book.site import build_book
 
 check.require("book", "bs4", "playwright", "pypdf")  # before they are imported
 
-from playwright.sync_api import Browser, Error, sync_playwright
+from playwright.sync_api import Browser, Error, Playwright, sync_playwright
 from pypdf import PdfReader, PdfWriter
 from pypdf.generic import Fit
 
@@ -43,6 +43,7 @@ _PROGRAMS = [
 ]
 _OLDEST = 131  # the first version that numbers the pages and opens the solutions, as print.css asks
 _INSTALL = f'Install Chromium, Chrome or Edge {_OLDEST} or later, for example with "sudo apt install chromium"'
+_NO_NETWORK = "--host-resolver-rules=MAP * ~NOTFOUND"
 _DPI = "320"  # a figure is 6.4 inches wide, so this leaves over 300 even if it fills the column
 
 _WAIT_UNTIL_DRAWN = """async () => {
@@ -63,32 +64,45 @@ def build_pdf(out: Path) -> Path:
     """
     if out.suffix.lower() != ".pdf" or out.is_dir():
         raise InputError(f"--pdf needs the name of a file that ends in .pdf; got {str(out)!r}")
-    program = _find_browser()
-    try:
-        with sync_playwright() as playwright:
-            no_network = "--host-resolver-rules=MAP * ~NOTFOUND"
-            browser = playwright.chromium.launch(executable_path=program, args=[no_network])
-            if int(browser.version.split(".")[0]) < _OLDEST:
-                raise InputError(f"{program} is version {browser.version}, which is too old. {_INSTALL}")
-            out.parent.mkdir(parents=True, exist_ok=True)
-            # A read-only folder is noticed before the work.
-            with TemporaryDirectory(dir=out.parent) as folder:
-                site = Path(folder).resolve()
-                _build_for_paper(site)
-                print("Printing the pages", file=sys.stderr)
-                _save(print_site(browser, site), out)
-    except Error as error:
-        raise InputError(f"{program} could not print the book: {error.message.splitlines()[0]}") from None
+    found = [shutil.which(os.path.expandvars(name)) for name in _PROGRAMS]
+    programs = list(filter(None, found))
+    if not programs:
+        raise InputError(f"a browser prints the PDF, and none was found. {_INSTALL}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    # A read-only folder is noticed before the work.
+    with sync_playwright() as playwright, TemporaryDirectory(dir=out.parent) as folder:
+        site = Path(folder).resolve()
+        browser = _working_browser(playwright, programs, site)
+        _build_for_paper(site)
+        print("Printing the pages", file=sys.stderr)
+        try:
+            _save(print_site(browser, site), out)
+        except Error as error:
+            raise InputError(f"the browser could not print the book: {error.message.splitlines()[0]}") from None
     return out
 
 
-def _find_browser() -> str:
-    """The path of a browser that is installed on this computer."""
-    for name in _PROGRAMS:
-        program = shutil.which(os.path.expandvars(name))
-        if program:
-            return program
-    raise FileNotFoundError(f"a browser prints the PDF, and none was found. {_INSTALL}")
+def _working_browser(playwright: Playwright, programs: list[str], folder: Path) -> Browser:
+    """The first of these programs that can print a page in ``folder``.
+
+    On Ubuntu, one may be a stub that asks for a snap, or a snap that cannot read that folder.
+    """
+    trial = folder / ".trial.html"
+    trial.write_text("A trial page")
+    causes = ""
+    for program in programs:
+        try:
+            browser = playwright.chromium.launch(executable_path=program, args=[_NO_NETWORK])
+            page = browser.new_page()
+            page.goto(trial.as_uri())
+            page.pdf()
+        except Error as error:
+            causes += f"{program} could not print a trial page: {error.message.splitlines()[0]}. "
+            continue
+        if int(browser.version.split(".")[0]) >= _OLDEST:
+            return browser
+        causes += f"{program} is version {browser.version}, which is too old. "
+    raise InputError(f"{causes}{_INSTALL}. If yours is a snap, write the PDF within your home folder")
 
 
 def _build_for_paper(site: Path) -> None:
@@ -120,7 +134,7 @@ def _save(pdf: bytes, out: Path) -> None:
 def print_site(browser: Browser, site: Path) -> bytes:
     """The PDF of a built site.
 
-    Only a print tells the page numbers, so it is printed until its contents have them.
+    Only a print tells the page numbers, so it is printed twice. They move no other text.
     """
     text, headings = one_page(site / "book")
     whole = site / "book/whole-book.html"
@@ -130,17 +144,13 @@ def print_site(browser: Browser, site: Path) -> bytes:
         page.emulate_media(media="print")
         page.goto(whole.as_uri(), timeout=0)
         page.evaluate(_WAIT_UNTIL_DRAWN)
-        shown = None
-        while True:
-            printed = PdfReader(io.BytesIO(page.pdf(format="A4")))
-            places = printed.named_destinations
-            numbers = [printed.get_destination_page_number(places[f"/{anchor}"]) for _, _, anchor in headings]
-            if numbers == shown:
-                break
-            page.evaluate(_NUMBER_THE_CONTENTS, numbers)
-            shown = numbers
+        draft = PdfReader(io.BytesIO(page.pdf(format="A4")))
+        places = draft.named_destinations
+        numbers = [draft.get_destination_page_number(places[f"/{anchor}"]) for _, _, anchor in headings]
+        page.evaluate(_NUMBER_THE_CONTENTS, numbers)
+        # The tags tell a screen reader what is a heading, a table or a figure.
+        pdf = PdfWriter(io.BytesIO(page.pdf(format="A4", tagged=True)), incremental=True)
 
-    pdf = PdfWriter(printed, incremental=True)
     bookmarks: dict[int, Any] = {}  # the latest one of each depth
     for (depth, title, anchor), number in zip(headings, numbers):
         bookmarks[depth] = pdf.add_outline_item(

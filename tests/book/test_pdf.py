@@ -86,6 +86,25 @@ def test_the_contents_and_the_bookmarks_give_the_page_of_each_heading(book):
         assert squeezed(f"{mark.title}{number}") in texts[1]
 
 
+def tagged(node):
+    """Each element of a PDF's structure, which is what a screen reader follows."""
+    node = node.get_object()
+    if isinstance(node, list):
+        return [element for child in node for element in tagged(child)]
+    if isinstance(node, dict) and "/S" in node:
+        return [node, *(tagged(node["/K"]) if "/K" in node else [])]
+    return []
+
+
+def test_a_screen_reader_finds_the_headings_and_the_figures(book):
+    assert book.root_object["/MarkInfo"]["/Marked"]
+    elements = tagged(book.root_object["/StructTreeRoot"]["/K"])
+    kinds = [element["/S"] for element in elements]
+    assert kinds.count("/H1") == len(FEW) + 2  # with the title and the contents
+    assert kinds.count("/H2") > 15 and "/Table" in kinds
+    assert any(element.get("/Alt", "").startswith("Bits are split") for element in elements)
+
+
 def test_links_jump_within_the_file_or_to_the_web(book):
     inner = {link["/Dest"] for link in links(book) if "/Dest" in link}
     assert {"/system-model--", "/detector--eq-4"} <= inner <= set(book.named_destinations)
