@@ -1,14 +1,18 @@
 """What the chapters use to read their parameters and to show text, tables, figures and sliders.
 
-It needs the ``book`` extra.
+It needs IPython, which comes with Jupyter.
 """
 
 import ast
+import html
 import inspect
 import json
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +25,40 @@ from efaa._base import InputError, check
 from efaa._base.parsing import number, numbers, sizes
 from efaa._book.chapters import chapters, source
 from efaa._book.folders import written_together
-from efaa._book.plots import COLOURS, draw, overview, panels, subplots, waterfalls
+from efaa._book.plots import COLOURS, draw, overview, panels, png, subplots, waterfalls
 from efaa._files.load import read_channel
 
-check.require("book", "IPython", "ipywidgets")  # before they are imported
+check.require("book", "IPython")  # before it is imported
 
 from IPython.display import display
 
-from efaa._book.lab import cover_solutions
-from efaa._book.pictures import show_picture
+from efaa._book.lab import cover_solutions, show_still
+from efaa._book.pictures import DPI, image_html, show_picture
+from efaa._book.sliders import Picture, Slider, Sliders, frames
 from efaa._book.verdicts import verdict, verdicts
-from efaa._book.widgets import Slider, show_explorer
 
 __all__ = [
-    "budget", "number", "numbers", "sizes", "read_channel",
+    "checking_parameters", "budget", "number", "numbers", "sizes", "read_channel",
     "say", "literal", "table", "records", "listing", "from_chapter", "verdict", "verdicts",
     "COLOURS", "subplots", "draw", "panels", "overview", "waterfalls", "Chapter", "Slider",
 ]  # fmt: skip
+
+
+@contextmanager
+def checking_parameters() -> Iterator[None]:
+    """Within this block, bad input stops the notebook with its message alone, and no traceback.
+
+    >>> from efaa import notebook as nb
+    >>> with nb.checking_parameters():
+    ...     sizes = nb.sizes("antennas", [4, 8])
+    """
+    try:
+        yield
+    except ValueError as error:
+        lines = [f"Bad parameter: {error}"]
+        error._render_traceback_ = lambda: lines  # type: ignore[attr-defined]
+        time.sleep(1)  # Jupyter cancels only those later cells that have reached the kernel by then
+        raise
 
 
 def budget(profile: str, effort: float | str = 1) -> float:
@@ -98,19 +119,16 @@ def records(results: Iterable[xr.Dataset], quantities: Sequence[str]) -> pd.Data
     n_rx n_tx source snr_db iteration ber ber_low ber_high detector modulation channel
     """
     kept = (*quantities, "errors", "bits")
-    frames = []
-    settings = []
+    parts = []
+    columns = ["n_rx", "n_tx", "source", "snr_db", "iteration"]
     for result in results:
         names = [name for name in map(str, result) if name.split("_")[0] in kept]
-        setting = result.attrs | {"source": result.attrs.get("method", "simulated")}
-        settings.append(setting)
-        frames.append(result[names].to_dataframe().reset_index().assign(**setting))
-    table = pd.concat(frames, ignore_index=True)
+        part = result[names].to_dataframe().reset_index()
+        columns += list(part)
+        parts.append(part.assign(source=result.attrs.get("method", "simulated"), **result.attrs))
+    table = pd.concat(parts, ignore_index=True)
 
-    counts = pd.DataFrame(settings).nunique()  # how many values each setting takes
-    measured = table.columns.drop(counts.index)
-    differing = counts.index[counts > 1].drop("method", errors="ignore")
-    columns = ["n_rx", "n_tx", "source", "snr_db", "iteration", *measured]
+    differing = table.columns[table.nunique() > 1].drop("method", errors="ignore")
     columns += ["detector", "modulation", "channel", *differing]
     return table.reindex(columns=list(dict.fromkeys(columns))).map(_keep_as_text)
 
@@ -122,8 +140,7 @@ def _keep_as_text(cell: Any) -> Any:
     """
     if not isinstance(cell, str):
         return cell
-    if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
-        cell = "'" + cell
+    cell = re.sub(r"^(?=[-=+@\t\r])", "'", cell)
     # Some Pythons do not quote a return, which would then begin a new row.
     return cell.replace("\r", "\n")
 
@@ -135,7 +152,21 @@ def listing(*functions: Callable[..., Any]) -> None:
     >>> nb.listing(efaa.paper.psi_variance)  # doctest: +ELLIPSIS
     {'text/markdown': '...def psi_variance(var_omega...}
     """
-    say("```python\n" + "\n\n\n".join(map(_bare_source, functions)) + "\n```")
+    sources = "\n\n\n".join(map(_bare_source, functions))
+    say(f"```python\n{sources}\n```")
+
+
+def _bare_source(function: Callable[..., Any]) -> str:
+    """The source of one function, under a header without annotations."""
+    text = textwrap.dedent(inspect.getsource(function))
+    definition: Any = ast.parse(text).body[0]
+    for node in ast.walk(definition.args):
+        if isinstance(node, ast.arg):
+            node.annotation = None
+    first = definition.body[0]
+    start = first.end_lineno if ast.get_docstring(definition) else first.lineno - 1
+    body = "\n".join(text.splitlines()[start:])
+    return f"def {definition.name}({ast.unparse(definition.args)}):\n{body}"
 
 
 def from_chapter(name: str, *functions: str) -> list[Any]:
@@ -153,20 +184,6 @@ def from_chapter(name: str, *functions: str) -> list[Any]:
     return [names[function] for function in functions]
 
 
-def _bare_source(function: Callable[..., Any]) -> str:
-    """The source of one function, under a header without annotations."""
-    text = textwrap.dedent(inspect.getsource(function))
-    definition: Any = ast.parse(text).body[0]
-    for argument in ast.walk(definition.args):
-        if isinstance(argument, ast.arg):
-            argument.annotation = None
-    header = f"def {definition.name}({ast.unparse(definition.args)}):"
-    header = textwrap.fill(header, width=86, subsequent_indent=" " * 8)
-    first = definition.body[0]
-    start = first.end_lineno if ast.get_docstring(definition) else first.lineno - 1
-    return "\n".join([header, *text.splitlines()[start:]])
-
-
 class Chapter:
     """Shows the figures of the notebook ``name``, and saves the paper's to ``output_dir`` if one is given.
 
@@ -182,7 +199,9 @@ class Chapter:
         self.output_dir = output_dir
         self._own_system = own_system
         # A figure is known by its alternative text, so a cell that runs again keeps its number.
-        self._figures: list[str] = []
+        self._numbers: dict[str, int] = {}
+        if output_dir and Path(str(output_dir)).is_file():
+            raise InputError(f"output_dir must be a folder; {output_dir} is a file")
         cover_solutions()
 
     def show(self, figure: Figure, caption: str, *, alt: str, number: int | None = None, data: Any = None) -> None:
@@ -192,7 +211,8 @@ class Chapter:
         pandas accepts. Any other is numbered within its chapter, and called an illustration, so
         that nobody takes it for the paper's.
         """
-        show_picture(figure, alt)
+        still = png(figure, DPI)
+        show_picture(still, alt, image_html(still, alt, figure), {})
         if number is None:
             _caption(self._label(alt), caption)
             return
@@ -205,31 +225,47 @@ class Chapter:
 
     def explore(
         self,
-        picture: Callable[..., Figure],
+        picture: Picture,
         caption: str,
         *,
         alt: str,
-        sliders: Mapping[str, Slider],
+        sliders: Sliders,
         view: str | None = None,
         stops: int = 9,
     ) -> None:
         """Show the figure ``picture(**setting)`` with a caption, under one slider for each of its arguments.
 
-        With a kernel the sliders are ipywidgets. The built book has none, so there they move the
-        ``view`` of that name in ``book/_static/views.js``, or else choose among frames drawn at
-        ``stops`` values of each.
+        With a kernel the sliders are ipywidgets, and without that package the figure stands at its
+        first setting. The built book has no kernel, so there they move the ``view`` of that name in
+        ``book/_static/views.js``, or else choose among frames drawn at ``stops`` values of each.
+        ``picture`` is tried at both ends of every slider, so that an error there fails the cell.
         """
-        show_explorer(picture, alt, sliders, view, stops)
+        start = {name: slider.values[slider.index] for name, slider in sliders.items()}
+        if not find_spec("ipywidgets"):
+            self.show(picture(**start), f"{caption} *For its sliders:* `pip install ipywidgets`", alt=alt)
+            return
+        from efaa._book.widgets import live
+
+        widget = live(picture, sliders)
+        still = widget.children[-1].value
+        if view is None:
+            page = frames(picture, alt, sliders, stops)
+        else:
+            for name, slider in sliders.items():
+                for end in slider.values[0], slider.values[-1]:
+                    picture(**start | {name: end})
+            page = f'<div class="efaa-explorer" data-view="{html.escape(view)}">{image_html(still, alt)}</div>'
+        show_picture(still, alt, page, widget._repr_mimebundle_())
+        show_still(still, alt)
         _caption(self._label(alt), caption)
 
     def _label(self, alt: str) -> str:
         """The label of an illustration, with a number if its chapter has one."""
-        if alt not in self._figures:
-            self._figures.append(alt)
-        names = [path.stem for path in chapters(numbered=True)]
-        if self.name not in names:
-            return "Illustration."
-        return f"Illustration {names.index(self.name) + 1}.{self._figures.index(alt) + 1}."
+        number = self._numbers.setdefault(alt, len(self._numbers) + 1)
+        for place, path in enumerate(chapters(numbered=True), start=1):
+            if path.stem == self.name:
+                return f"Illustration {place}.{number}."
+        return "Illustration."
 
 
 def _caption(label: str, text: str) -> None:

@@ -24,9 +24,10 @@ def _data_url(picture: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(shrunk(picture)).decode()
 
 
-def image_html(picture: bytes, alt: str, narrow: Figure | None = None, hidden: bool = False) -> str:
-    """A picture as HTML, with its ``narrow`` form if it has one."""
+def image_html(picture: bytes, alt: str, figure: Figure | None = None, hidden: bool = False) -> str:
+    """A picture as HTML, with the narrow form of its ``figure`` if that has one."""
     source = ""
+    narrow = figure and narrowed(figure)
     if narrow:
         small = png(narrow, _PHONE_DPI)
         # book.css takes a screen of the same width for a phone.
@@ -36,16 +37,10 @@ def image_html(picture: bytes, alt: str, narrow: Figure | None = None, hidden: b
     return f"<picture>{source}{image}</picture>"
 
 
-def show_forms(picture: bytes, alt: str, other_forms: dict[str, Any], **metadata: str) -> None:
-    """Display one output that carries a picture and its ``other_forms``, by their media types."""
-    forms = {**other_forms, "image/png": base64.b64encode(picture).decode(), "text/plain": alt}
-    display(forms, metadata={"image/png": {"width": WIDTH}, **metadata}, raw=True)
+def show_picture(picture: bytes, alt: str, page: str, widget: dict[str, Any]) -> None:
+    """Display a picture, or the forms of a ``widget`` in its place where they work.
 
-
-def show_picture(figure: Figure, alt: str) -> None:
-    """Show a figure, with its alternative text.
-
-    Its form for the site is in metadata that Jupyter ignores.
+    The HTML for the site's ``page`` travels in metadata that Jupyter ignores.
     """
-    picture = png(figure, DPI)
-    show_forms(picture, alt, {}, efaa_page=image_html(picture, alt, narrowed(figure)))
+    forms = widget | {"image/png": base64.b64encode(picture).decode(), "text/plain": alt}
+    display(forms, metadata={"image/png": {"width": WIDTH}, "efaa_page": page}, raw=True)

@@ -9,7 +9,6 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
@@ -150,7 +149,7 @@ def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
             bound = result.two_stream_bound
             label = "two-stream bound"
         limits = axes.get_ylim()
-        axes.plot(result.snr_db, np.maximum(bound, _TINY), ":", color="0.35", label=label, zorder=1)
+        axes.plot(result.snr_db, bound, ":", color="0.35", label=label, zorder=1)
         axes.set_ylim(limits)
         return
 
@@ -247,19 +246,15 @@ def waterfalls(snr_db: Any, rates: Any, target: float) -> Figure:
     >>> figure = nb.waterfalls([0, 3], [[0.9, 0.5], [0.2, 0.01]], target=0.1)
     """
     figure, (axes,) = subplots()
-    by_user = np.asarray(rates).T
-    users = len(by_user)
-    worst = by_user.sum(axis=1).argmax()
-    for user, curve in enumerate(by_user):
-        if users == 1:
-            break  # the curve of all blocks is that user's
-        if users < len(COLOURS):
-            axes.plot(snr_db, curve, lw=1, color=COLOURS[user], label=f"user {user}")
-        elif user == worst:
-            axes.plot(snr_db, curve, lw=1, color=COLOURS[1], label=f"user {user}, the worst of {users}")
-        else:
-            axes.plot(snr_db, curve, lw=1, color="0.7")
-    axes.plot(snr_db, by_user.mean(axis=0), "k--", label="all blocks")
+    rates = np.asarray(rates)
+    users = rates.shape[1]
+    if users >= len(COLOURS):
+        worst = rates.sum(axis=0).argmax()
+        axes.plot(snr_db, rates, lw=1, color="0.7")
+        axes.plot(snr_db, rates[:, worst], lw=1, color=COLOURS[1], label=f"user {worst}, the worst of {users}")
+    elif users > 1:
+        axes.plot(snr_db, rates, lw=1, label=[f"user {user}" for user in range(users)])
+    axes.plot(snr_db, rates.mean(axis=1), "k--", label="all blocks")
     axes.axhline(target, color="0.35", ls=":", label="target")
     axes.set(xlabel="SNR (dB)", ylabel="Block error rate")
     axes.set_yscale("log", nonpositive="mask")
@@ -269,19 +264,9 @@ def waterfalls(snr_db: Any, rates: Any, target: float) -> Figure:
 
 
 def png(figure: Figure, dpi: int) -> bytes:
-    """Render a figure.
-
-    ``savefig`` gives the same pixels, but takes longer, since it draws the figure twice.
-    """
+    """Render a figure."""
     buffer = io.BytesIO()
-    own_canvas = figure.canvas
-    own_dpi = figure.dpi
-    try:
-        figure.set_dpi(dpi)
-        FigureCanvasAgg(figure).print_png(buffer)
-    finally:
-        figure.set_dpi(own_dpi)
-        figure.set_canvas(own_canvas)
+    figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 
 

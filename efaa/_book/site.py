@@ -30,11 +30,9 @@ def build_book(out: Path, executed: dict[str, Any] | None = None, repository: st
 
     def run(chapter: Path) -> None:
         copy = project / "book" / chapter.name
-        if executed and chapter.name in executed:
-            nbformat.write(executed[chapter.name], copy)
-        else:
-            nbformat.write(execute(copy, copy.parent), copy)
-            bar.write(f"Executed {chapter.name}", sys.stderr)
+        notebook = (executed or {}).get(chapter.name) or execute(copy, copy.parent)
+        nbformat.write(notebook, copy)
+        bar.write(f"Finished {chapter.name}", sys.stderr)
         bar.update()
 
     with (

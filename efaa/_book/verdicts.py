@@ -18,22 +18,16 @@ _KEY = "efaa_verdict"  # in the metadata of an output
 SIGNS = {"holds": "✓", "holds once corrected": "✓", "in part": "◐", "not reproduced": "✗"}
 
 
-def _outcomes(name: str, misses: ArrayLike, allowed: float, printed: float | None) -> dict[str, str]:
-    """The outcome of a verdict, and what it would be if half or twice as much were allowed."""
-    if np.size(misses) == 0 or np.isnan(misses).any():
-        raise InputError(f"the verdict {name!r} needs a measured miss for each case; got {misses!r}")
-    outcomes = {}
-    for key, limit in ("outcome", allowed), ("halved", allowed / 2), ("doubled", allowed * 2):
-        met = np.abs(misses) <= limit
-        if not met.any():
-            outcomes[key] = "not reproduced"
-        elif not met.all():
-            outcomes[key] = "in part"
-        elif printed is None or abs(printed) <= limit:
-            outcomes[key] = "holds"
-        else:
-            outcomes[key] = "holds once corrected"
-    return outcomes
+def _outcome(misses: ArrayLike, allowed: float, printed: float | None) -> str:
+    """The outcome of a verdict. The arguments are those of :func:`verdict`."""
+    met = np.abs(misses) <= allowed
+    if not met.any():
+        return "not reproduced"
+    if not met.all():
+        return "in part"
+    if printed and abs(printed) > allowed:
+        return "holds once corrected"
+    return "holds"
 
 
 def verdict(
@@ -59,16 +53,21 @@ def verdict(
     ... # doctest: +ELLIPSIS
     {...Verdict: holds...}
     """
-    record = {"name": name, "claim": claim, "measured": measured} | _outcomes(name, misses, allowed, printed)
-    outcome = record["outcome"]
-    scope = ""
+    record = {"name": name, "claim": claim, "measured": measured}
+    judged = {"": misses}
     if cited is not None:
-        for key, value in _outcomes(name, cited, allowed, printed).items():
-            record[f"cited_{key}"] = value
-        scope = " for both detectors"
-        if record["cited_outcome"] != outcome:
-            scope = f" for the cited detector. For belief propagation: {outcome}"
-            outcome = record["cited_outcome"]
+        judged["cited_"] = cited
+    for prefix, cases in judged.items():
+        if np.size(cases) == 0 or np.isnan(cases).any():
+            raise InputError(f"the verdict {name!r} needs a measured miss for each case; got {cases!r}")
+        # The record also says what the outcome would be if half or twice as much were allowed.
+        for key, factor in ("outcome", 1), ("halved", 0.5), ("doubled", 2):
+            record[prefix + key] = _outcome(cases, factor * allowed, printed)
+
+    outcome = record.get("cited_outcome", record["outcome"])
+    scope = "" if cited is None else " for both detectors"
+    if outcome != record["outcome"]:
+        scope = f" for the cited detector. For belief propagation: {record['outcome']}"
     # JupyterLab looks for the second of these attributes.
     anchor = f'id="verdict-{name}" data-jupyter-id="verdict-{name}"'
     text = (

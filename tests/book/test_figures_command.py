@@ -82,6 +82,15 @@ def test_a_manifest_vouches_only_for_the_figures_that_it_lists(cli, tmp_path, ru
     assert sorted(os.listdir(tmp_path)) == sorted([*FILES, *own]) and own.items() <= contents(tmp_path).items()
 
 
+def test_a_bad_value_is_refused_before_a_chapter_that_does_not_take_it_runs(cli, tmp_path, monkeypatch):
+    def refuse(chapter, folder, parameters):
+        assert "antennas" in parameters, f"{chapter.name} ran first"
+        raise InputError("antennas is bad")
+
+    monkeypatch.setattr(figures, "execute", refuse)
+    assert "antennas is bad" in cli("figures -p seed 1 -p antennas 0 --out", tmp_path, status=2).err
+
+
 def test_a_file_that_appears_while_the_chapter_runs_is_kept(cli, tmp_path, runs, monkeypatch):
     execute = figures.execute
 

@@ -12,7 +12,8 @@ import pytest
 import efaa
 from efaa import notebook as nb
 from efaa._book.chapters import chapters, for_each
-from efaa._book.widgets import frames, live
+from efaa._book.sliders import frames
+from efaa._book.widgets import live
 
 
 def picture(slope):
@@ -36,6 +37,19 @@ def test_an_overview_names_any_detector(detector, title):
     result = efaa.simulate(np.eye(2), 0, iterations=1).assign_attrs(detector=detector)
     (entry,) = nb.overview(result).legends[0].texts
     assert entry.get_text() == f"{title}, simulated"
+
+
+@pytest.mark.parametrize(
+    ("users", "names"), [(1, []), (2, ["user 0", "user 1"]), (7, ["user 6, the worst of 7"])], ids=["1", "2", "7"]
+)
+def test_waterfalls_name_each_of_a_few_users_and_else_the_worst(users, names):
+    rates = np.outer([0.1, 0.01], range(1, users + 1))
+    figure = nb.waterfalls([0, 3], rates, target=0.1)
+    assert [text.get_text() for text in figure.legends[0].texts] == [*names, "all blocks", "target"]
+    curves = {line.get_label(): line for line in figure.axes[0].lines}
+    assert curves["all blocks"].get_ydata() == pytest.approx(rates.mean(axis=1))
+    for name in names[-1:]:
+        assert curves[name].get_ydata() == pytest.approx(rates[:, -1]) and curves[name].get_color() == nb.COLOURS[1]
 
 
 def test_subplots_passes_its_keywords_on_and_leaves_no_spare_panel():
@@ -232,6 +246,12 @@ def test_a_chapter_does_not_save_over_a_users_own_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_a_file_is_refused_as_the_folder_for_figures_before_any_is_drawn(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(ValueError, match="output_dir must be a folder"):
+        nb.Chapter("mine", tmp_path / "notes")
+
+
 def test_a_chapter_replaces_all_the_files_of_a_figure_or_none(tmp_path, monkeypatch):
     def full_disk(*arguments, **keywords):
         raise OSError("No space left on device")
@@ -251,6 +271,6 @@ def test_a_chapter_replaces_all_the_files_of_a_figure_or_none(tmp_path, monkeypa
 
 
 @pytest.mark.slow
-def test_without_the_extra_the_import_says_what_to_install(python):
-    code = "import sys; sys.modules['ipywidgets'] = None\ntry: import efaa.notebook\nexcept ImportError as e: print(e)"
+def test_without_jupyter_the_import_says_what_to_install(python):
+    code = "import sys; sys.modules['IPython'] = None\ntry: import efaa.notebook\nexcept ImportError as e: print(e)"
     assert 'pip install ".[book]"' in python(code)

@@ -4,10 +4,11 @@ import os
 import shutil
 import socket
 from pathlib import Path
-from unittest.mock import DEFAULT, MagicMock
+from unittest.mock import DEFAULT, MagicMock, patch
 
 import nbformat
 import pytest
+from playwright.sync_api import BrowserType, Error
 from pypdf import PdfReader
 
 from efaa._book import pdf
@@ -82,7 +83,40 @@ def test_an_old_or_a_broken_browser_is_named_at_once(cli, tmp_path, monkeypatch,
     monkeypatch.setattr(pdf, "_OLDEST", 10_000)
     assert "too old" in cli("book --pdf", tmp_path / "a.pdf", status=2).err
     monkeypatch.setattr(pdf, "_PROGRAMS", ["false"])
-    assert "false could not print the book" in cli("book --pdf", tmp_path / "a.pdf", status=2).err
+    assert "false could not print a trial page" in cli("book --pdf", tmp_path / "a.pdf", status=2).err
+
+
+@pytest.fixture
+def confined(tmp_path):
+    """A browser that starts but can open no file of ours, as a snap cannot in /tmp."""
+    program = tmp_path / "confined"
+    program.touch(mode=0o755)
+    launch = BrowserType.launch
+
+    def launch_confined(self, executable_path, **options):
+        if executable_path != str(program):
+            return launch(self, executable_path=executable_path, **options)
+        browser = MagicMock(version="140.0")
+        browser.new_page().goto.side_effect = Error("net::ERR_FILE_NOT_FOUND")
+        return browser
+
+    with patch.object(BrowserType, "launch", launch_confined):
+        yield str(program)
+
+
+@pytest.mark.slow
+def test_a_browser_that_cannot_read_the_site_is_named_at_once(cli, tmp_path, monkeypatch, confined, no_chapter_runs):
+    monkeypatch.setattr(pdf, "_PROGRAMS", [confined])
+    message = cli("book --pdf", tmp_path / "a.pdf", status=2).err
+    assert "confined could not print a trial page: net::ERR_FILE_NOT_FOUND" in message and "snap" in message
+
+
+@pytest.mark.slow
+def test_browsers_that_fail_are_passed_over_for_one_that_works(cli, tmp_path, monkeypatch, confined, book):
+    monkeypatch.setattr(pdf, "_PROGRAMS", ["false", confined, "chromium"])
+    book(lambda: "<p>The only page</p>")
+    cli("book --pdf", tmp_path / "a.pdf")
+    assert "The only page" in PdfReader(tmp_path / "a.pdf").pages[-1].extract_text()
 
 
 @pytest.mark.slow
@@ -102,7 +136,7 @@ def pictures_of_each_kind(folder):
     outputs = execute(folder / "notes.ipynb", folder).cells[0].outputs
     shown, frame, plain = (output for output in outputs if "image/png" in output.get("data", {}))
     image = f'<img src="data:image/png;base64,{plain.data["image/png"]}">'
-    return shown.metadata.efaa_page + frame.data["text/html"] + image
+    return shown.metadata.efaa_page + frame.metadata.efaa_page + image
 
 
 @pytest.mark.slow
