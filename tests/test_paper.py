@@ -233,5 +233,5 @@ def test_the_readmes_program_needs_only_this_file(tmp_path):
     without_efaa = "import sys; sys.modules['efaa'] = None\n"
     printed = subprocess.check_output([sys.executable, "-c", without_efaa + program], cwd=tmp_path, text=True)
     ami = np.array(printed.strip("[]\n").split(), float)
-    limit = efaa.fixed_points(1, 4, method="efaa").ami[0]  # of a large system at that SNR
+    limit = efaa.fixed_points(1, 4, method="efaa").ami.item()  # of a large system at that SNR
     assert (np.diff(ami) >= 0).all() and ami[-1] == pytest.approx(limit, abs=0.01)
