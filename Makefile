@@ -1,10 +1,14 @@
 PYTHON ?= python3
 PYTEST = .venv/bin/pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: book pdf check test figures lab notebooks links seeds bench lint
+.PHONY: book serve pdf check test figures lab notebooks links seeds bench lint
 
 book: .venv/installed  # execute every chapter and write _build/html
 	.venv/bin/efaa book $(ARGS)
+
+serve: .venv/installed  # read the book at a local address, where its listings run
+	@test -e _build/html/index.html || .venv/bin/efaa book
+	@.venv/bin/python -m tools.serve $(ARGS)
 
 pdf: .venv/installed  # the book as one file, without the manual
 	.venv/bin/efaa book --pdf $(ARGS)

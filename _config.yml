@@ -2,7 +2,7 @@ title: Predicting iterative MIMO detection
 author: The efaa contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", "**/.*", _build, figures]
+exclude_patterns: [".*", "**/.*", _build, figures, "**/__pycache__"]
 
 execute:
   execute_notebooks: force
@@ -17,7 +17,13 @@ html:
 
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
-  local_extensions: {equation_links: book/_ext, pages: book/_ext, search: book/_ext, section_names: book/_ext}
+  local_extensions:
+    attempts: book/_ext
+    equation_links: book/_ext
+    listings: book/_ext
+    pages: book/_ext
+    search: book/_ext
+    section_names: book/_ext
   recursive_update: true
   config:
     autodoc_typehints: none
@@ -27,8 +33,10 @@ sphinx:
     copybutton_line_continuation_character: \
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
-    html_css_files: [book.css, explorer.css, print.css]
-    html_js_files: [maths.js, detector.js, measure.js, views.js, calculator.js, plots.js, explorer.js, search.js]
+    html_css_files: [book.css, explorer.css, listings.css, print.css]
+    html_js_files:
+      [maths.js, detector.js, measure.js, views.js, calculator.js, plots.js, explorer.js, search.js,
+       tanner.js, python.js, editor.js, listings.js]
     html_theme_options:
       navbar_persistent: []
     # Centred equations would reserve room for their number on both sides, which a phone lacks.

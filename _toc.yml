@@ -61,6 +61,7 @@ parts:
   - caption: The manual
     chapters:
       - file: book/commands
+      - file: book/in-the-browser
       - file: book/channel-files
       - file: book/code-files
       - file: book/your-channel

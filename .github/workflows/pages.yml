@@ -21,6 +21,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: make book ARGS="--repository $GITHUB_SERVER_URL/$GITHUB_REPOSITORY"
+      - run: python tools/add_pyodide.py _build/html
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

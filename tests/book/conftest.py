@@ -14,7 +14,9 @@ from jupyter_client.kernelspec import get_kernel_spec
 from playwright.sync_api import expect, sync_playwright
 
 from tests.book.browsing import ROOT
+from tests.book.serving import serving, without_python
 from tests.book.tabs import ChromiumTab, FirefoxTab
+from tools.add_pyodide import Unavailable, add_pyodide
 
 expect.set_options(timeout=120_000)
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -118,3 +120,16 @@ def site(chromium, chapters_folder, pytestconfig):
             python = get_kernel_spec(kernel).argv[0] if kernel else sys.executable
             subprocess.run([python, "-c", BUILD], cwd=chapters_folder, check=True)
     return shared
+
+
+@pytest.fixture(scope="session")
+def served(site, chapters_folder, tmp_path_factory):
+    """The address of the site, with Python added, as `make serve` serves it."""
+    folder = without_python(site, tmp_path_factory.mktemp("served"))
+    try:
+        with FileLock(chapters_folder / "pyodide.lock"):
+            add_pyodide(folder)
+    except Unavailable as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"these browser tests need Pyodide, but {error}")
+    with serving(folder) as address:
+        yield address
