@@ -1,11 +1,13 @@
 """What every stored page needs in order to work in JupyterLab: its links to sections, and its folded solutions."""
 
+import re
 import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
 
+import efaa.notebook
 from tools.section_links import update, with_anchors, with_links
 
 BOOK = Path(__file__).parents[2] / "book"
@@ -36,3 +38,9 @@ def test_only_a_heading_that_is_linked_has_an_anchor():
 def test_the_output_of_a_solution_is_folded_and_no_other(path):
     for cell in nbformat.read(path, 4).cells:
         assert cell.metadata.get("collapsed", False) == ("solution" in cell.metadata.get("tags", []))
+
+
+def test_the_page_of_the_library_describes_every_name_without_sphinx():
+    rows = re.findall(r"^\| (`.*?`) \| \w", (BOOK / "api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    public = {*efaa.__all__, *efaa.paper.__all__, *efaa.notebook.__all__} - {"paper"}
+    assert sorted(re.findall(r"\w+", " ".join(rows))) == sorted(public)
