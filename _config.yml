@@ -24,6 +24,7 @@ sphinx:
     pages: book/_ext
     search: book/_ext
     section_names: book/_ext
+    typography: book/_ext
   recursive_update: true
   config:
     autodoc_typehints: none

@@ -65,6 +65,7 @@ def runnable(cells: list[Any]) -> list[Any]:
             lacking -= names.defined
         else:
             lacking |= names.defined - _GIVEN
+            lacking |= names.read & {"rng"}  # the page would miss this cell's draws
     return found
 
 

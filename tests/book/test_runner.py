@@ -59,6 +59,7 @@ def test_a_listing_needs_what_defined_or_may_have_changed_its_names(listings, ne
         (["from efaa import predict", "import matplotlib.pyplot", "from scipy.optimize import linprog"], []),
         (["from scipy.special import erf, softmax", "erf", "from scipy.special import erf", "erf"], [2, 3]),
         (["a = 1", "# hide-input\na = 2", "a"], [0]),
+        (["rng = a = 1", "# hide-input\nrng.random(a)", "a", "rng.random()"], [0, 2]),
         (["# hide-cell\nimport numpy as np", "# hide-cell solution\nnp"], [1]),
     ],
 )
