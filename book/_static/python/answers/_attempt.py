@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from answers._values import Floats, Mistake, as_numbers, described
+from answers._values import NOT_FILLED_IN, Floats, Mistake, as_numbers, described
 
 ROUNDING = 0.6  # of a unit in the last digit: a half for rounding, and a little for the steps before it
 FUNCTION_TOLERANCE = 1e-4  # relative
@@ -35,18 +35,11 @@ class Attempt:
             lines.append(f"Right so far: {', '.join(self._right)}.")
         return False, "\n".join(lines)
 
-    def number(
-        self,
-        name: str,
-        expected: ArrayLike,
-        cases: Sequence[str] = (),
-        *,
-        digits: int = 2,
-    ) -> None:
-        """A number that may be rounded to this many significant digits. It must not be 0."""
+    def number(self, name: str, expected: ArrayLike, cases: Sequence[str] = ()) -> None:
+        """A number that may be rounded to two significant digits. It must not be 0."""
         first_digit = 10 ** np.floor(np.log10(np.abs(expected)))
-        last_digit = first_digit / 10 ** (digits - 1)
-        self.near(name, expected, cases, within=ROUNDING * last_digit)
+        second_digit = first_digit / 10
+        self.near(name, expected, cases, within=ROUNDING * second_digit)
 
     def decibels(
         self, name: str, expected: ArrayLike, cases: Sequence[str] = ()
@@ -66,14 +59,12 @@ class Attempt:
         """A measurement, which varies with the random draws."""
         with self._judging(name):
             given = as_numbers(self._value(name), np.shape(low), name)
-            is_right = (given >= low) & (given <= high)
-            _require(
-                name,
-                given,
-                is_right,
-                cases,
-                "is outside the range that this experiment gives",
-            )
+            is_right = np.greater_equal(given, low) & np.less_equal(given, high)
+            if not is_right.all():
+                subject = _first_wrong(name, given, is_right, cases)
+                raise Mistake(
+                    f"{subject} is outside the range that this experiment gives."
+                )
 
     def near(
         self,
@@ -86,10 +77,13 @@ class Attempt:
         """A number that may be off by ``within``."""
         with self._judging(name):
             given = as_numbers(self._value(name), np.shape(expected), name)
-            is_close = np.isclose(given, expected, rtol=0, atol=np.multiply(3, within))
             is_right = np.isclose(given, expected, rtol=0, atol=np.asarray(within))
-            _require(name, given, is_close, cases, "is not right")
-            _require(name, given, is_right, cases, "is close, but not close enough")
+            is_close = np.isclose(given, expected, rtol=0, atol=np.multiply(3, within))
+            if not is_right.all():
+                subject = _first_wrong(name, given, is_right, cases)
+                if is_close.flat[is_right.argmin()]:
+                    raise Mistake(f"{subject} is close, but not close enough.")
+                raise Mistake(f"{subject} is not right.")
 
     def design(
         self, name: str, length: int, inspect_design: Callable[[Floats], None]
@@ -129,16 +123,9 @@ class Attempt:
                 ]
                 call = f"{name}({', '.join(inputs)})"
                 expected = np.asarray(reference(*case), dtype=float)
-                given = as_numbers(
-                    _result(function, case, call),
-                    expected.shape,
-                    f"The result of {call}",
-                )
-                # An entry that should be 0 may hold the rounding errors of the others.
-                slack = 1e-9 * np.abs(expected).max() or 1e-9
-                if not np.allclose(
-                    given, expected, rtol=FUNCTION_TOLERANCE, atol=slack
-                ):
+                result = _result(name, function, case, call)
+                given = as_numbers(result, expected.shape, f"The result of {call}")
+                if not np.allclose(given, expected, rtol=FUNCTION_TOLERANCE, atol=0):
                     raise Mistake(
                         f"{call} returned {described(given)}, but it should return {described(expected)}."
                     )
@@ -156,22 +143,16 @@ class Attempt:
         if name not in self._names:
             raise Mistake(f"Your code does not define {name}.")
         if self._names[name] is ...:
-            raise Mistake(f"{name} is not filled in yet: replace the three dots.")
+            raise Mistake(f"{name} {NOT_FILLED_IN}")
         return self._names[name]
 
 
-def _require(
-    name: str, given: Floats, is_right: Any, cases: Sequence[str], complaint: str
-) -> None:
-    """Name the first entry that is wrong, and keep the right value secret."""
-    if is_right.all():
-        return
+def _first_wrong(name: str, given: Floats, is_right: Any, cases: Sequence[str]) -> str:
+    """The start of a sentence about the first wrong entry, which keeps the right value secret."""
     if given.ndim == 0:
-        raise Mistake(f"{name} = {described(given)} {complaint}.")
-    first = np.flatnonzero(~is_right)[0]
-    raise Mistake(
-        f"In {name}, the value {described(given.flat[first])} for {cases[first]} {complaint}."
-    )
+        return f"{name} = {described(given)}"
+    first = is_right.argmin()
+    return f"In {name}, the value {described(given[first])} for {cases[first]}"
 
 
 def _require_parameters(name: str, function: Any, parameters: list[str]) -> None:
@@ -183,7 +164,9 @@ def _require_parameters(name: str, function: Any, parameters: list[str]) -> None
         ) from None
 
 
-def _result(function: Callable[..., Any], case: tuple[Any, ...], call: str) -> Any:
+def _result(
+    name: str, function: Callable[..., Any], case: tuple[Any, ...], call: str
+) -> Any:
     """What the reader's function returns for a copy of the arguments."""
     arguments = copy.deepcopy(case)
     try:
@@ -195,6 +178,8 @@ def _result(function: Callable[..., Any], case: tuple[Any, ...], call: str) -> A
         raise Mistake(
             f"{call} changed one of its arguments. Work on a copy, so that the caller keeps its values."
         )
+    if result is ...:
+        raise Mistake(f"{name} {NOT_FILLED_IN}")
     if result is None:
         raise Mistake(f"{call} returned nothing. End it with a return statement.")
     return result

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+NOT_FILLED_IN = "is not filled in yet: replace the three dots."
 
 
 class Mistake(Exception):
@@ -23,12 +24,15 @@ def as_numbers(value: Any, shape: tuple[int, ...], subject: str) -> Floats:
         raise Mistake(f"{wanted}, but its parts differ in length.") from None
     entries = array.ravel().tolist()
     if any(entry is ... for entry in entries):
-        raise Mistake(f"{subject} is not filled in yet: replace the three dots.")
+        raise Mistake(f"{subject} {NOT_FILLED_IN}")
     if not all(map(_is_real, entries)):
         raise Mistake(f"{wanted}, but it is {described(value)}.")
     if array.shape != shape:
         raise Mistake(f"{wanted}, but it is {_in_words(array.shape)}.")
-    numbers = array.astype(float)
+    try:
+        numbers = array.astype(float)
+    except OverflowError:
+        raise Mistake(f"{wanted}, but it is too large.") from None
     if np.isnan(numbers).any():
         raise Mistake(f"{wanted}, but it has a NaN, which stands for 'not a number'.")
     return numbers

@@ -298,7 +298,7 @@ def by_the_lemmas(attempt: Attempt) -> None:
 
 
 def true_variance(c: Floats) -> float:
-    return (2 / DISTURBANCE) ** 2 * (c @ c + NOISE)
+    return float((2 / DISTURBANCE) ** 2 * (c @ c + NOISE))
 
 
 @TASKS.add(
@@ -429,7 +429,7 @@ def area_under_the_papers_variance(attempt: Attempt) -> None:
 )
 def linear_against_hard(attempt: Attempt) -> None:
     def advantage_of_linear(v: float) -> float:
-        return paper.symbol_variance(v) - linear_error(v)
+        return float(paper.symbol_variance(v)) - linear_error(v)
 
     attempt.number("crossing", brentq(advantage_of_linear, 1, 20))
     better = "linear" if advantage_of_linear(1) > 0 else "hard"

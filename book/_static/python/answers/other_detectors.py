@@ -44,6 +44,6 @@ def matrix_ep(a: Floats, y: Floats, row_variance: float, iterations: int) -> Flo
 def expectation_propagation(attempt: Attempt) -> None:
     a = running_example()
     y = np.array([2.0, 0.5])
-    undecided = np.array([0.3, -0.2])  # this makes a new precision negative
+    undecided = np.array([1.5, 1.0])  # this makes one new precision negative
     cases = [(a, y, 1.0, 1), (a, y, 1.0, 4), (a, undecided, 0.8, 3)]
     attempt.function("matrix_ep", matrix_ep, cases)
