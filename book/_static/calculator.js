@@ -70,6 +70,23 @@ efaa.views.calculator = (() => {
     return fewest === most ? `${most}` : `${fewest} to ${most}`;
   }
 
+  /** A formula's curves. `nearby` holds its BER, and those with LLRs a little weaker and a little stronger.
+   *
+   * The library's BER lies between them. It differs from ours since it averages over a sample of matrices, and since
+   * our shortcut is rough for a small system.
+   */
+  function formula(system, method) {
+    const slack = 1.003 + 4 / (system.n_rx * system.n_tx);
+    const [curves, weaker, stronger] = [1, 1 / slack, slack].map((gain) => predict({ ...system, method, gain, iterations: ITERATIONS }));
+    return { ...curves, nearby: [curves.ber, weaker.ber, stronger.ber] };
+  }
+
+  /** A formula's two counts. Each is a range if so small a change of the LLRs would change it. */
+  function formulaCells(nearby, target) {
+    const range = (counts, caveat) => between(Math.min(...counts), Math.max(...counts), caveat);
+    return [range(nearby.map((ber) => reaching(ber, target)), ", if ever"), range(nearby.map((ber) => stopped(ber)))];
+  }
+
   /** What the detector did, with 95% intervals. A count runs from what the lower limits give to what the upper ones give. */
   function measuredCells(measured, target) {
     if (!measured?.enough) return ["…", "…", "…"];
@@ -82,8 +99,7 @@ efaa.views.calculator = (() => {
   /** The rows of a table: the measured answer, and then each formula. */
   function answer(judged, measured, target) {
     const replies = { agrees: "yes", disagrees: "no", borderline: "borderline", unconfirmed: "not known" };
-    const counts = (ber) => [between(reaching(ber, target)), between(stopped(ber))];
-    const columns = judged.map(({ heading, ber, outcome }) => [heading, ...counts(ber), rate(ber.at(-1)), replies[outcome]]);
+    const columns = judged.map(({ heading, ber, nearby, outcome }) => [heading, ...formulaCells(nearby, target), rate(ber.at(-1)), replies[outcome]]);
     if (judged.length < METHODS.length) columns.unshift([METHODS[0].heading, "not for QAM", "–", "–", "–"]);
     columns.unshift(["Measured answer", ...measuredCells(measured, target), ""]);
     const questions = ["", "Iterations to the target", "Iterations until the BER stops falling", `BER after ${ITERATIONS}`, "Detector agrees?"];
@@ -120,20 +136,20 @@ efaa.views.calculator = (() => {
     measured: true,
     draw({ target = "0.01", ...system }, { result: measured, state } = {}) {
       const methods = METHODS.filter(({ method }) => method === "mmse" || modulations[system.modulation].bits === 1);
-      const predicted = methods.map((one) => ({ ...one, ...predict({ ...system, method: one.method, iterations: ITERATIONS }) }));
+      const predicted = methods.map((one) => ({ ...one, ...formula(system, one.method) }));
       const judged = predicted.map((one) => ({ ...one, ...judge(one.ber, measured) }));
 
       const x = linspace(1, ITERATIONS, ITERATIONS);
       const curves = (name) => predicted.map(({ label, colour, dashed, [name]: y }) => ({ x, y, label, colour, dashed }));
       const goal = { x: [1, ITERATIONS], y: [Number(target), Number(target)], label: "target", colour: "gray", thin: true, dashed: true };
       const leaves = reaching(predicted.at(-1).ber, LOWEST); // the iteration at which the curve leaves the axes
-      const offScale = leaves < Infinity ? [{ x: [10.5], y: [0.2], text: `MMSE formula: below ${LOWEST.toExponential()} from iteration ${leaves}` }] : [];
+      const remark = leaves < Infinity ? `MMSE formula: below ${LOWEST.toExponential()} from iteration ${leaves}` : "";
       const axis = { xlabel: "Iteration", xlim: [1, ITERATIONS] };
       return {
         table: answer(judged, measured, Number(target)),
         panels: [
-          { ...axis, ylabel: "BER", ylim: [LOWEST, 1], log: true, series: [...curves("ber"), ...marks(measured), goal, ...offScale] },
-          { ...axis, ylabel: "Predicted AMI (bit)", ylim: [0, 1], series: curves("ami") },
+          { ...axis, ylabel: "BER", ylim: [LOWEST, 1], log: true, remark, series: [...curves("ber"), ...marks(measured), goal] },
+          { ...axis, ylabel: "Predicted AMI (bit)", ylim: [0, 1], remark: "", series: curves("ami") },
         ],
         verdicts: sentences(judged),
         progress: progress(measured, state),

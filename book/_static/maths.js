@@ -127,8 +127,8 @@ efaa.maths = (() => {
     return (quantity) => sum(powers.map((g, k) => weights[k] * quantity(g))) / sum(weights);
   }
 
-  /** The AMI and the BER at each iteration, by `method` "efaa" or "mmse". */
-  function predict({ n_rx, n_tx, snr_db, modulation, method, iterations = 20 }) {
+  /** The AMI and the BER at each iteration, by `method` "efaa" or "mmse". Each LLR's variance is multiplied by `gain`. */
+  function predict({ n_rx, n_tx, snr_db, modulation, method, iterations = 20, gain = 1 }) {
     const symbols = modulations[modulation];
     const varianceLeft = method === "efaa" ? hardVariance : (v) => symbols.mmse(v);
     const rows = 2 * n_rx;
@@ -139,7 +139,7 @@ efaa.maths = (() => {
     for (let t = 0, v = 0; t < iterations; t++) {
       const interference = (interferers / rows) * mean((g) => varianceLeft(g * v * (1 - 1 / rows)));
       const tau = interference + noise;
-      v = (4 / tau) * (1 + (2 / interferers) * (interference / tau) ** 2);
+      v = gain * (4 / tau) * (1 + (2 / interferers) * (interference / tau) ** 2);
       curves.ami.push(mean((g) => symbols.information(g * v)));
       curves.ber.push(mean((g) => symbols.errorRate(g * v)));
     }
@@ -192,7 +192,7 @@ efaa.maths = (() => {
 
   /** The rate of one receiver, if its detector stops after so many iterations. */
   function stoppedRate(load, snr, iterations, receiver) {
-    const unknown = receiver === "separate" ? [1] : linspace(1 / 128, 127 / 128, 64);
+    const unknown = receiver === "separate" ? [1] : linspace(1 / 256, 255 / 256, 128);
     const bits = unknown.map((share) => {
       let gamma = 0;
       for (let t = 0, last = -1; t < iterations && gamma - last > 1e-6; t++) {

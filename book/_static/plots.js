@@ -2,7 +2,7 @@
 "use strict";
 
 efaa.plots = (() => {
-  const MARGIN = { left: 50, right: 12, top: 8, bottom: 38 };
+  const MARGIN = { left: 56, right: 12, top: 8, bottom: 38 };
 
   function element(tag, attributes = {}, ...children) {
     const isSvg = ["svg", "path", "circle", "text"].includes(tag);
@@ -10,6 +10,17 @@ efaa.plots = (() => {
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
     node.append(...children);
     return node;
+  }
+
+  /** A screen reader says a live region again whenever it is written, so we write it only if it differs. */
+  function update(node, ...children) {
+    const fresh = element("div", {}, ...children);
+    if (fresh.innerHTML !== node.innerHTML) node.replaceChildren(...fresh.childNodes);
+  }
+
+  /** Give each number a true minus sign, after which no line breaks. One that was rounded to zero has no sign. */
+  function typeset(words) {
+    return `${words}`.replace(/-(?=0\.0+(?!\d))/g, "").replace(/-(?=\d)/g, "−");
   }
 
   /** Round values along an axis, each with its text. */
@@ -32,7 +43,6 @@ efaa.plots = (() => {
       const fill = series.hollow ? "var(--pst-color-background)" : colour;
       return points.map(([cx, cy]) => element("circle", { cx, cy, r: series.small ? 2.8 : 4, stroke: colour, fill }));
     }
-    if (series.text) return points.map(([x, y]) => element("text", { x, y, "text-anchor": "middle" }, series.text));
     const line = "M" + points.map((point) => point.map((value) => value.toFixed(1))).join("L");
     if (series.filled) {
       return [element("path", { d: `${line}V${floor}H${points[0][0]}Z`, fill: colour, opacity: 0.3 })];
@@ -47,7 +57,7 @@ efaa.plots = (() => {
     const warp = panel.log ? (y) => Math.log10(Math.max(y, 1e-30)) : (y) => y;
     const toX = (x) => (across * (x - panel.xlim[0])) / (panel.xlim[1] - panel.xlim[0]);
     const toY = (y) => (down * (warp(panel.ylim[1]) - warp(y))) / (warp(panel.ylim[1]) - warp(panel.ylim[0]));
-    const text = (words, x, y, more) => element("text", { x, y, "text-anchor": "middle", ...more }, words);
+    const text = (words, x, y, more) => element("text", { x, y, "text-anchor": "middle", ...more }, typeset(words));
     const rule = (d) => element("path", { d, stroke: "gray", opacity: 0.25 });
 
     const axes = [
@@ -56,16 +66,18 @@ efaa.plots = (() => {
         rule(`M0,${toY(y)}H${across}`),
         text(words, -6, toY(y) + 4, { "text-anchor": "end" }),
       ]),
-      ...(panel.title ? [text(panel.title, across / 2, -10, { "font-weight": "bold" })] : []),
+      ...(panel.title ? [text(panel.title, (across + MARGIN.right - MARGIN.left) / 2, -12, { "font-weight": "bold" })] : []),
+      ...(panel.remark ? [text(panel.remark, across + 8, -11, { "text-anchor": "end" })] : []),
       text(panel.xlabel, across / 2, down + 34),
-      text(panel.ylabel, -down / 2, -39, { transform: "rotate(-90)" }),
+      text(panel.ylabel, -down / 2, -45, { transform: "rotate(-90)" }),
     ];
     // An inner <svg> clips the series. It is a little larger than the axes, so that a dot on their edge is whole.
     const box = { x: -5, y: -5, width: across + 10, height: down + 10 };
     const drawn = panel.series.flatMap((series) => shapes(series, series.x.map((x, k) => [toX(x), toY(series.y[k])]), down));
     const clipped = element("svg", { ...box, viewBox: Object.values(box).join(" ") }, ...drawn);
 
-    const top = MARGIN.top + (panel.title ? 20 : 0);
+    // An empty remark keeps its room, so that the plot does not jump when one appears.
+    const top = MARGIN.top + (panel.title ? 20 : "remark" in panel ? 15 : 0);
     const size = { width: across + MARGIN.left + MARGIN.right, height: down + top + MARGIN.bottom };
     const viewBox = `${-MARGIN.left} ${-top} ${size.width} ${size.height}`;
     const description = { role: "img", "aria-label": `${panel.title ? `${panel.title}. ` : ""}${panel.ylabel} against ${panel.xlabel}` };
@@ -80,5 +92,5 @@ efaa.plots = (() => {
     });
   }
 
-  return { element, plot, legend };
+  return { element, update, typeset, plot, legend };
 })();

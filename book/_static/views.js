@@ -154,7 +154,7 @@ efaa.views = (() => {
   function decoderCurve() {
     const bits = (v) => J(Math.sqrt(v));
     const dual = (v) => varianceOf(1 - bits(v));
-    const fromCheck = linspace(0, 1.2, 200).map((sigma) => sigma ** 2); // the variance of a check's message
+    const fromCheck = linspace(0, 3, 301).map((sigma) => sigma ** 2); // the variance of a check's message, to well past the peak
     const needed = fromCheck.map((u) => (u ? bits(dual(dual(u) / 5) - 2 * u) : 0));
     const peak = needed.indexOf(Math.max(...needed));
     return { x: [...fromCheck.slice(0, peak + 1).map((u) => bits(3 * u)), 1], y: [...needed.slice(0, peak + 1), needed[peak]] };
@@ -195,10 +195,12 @@ efaa.views = (() => {
       ];
       // The axis is cut to show the tunnel, but never so as to hide the detector's curve.
       const ylim = [Math.min(0.2, Math.floor(10 * detector.y[0]) / 10), Math.max(0.8, Math.ceil(10 * detector.y.at(-1)) / 10)];
-      const outcome = rounds === 1 ? "The decoder succeeds from the first detection." : `The tunnel is open, and takes ${rounds} rounds.`;
+      const isOpen = decoder.x.every((returned, k) => interpolate(returned, detector.x, detector.y) > decoder.y[k]);
+      const takes = prior < 1 ? `more than ${rounds}` : rounds;
+      const outcome = rounds === 1 ? "The decoder succeeds from the first detection." : `The tunnel is open, and takes ${takes} rounds.`;
       return {
         panels: [{ xlabel: "From decoder to detector (bit)", ylabel: "From detector to decoder (bit)", xlim: [0, 1], ylim, square: true, series }],
-        note: prior < 1 ? "The tunnel is closed, and the frame is lost." : outcome,
+        note: isOpen ? outcome : "The tunnel is closed, and the frame is lost.",
       };
     },
   };
@@ -268,7 +270,7 @@ efaa.views = (() => {
       const shannon = leastSnr((snr) => shannonLimit(load, snr), bits);
       const xlim = [shannon - 2.5, shannon + 9]; // the axis follows the limit, so that the losses stay in view
       const x = linspace(...xlim, 71);
-      const decibels = (value) => `${value.toFixed(2).replace(/^-(?=0\.00)/, "").replace("-", "−")} dB`;
+      const decibels = (value) => `${value.toFixed(2)} dB`;
       const trace = (rateAt, style) => ({ line: curve(x, (db) => rateAt(10 ** (db / 10)), style), least: leastSnr(rateAt, bits) });
       const limits = [
         trace((snr) => shannonLimit(load, snr), { label: "Shannon's limit", colour: INK, thin: true }),

@@ -4,7 +4,7 @@ import time
 
 
 class Tab:
-    """A subclass has `open`, `back`, `resize`, `press`, `click`, and `run`, which calls a JavaScript function."""
+    """A subclass has `open`, `back`, `resize`, `press`, `click`, `wheel`, and `run`, which calls JavaScript."""
 
     def text(self, selector):
         return self.run(
@@ -50,6 +50,10 @@ class ChromiumTab(Tab):
     def click(self, selector):
         self.page.locator(selector).first.click()
 
+    def wheel(self, selector):
+        self.page.locator(selector).first.hover()
+        self.page.mouse.wheel(0, 120)
+
 
 class FirefoxTab(Tab):
     def __init__(self, driver):
@@ -80,9 +84,16 @@ class FirefoxTab(Tab):
         from selenium.webdriver import Keys
 
         self.show(selector)
-        named = [key if len(key) == 1 else getattr(Keys, key.upper()) for key in keys]
+        named = [key if len(key) == 1 else getattr(Keys, key.removeprefix("Arrow").upper()) for key in keys]
         self.driver.find_element("css selector", selector).send_keys(*named)
 
     def click(self, selector):
         self.show(selector)
         self.driver.find_element("css selector", selector).click()
+
+    def wheel(self, selector):
+        from selenium.webdriver import ActionChains
+        from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
+
+        origin = ScrollOrigin.from_element(self.driver.find_element("css selector", selector))
+        ActionChains(self.driver).scroll_from_origin(origin, 0, 120).perform()

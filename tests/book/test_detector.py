@@ -1,6 +1,7 @@
 """The detector that runs in the browser, its intervals and its verdicts, against the library."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -167,18 +168,65 @@ def test_the_counts_of_iterations_are_the_librarys(run, n_rx, n_tx, snr_db, targ
 
     for column, method in enumerate(["efaa", "mmse"], start=2):
         options = {"method": method, "spot_check": False}
-        assert int(reached[column]) == efaa.required_iterations(channel, snr_db, float(target), **options)
-        assert int(steady[column]) == counts(efaa.predict(channel, snr_db, **options).ber[0].values)[1]
+        needed = efaa.required_iterations(channel, snr_db, float(target), **options)
+        settled = counts(efaa.predict(channel, snr_db, **options).ber[0].values)[1]
+        drawn = run("setting => efaa.maths.predict(setting).ber", system(n_rx, n_tx, snr_db) | {"method": method})
+        assert counts(np.array(drawn)) == [needed, settled]
+        assert holds(reached[column], needed) and holds(steady[column], settled)
     simulated = efaa.simulate(channel, snr_db, min_errors=None, max_vectors=10000).ber[0].values
     for cell, count in zip([reached[1], steady[1]], counts(simulated)):
         ends = [int(end) for end in re.findall(r"\d+", cell.replace("or more", "20"))]
         assert count - 3 <= ends[0] <= count <= ends[-1]
 
 
+def holds(cell, count):
+    """Whether a count, which is infinite if 20 iterations are too few, lies in the range that a cell states."""
+    ends = [np.inf] if cell == "not in 20" else [int(end) for end in re.findall(r"\d+", cell)] or [1]
+    is_open = "more" in cell or "not known" in cell
+    return ends[0] <= count and (is_open or count <= ends[-1])
+
+
+def counts_that_hold(run, setting, seed=0):
+    """For each formula and each count, at every target: the calculator's cell, and whether it holds the library's."""
+    tables = run(
+        "setting => efaa.views.calculator.sliders.target.values.map("
+        "target => [Number(target), efaa.views.calculator.draw({ ...setting, target }).table])",
+        setting,
+    )
+    channel = efaa.Rayleigh(setting["n_rx"], setting["n_tx"])
+    options = {"modulation": setting["modulation"], "seed": seed, "spot_check": False}
+    found = []
+    for column, method in [(2, "efaa"), (3, "mmse")]["QAM" in setting["modulation"] :]:
+        ber = efaa.predict(channel, setting["snr_db"], method=method, **options).ber[0].values
+        cells = [(table[1][column], ber <= target) for target, table in tables]
+        cells.append((tables[0][1][2][column], [ber[t] <= 4 / 3 * ber[t:].min() for t in range(19)]))
+        found += [(cell, holds(cell, np.argmax(passes) + 1 if any(passes) else np.inf)) for cell, passes in cells]
+    return found
+
+
+def test_at_each_example_the_counts_hold_the_librarys_whatever_its_seed(run):
+    examples = run("efaa.views.calculator.examples")
+    assert len(examples) == 4
+    for name, seed in product(examples, range(3)):
+        assert [cell for cell, held in counts_that_hold(run, examples[name], seed) if not held] == [], (name, seed)
+
+
+def test_on_a_grid_the_counts_nearly_always_hold_the_librarys_and_are_mostly_single_numbers(run):
+    """The page on methods quotes these shares. The sizes are not those on which the ranges were tuned."""
+    sizes = [(5, 5), (12, 6), (24, 24), (48, 64), (200, 100)]
+    offsets = {"BPSK": -3, "QPSK": 0, "16-QAM": 7, "64-QAM": 13}
+    settings = [system(*size, db + offsets[name], name) for size, name, db in product(sizes, offsets, (3, 8, 11, 15))]
+    cells, held = zip(*(pair for setting in settings for pair in counts_that_hold(run, setting)))
+    assert np.mean(held) > 0.99
+    assert np.mean([cell.isdigit() or cell == "not in 20" for cell in cells]) > 0.8
+
+
 def test_the_answer_is_the_measured_interval_and_the_formulas_are_named_as_such(run):
     header, reached, _, last, _ = answer(run, system(4, 4, 24), 20000, target="1e-4")["table"]
     assert header[1:] == ["Measured answer", "Paper's formula", "MMSE formula"]
-    assert reached[1] == "not in 20" and reached[2].isdigit() and reached[3].isdigit()  # they miss the error floor
+    assert reached[1] == "not in 20" and all(
+        re.fullmatch(r"\d( to \d)?", cell) for cell in reached[2:]
+    )  # they miss the floor
     low, high = map(float, last[1].split(" to "))
     exact = efaa.simulate(efaa.Rayleigh(4, 4), 24, min_errors=20000).ber[0, -1].item()
     assert low < high < 1.5 * low and abs((low + high) / 2 - exact) < high - low

@@ -88,6 +88,7 @@ def test_the_calculators_shortcut_follows_the_recursion_on_every_edge(n, snrs, a
 def test_the_page_quotes_when_the_calculators_ber_has_stopped_falling():
     script = (BOOK / "_static" / "calculator.js").read_text(encoding="utf-8")
     assert "const STOPPED = 4 / 3;" in script and "a factor of 4/3" in PAGE
+    assert "slack = 1.003 + 4 / (system.n_rx * system.n_tx);" in script and "$1.003 + 4/(N_R N_T)$" in PAGE
 
 
 def test_each_listing_for_sionna_defines_or_imports_all_that_it_uses():

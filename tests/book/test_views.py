@@ -6,6 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import brentq
 
 import efaa
@@ -88,6 +89,30 @@ def test_the_exit_chart_has_the_fixed_points_of_the_library(draw, load, snr_db):
     assert series(panel, "the detector's path")[1][-1] == pytest.approx(exact.ami[0].item(), abs=1e-3)
 
 
+def test_the_exit_chart_counts_as_the_library_does_across_its_sliders(run):
+    """The finer grid runs through the load at which the tunnel closes."""
+    settings = [*product(np.arange(50, 251, 20) / 100, range(4, 17, 2)), *product(np.arange(170, 211) / 100, [12, 16])]
+    found = run(
+        """all => all.map(([load, snr_db]) => efaa.views.exit.draw({ load, snr_db }))
+          .map(({ note, panels }) => [note, panels[0].series.filter(({ dots }) => dots).length])""",
+        np.array(settings).tolist(),
+    )
+    loads, snr_db = np.transpose(settings)
+    climb = [0 * loads]
+    for _ in range(200):
+        climb.append(4 / (loads * efaa.symbol_variance(climb[-1], "mmse") + 10 ** (-snr_db / 10)))
+    for setting, (note, dots), variances in zip(settings, found, np.transpose(climb)[:, 1:], strict=True):
+        assert dots == efaa.fixed_points(*setting).ami.size, setting
+        ber = efaa.wrong_probability(variances[-1])
+        assert ber < 1e-9 if "below" in note else float(note.split()[-1][:-1]) == pytest.approx(ber, rel=0.05)
+        bits = efaa.J(np.sqrt(variances))
+        count = re.search(r"iteration (\d+)", note)
+        assert bool(count) == (bits[-1] - bits[-2] < 1e-6), setting
+        if count:  # the browser's J is good to 1e-4, so an iteration that close to the tolerance may go either way
+            fewest, most = (efaa.convergence_iteration(bits, tolerance) for tolerance in (1.02e-3, 0.98e-3))
+            assert fewest <= int(count[1]) <= most, setting
+
+
 @pytest.mark.parametrize("variance", [1, 2.7, 8, 40])
 def test_the_views_of_one_llr(draw, variance):
     bits = re.findall(r"\d\.\d+", draw("information", variance=variance)["note"])
@@ -135,6 +160,61 @@ def test_the_tunnel_of_a_coded_link_opens_at_the_librarys_threshold(draw, load):
     np.testing.assert_allclose(series(above["panels"][0], "detector")[1][::4], curve, atol=0.005)
 
 
+def test_the_tunnel_of_a_coded_link_opens_within_a_hundredth_of_a_decibel_at_every_load(run):
+    # Here the detector's curve is not interpolated, and the decoder's is followed far beyond its peak.
+    from_check = np.linspace(0.01, 4, 800) ** 2
+    from_bit = efaa.J_inverse(1 - efaa.J(efaa.J_inverse(1 - efaa.J(np.sqrt(from_check))) / np.sqrt(5))) ** 2
+    needed = np.maximum.accumulate(from_bit - 2 * from_check)
+    loads = np.arange(21) / 10
+    noise = 4 / needed - loads[:, None] * efaa.symbol_variance(needed + 3 * from_check, "mmse")
+    thresholds = -10 * np.log10(noise.min(axis=1))
+    assert thresholds[0] == pytest.approx(efaa.coded_threshold([[1]], [[3, 3]], spot_check=False), abs=0.003)
+
+    notes = "all => all.map(([load, snr_db]) => efaa.views.coded.draw({ load, snr_db }).note)"
+    for offset in -0.01, 0.01:
+        found = run(notes, np.c_[loads, thresholds + offset].tolist())
+        assert ["closed" in note for note in found] == [offset < 0] * len(loads)
+
+
+def test_a_tunnel_that_is_barely_open_is_not_called_closed(run):
+    narrowest = run(
+        """() => {
+          const note = (snr_db) => efaa.views.coded.draw({ load: 1, snr_db }).note;
+          let [low, high] = [2, 3];
+          for (let k = 0; k < 30; k++) {
+            const middle = (low + high) / 2;
+            [low, high] = note(middle).includes("closed") ? [middle, high] : [low, middle];
+          }
+          return note(high);
+        }"""
+    )
+    assert narrowest == "The tunnel is open, and takes more than 300 rounds."
+
+
+def test_the_snrs_at_which_blocks_fail_are_right_across_the_sliders(draw):
+    z, weights = np.polynomial.hermite_e.hermegauss(80)
+    received = np.linspace(-45, 40, 8501)
+    snr = 10 ** (received[:, None] / 10)
+    density = 1 - np.logaddexp(0, -2 * snr - 2 * np.sqrt(snr) * z) / np.log(2)
+    mean = np.average(density, axis=1, weights=weights)
+    variance = np.average((density - mean[:, None]) ** 2, axis=1, weights=weights) + 1e-30
+    for antennas, length, rate in product([1, 3, 64], [100, 4000], [0.25, 0.5, 0.75, 0.9]):
+        steady = stats.norm.sf((mean - rate) / np.sqrt(variance / length))
+        fades = 10 * np.log10(stats.gamma(antennas, scale=1 / antennas).ppf((np.arange(4000) + 0.5) / 4000))
+        exact = [
+            brentq(
+                lambda db, *given: np.interp(db + given[0], received, given[1]).mean() - 0.1, -10, 30, (gains, steady)
+            )
+            for gains in (fades, 0)
+        ]
+        note = draw("blocks", antennas=antennas, length=length, rate=rate)["note"]
+        assert list(map(float, re.findall(r"(\S+) dB", note))) == pytest.approx(exact, abs=0.06), (
+            antennas,
+            length,
+            rate,
+        )
+
+
 @pytest.mark.filterwarnings("ignore::efaa.ValidityWarning")  # the far ends of these curves rest on few draws
 @pytest.mark.parametrize(("antennas", "length", "rate"), [(1, 100, 0.25), (2, 200, 0.5), (64, 4000, 0.9)])
 def test_the_blocks_of_one_user_fail_as_the_library_says(draw, antennas, length, rate):
@@ -177,7 +257,7 @@ def plain_curves():
 @pytest.mark.parametrize(("load", "iterations", "rate"), [(0.1, 1, 0.25), (1, 3, 0.75), (1.8, 20, 0.9), (2, 8, 0.5)])
 def test_the_losses_are_those_of_the_chapter_and_add_up(draw, plain_curves, load, iterations, rate):
     drawing = draw("capacity", load=load, iterations=iterations, rate=rate)
-    first, *sentences = drawing["note"].replace("\u2212", "-").split("\n")
+    first, *sentences = drawing["note"].split("\n")
     shannon = float(re.search(r"(\S+) dB", first)[1])
     for panel, sentence, curves in zip(drawing["panels"], sentences, plain_curves(load, iterations), strict=True):
         for label, curve in zip(CURVES, curves):
@@ -187,9 +267,24 @@ def test_the_losses_are_those_of_the_chapter_and_add_up(draw, plain_curves, load
         np.testing.assert_allclose([series(panel, cause)[0] for cause in CAUSES], list(pairwise(least)), atol=0.02)
         losses = list(map(float, re.findall(r"(\S+) dB", sentence)))
         assert [shannon, *losses] == pytest.approx([least[0], *np.diff(least)], abs=0.02)
-        assert shannon + sum(losses) == pytest.approx(
-            float(panel["title"].replace("\u2212", "-").split()[-2]), abs=0.021
-        )
+        assert shannon + sum(losses) == pytest.approx(float(panel["title"].split()[-2]), abs=0.021)
+
+
+def test_each_threshold_of_the_capacity_view_is_right_across_its_sliders(run, plain_curves):
+    settings = list(product([0.1, 0.6, 1.2, 1.7, 2.4, 3.2, 4], [1, 4, 20], [0.25, 0.6, 0.9]))
+    found = run(
+        """all => all.map(([load, iterations, rate]) => efaa.views.capacity.draw({ load, iterations, rate }).panels
+          .map(({ series }) => series.filter(({ thick }) => thick).flatMap(({ x }, k) => (k ? [x[1]] : x))))""",
+        list(map(list, settings)),
+    )
+    for (load, iterations, rate), panels in zip(settings, found, strict=True):
+        for thresholds, curves in zip(panels, plain_curves(load, iterations), strict=True):
+            for label, least, curve in zip(CURVES, thresholds, curves, strict=True):
+                case = (load, iterations, rate, label, least)
+                if least > 60:
+                    assert curve(60) < 2 * rate, case
+                else:  # just above a floor the curve is so flat that we compare its height
+                    assert curve(least - 0.02) - 2e-4 < 2 * rate < curve(least + 0.02) + 2e-4, case
 
 
 @pytest.mark.parametrize(("load", "iterations", "rate"), [(0.5, 1, 0.5), (1, 3, 0.75), (2, 5, 0.25)])
