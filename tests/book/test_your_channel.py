@@ -218,63 +218,229 @@ def test_papermill_fails_on_a_refused_file_and_says_why(tmp_path):
     assert "widget" not in str([cell.get("outputs") for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells])
 
 
-def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, tmp_path):
-    folder, name = tmp_path / "book", "$h$ [1] & `x`.npz"
-    folder.mkdir()
+class Reader:
+    """Someone who has the report open in JupyterLab."""
+
+    FORM = "jupyterapp.shell.currentWidget.model.cells.get(3).executionCount"
+    IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
+
+    def __init__(self, page, address):
+        self.page = page
+        self.message = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
+        self.channel = page.get_by_label("channel", exact=True)
+        page.goto(address)
+        page.wait_for_function(self.IDLE)
+
+    def run_all(self):
+        before = self.page.evaluate(self.FORM)
+        self.page.get_by_role("menuitem", name="Run").click()
+        self.page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+        self.page.wait_for_function(f"{self.FORM} > 0 && {self.FORM} != {before or 0}")
+        expect(self.channel).to_be_in_viewport()
+
+    def fill(self, **boxes):
+        for label, text in boxes.items():
+            self.page.get_by_label(label, exact=True).fill(text)
+
+    def upload(self, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.page.locator(".widget-upload").click()
+        chooser.value.set_files(path)
+
+    def expect_report(self, file, n_rx, n_tx):
+        words = rf"file\s*{re.escape(file)}\s.*receive antennas\s*{n_rx}\s*transmit antennas\s*{n_tx}\s"
+        expect(self.page.locator(".jp-OutputArea table")).to_contain_text(re.compile(words, re.DOTALL))
+        expect(self.page.locator(".jp-OutputArea img")).to_have_count(1)
+        expect(self.message).to_have_count(0)
+
+    def expect_refusal(self, words):
+        expect(self.message).to_contain_text(re.compile(r"\s".join(map(re.escape, words.split()))))
+        expect(self.message).to_be_in_viewport()
+        expect(self.message).not_to_contain_text(re.compile("Traceback|--variable"))
+        expect(self.page.locator(".jp-OutputArea table, .jp-OutputArea img")).to_have_count(0)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A folder with the report, as far as its first figure."""
     notebook = nbformat.read(CHAPTER, 4)
-    notebook.cells[1].source += f"\nglobals().update({QUICK!r})"
-    notebook.cells = notebook.cells[:8]  # as far as the first figure
+    for name, value in QUICK.items():
+        notebook.cells[1].source = re.sub(f"(?m)^{name} = .*", f"{name} = {value!r}", notebook.cells[1].source)
+    notebook.cells = notebook.cells[:8]
     notebook.cells[3].execution_count = None
-    nbformat.write(notebook, folder / CHAPTER.name)
+    (tmp_path / "book").mkdir()
+    nbformat.write(notebook, tmp_path / "book" / CHAPTER.name)
+    return tmp_path / "book"
+
+
+def test_a_reader_in_jupyterlab_chooses_uploads_is_refused_and_recovers(page, folder, tmp_path):
+    name = "$h$ [1] & `x` 'y'.npz"
     np.savez(folder / name, H=draws(5, 2))
     np.savez(tmp_path / name, G=draws(3, 3), H=draws(2, 6).transpose(1, 2, 0))
+    np.save(tmp_path / "large.npy", draws(16, 4, 12_000))
     own_file = (folder / name).read_bytes()
-    message = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
-
-    def run_all():
-        count = "jupyterapp.shell.currentWidget.model.cells.get(3).executionCount"  # that of the form's cell
-        before = page.evaluate(count)
-        page.get_by_role("menuitem", name="Run").click()
-        page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-        page.wait_for_function(f"{count} > {before or 0}")
-        expect(page.get_by_label("channel", exact=True)).to_be_in_viewport()
-
-    def fill(**boxes):
-        for label, text in boxes.items():
-            page.get_by_label(label, exact=True).fill(text)
-
-    def expect_report(file, n_rx, n_tx):
-        words = rf"file\s*{re.escape(file)}\s.*receive antennas\s*{n_rx}\s*transmit antennas\s*{n_tx}\s"
-        expect(page.locator(".jp-OutputArea table")).to_contain_text(re.compile(words, re.DOTALL))
-        expect(page.locator(".jp-OutputArea img")).to_have_count(1)
-        expect(message).to_have_count(0)
 
     with jupyterlab(folder, CHAPTER.name) as address:
-        page.goto(address)
-        page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'")
-        run_all()
-        expect_report("example.npy", 16, 4)
+        reader = Reader(page, address)
+        reader.run_all()
+        reader.expect_report("example.npy", 16, 4)
 
-        with page.expect_file_chooser() as chooser:
-            page.locator(".widget-upload").click()
-        chooser.value.set_files(tmp_path / name)
-        expect(page.get_by_label("channel", exact=True)).to_have_value(f"{name} (uploaded)")
+        reader.upload(tmp_path / name)
+        expect(reader.channel).to_have_value(str(folder / "uploads" / name))
+        expect(page.get_by_text("The report below is not yet for these settings.")).to_be_visible()
         page.get_by_text("More settings").click()  # if they stayed open, they would push the message out of sight
-        run_all()
-        expect(message).to_contain_text(f"There is no report. {name} (uploaded): several arrays could be")
-        expect(message).to_be_in_viewport()
-        expect(message).not_to_contain_text(re.compile("Traceback|--variable"))
-        expect(page.locator(".jp-OutputArea table, .jp-OutputArea img")).to_have_count(0)
+        reader.run_all()
+        reader.expect_refusal(f"{name}: several arrays could be")
 
-        fill(variable="'H'", axes="tx,rx,draw")
-        run_all()
-        expect_report(f"{name} (uploaded)", 6, 2)
+        reader.fill(variable="'H'", axes="tx,rx,draw")
+        reader.run_all()
+        reader.expect_report(name, 6, 2)
 
-        page.locator(".widget-dropdown select").select_option(index=1)
-        expect(page.get_by_label("channel", exact=True)).to_have_value(name)
-        run_all()
-        expect_report(name, 5, 2)  # the axes of the other file are forgotten
+        page.locator(".widget-dropdown select").select_option(label=name)
+        expect(reader.channel).to_have_value(str(folder / name))
+        reader.run_all()
+        reader.expect_report(name, 5, 2)  # the axes of the other file are forgotten
+
+        with page.expect_websocket():  # the server drops the connection, and JupyterLab makes a new one
+            reader.upload(tmp_path / "large.npy")
+        page.wait_for_function(reader.IDLE)
+        reader.run_all()
+        reader.expect_refusal("No upload has arrived. A file over 10 MB cannot be uploaded here, so type its path.")
+        reader.fill(channel=str(tmp_path / "large.npy"))
+        reader.run_all()
+        reader.expect_report("large.npy", 16, 4)
     assert (folder / name).read_bytes() == own_file
+
+
+def test_a_saved_report_is_on_the_same_channel_when_it_runs_again(page, folder, tmp_path):
+    np.savez(tmp_path / "mine.npz", G=draws(3, 3), H=draws(6, 2))
+    (folder / "reports").mkdir()
+    with jupyterlab(folder, CHAPTER.name) as address:
+        reader = Reader(page, address)
+        reader.run_all()
+        reader.upload(tmp_path / "mine.npz")
+        expect(reader.channel).to_have_value(re.compile("mine.npz"))
+        reader.fill(variable="H", axes="draw,rx,tx")
+        reader.run_all()
+        reader.expect_report("mine.npz", 6, 2)
+
+        page.evaluate("() => { jupyterapp.commands.execute('docmanager:save-as'); }")
+        page.locator(".jp-Dialog input").fill("reports/saved.ipynb")
+        page.locator(".jp-Dialog .jp-mod-accept").click()
+        # JupyterLab opens the copy with a new kernel, and may ask whether to save the original as it closes that.
+        page.add_locator_handler(page.get_by_role("button", name="Discard"), lambda button: button.click())
+        expect(page.get_by_role("tab", name=CHAPTER.name)).to_have_count(0)
+        page.get_by_role("heading", name="A report on your own channel").click()
+        page.wait_for_function("jupyterapp.shell.currentWidget?.context.path == 'reports/saved.ipynb'")
+        page.wait_for_function(reader.IDLE)
+        page.evaluate("() => { jupyterapp.commands.execute('notebook:clear-all-cell-outputs'); }")
+        expect(page.locator(".jp-OutputArea table")).to_have_count(0)
+        reader.run_all()
+        reader.expect_report("mine.npz", 6, 2)
+
+        (folder / "uploads" / "mine.npz").unlink()
+        reader.run_all()
+        reader.expect_refusal("mine.npz; give a .npy")
+    saved = nbformat.read(folder / "reports" / "saved.ipynb", 4).cells[1].source
+    assert "mine.npz" in saved and "variable = 'H'" in saved
+
+
+@pytest.fixture(scope="module")
+def form_kernel():
+    with run_kernel() as kernel:
+        yield kernel
+
+
+@pytest.fixture
+def lab(form_kernel, tmp_path):
+    """Run cells as JupyterLab would, with a fresh form. Return their text, and any new source for the last one."""
+
+    def lab(*cells):
+        shown = []
+
+        def note(message):
+            content = message["content"]
+            shown.extend([content.get("text"), content.get("data", {}).get("text/markdown")])
+            shown.append(" ".join(content.get("traceback", [])))
+
+        for cell in cells:
+            reply = form_kernel.execute_interactive(cell, allow_stdin=True, stop_on_error=False, output_hook=note)
+        edits = [payload["text"] for payload in reply["content"].get("payload", [])]
+        return "\n".join(filter(None, shown)), *edits
+
+    for name, size in ("a.npy", (3, 2)), ("b.npy", (5, 2)):
+        np.save(tmp_path / name, draws(*size)[0])
+    lab(f"import os; os.chdir({str(tmp_path)!r})", PARAMETERS, SETUP, FORM)
+    yield lab
+    lab("get_ipython().events.unregister('post_run_cell', form.edit_parameters); del form")
+
+
+def typed(**boxes):
+    return "; ".join(f"form.boxes[{name!r}].value = {text!r}" for name, text in boxes.items())
+
+
+def file_of(lab, *parameters):
+    """The file on which Run All Cells reports, with these cells of parameters."""
+    return lab(*parameters, SETUP, FORM, "print(current_study().name)")[0].split()[-1]
+
+
+def test_the_form_outlasts_a_second_run_that_was_sent_early_but_not_an_edit_by_hand(lab):
+    _, edited = lab(typed(channel="a.npy"), PARAMETERS)
+    assert file_of(lab) == file_of(lab, PARAMETERS) == file_of(lab, edited) == "a.npy"
+    assert file_of(lab, edited.replace("'a.npy'", "None")) == "example.npy"
+
+
+def test_a_notebook_that_is_opened_again_unsaved_gets_the_latest_choice(lab):
+    _, edited = lab(typed(channel="a.npy"), PARAMETERS)
+    assert file_of(lab) == "a.npy" and file_of(lab, typed(channel="b.npy"), edited) == "b.npy"
+    assert file_of(lab, PARAMETERS) == "b.npy"
+
+
+def test_the_form_also_edits_the_parameters_that_papermill_added(lab):
+    added = '# Parameters\nchannel = "a.npy"\n'
+    assert file_of(lab, PARAMETERS, added) == "a.npy"
+    _, edited = lab(typed(channel="b.npy"), added)
+    assert "channel = 'b.npy'" in edited and file_of(lab, PARAMETERS, added) == "b.npy"
+
+
+def test_a_choice_that_has_not_reached_the_parameters_is_refused(lab):
+    (text,) = lab(typed(channel="a.npy"), FORM, TABLE)
+    assert "The form and the parameters differ in channel" in text and "example" not in text
+
+
+def test_what_is_typed_into_the_form_stays_text_in_the_parameters(lab):
+    text = "a'\"\\1\nprint(1)  # b"
+    _, edited = lab(typed(variable=text), PARAMETERS)
+    names = {}
+    exec(edited, names)
+    assert names["variable"] == text and len(edited.splitlines()) == len(PARAMETERS.splitlines())
+
+
+def test_cells_that_run_after_a_refusal_add_no_message(lab, tmp_path):
+    (tmp_path / "empty.npy").touch()
+    assert "the file is empty" in lab(typed(channel="empty.npy"), PARAMETERS, SETUP, FORM)[0]
+    assert lab(*REPORT) == ("",)
+    assert "No channel has been read" in lab(typed(channel="a.npy"), PARAMETERS, TABLE)[0]
+
+
+def test_an_upload_never_replaces_an_earlier_one(lab, tmp_path):
+    (text,) = lab("for content in b'one', b'two', b'one': print(keep('h.npy', memoryview(content)).name)")
+    assert text.split() == ["h.npy", "h-2.npy", "h.npy"]
+    assert [path.read_text() for path in sorted((tmp_path / "uploads").iterdir(), reverse=True)] == ["one", "two"]
+
+
+def test_a_setting_may_be_spelt_as_the_table_spells_it(run, read):
+    read(draws(4, 2)[0])
+    table = run(TABLE)
+    rows = dict(re.findall(r"^\| (.*) \| (.*) \|$", table, re.MULTILINE))
+    spelt = {"normalise": rows["power control"], "axes": rows["axes"], "variable": rows["variable"]}
+    assert read(draws(4, 2)[0], pilots="None", code="none", **spelt) == "" and run(TABLE) == table
+
+
+def test_a_whole_number_is_quoted_without_a_decimal_point(run, read):
+    assert "fades=7 is more than" in read(draws(4, 2), fades="7")
+    read(draws(4, 2, 10), fades="7", length=100)
+    assert "no multiple of fades=7, so" in " ".join(run(NEEDS, BLOCKS).split())
 
 
 def test_a_warning_stands_under_its_own_detector(site, page):
