@@ -1,7 +1,8 @@
 """A Sphinx extension that decides what the site's search finds.
 
 Sphinx ranks an index entry above any other match, and opens its page at the entry. So each numbered figure gets an
-entry, and so does each term of the glossary in notation.md, at the place to which the glossary links it.
+entry, and so does each term of the glossary in notation.md, at the place to which the glossary links it. An abbreviation
+gets a second entry for the words that it stands for.
 """
 
 import re
@@ -17,6 +18,10 @@ _GLOSSARY = _NOTATION.split("## Terms")[1].split("## ")[0]
 _FIRST_COLUMN = " ".join(re.findall(r"^\|(.*?)\|", _GLOSSARY, re.MULTILINE))
 # Each link has its words, its page and its anchor.
 _TERMS = re.findall(r"\[(.*?)\]\(([\w-]+)\.\w+#?(.*?)\)", _FIRST_COLUMN)
+# The row of an abbreviation spells it out before a colon, or says nothing else.
+_SPELT_OUT = r"^\| \[[A-Z-]+\]\(([\w-]+)\.\w+#?(\S*)\) \| ([\w -]+)(?::| \|)"
+for page, anchor, words in re.findall(_SPELT_OUT, _GLOSSARY, re.MULTILINE):
+    _TERMS.append((words, page, anchor))
 _CAPTION = re.compile(r"The paper.s (Figure \d+), redrawn|(Illustration \d+\.\d+)\.")
 
 

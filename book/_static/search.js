@@ -3,10 +3,15 @@
 // The excerpt under a result has to be fetched, which a browser refuses to a page that was opened from a file.
 if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
 
-// An excerpt quotes the prose of its page, and not the code.
+// An excerpt quotes the prose of its page, and not its code, its toggles or its list of contents.
 addEventListener("DOMContentLoaded", () => {
-  const toText = Search.htmlToText;
-  Search.htmlToText = (html, anchor) => toText(html.replace(/<pre>.*?<\/pre>/gs, ""), anchor);
+  Search.htmlToText = (html, anchor) => {
+    const article = new DOMParser().parseFromString(html, "text/html").querySelector("article");
+    for (const node of article.querySelectorAll("h1, pre, summary, script, style, .headerlink, .toctree-wrapper")) node.remove();
+    // The anchor of an equation or a verdict holds no text.
+    const section = anchor && article.querySelector(`[id="${CSS.escape(anchor.slice(1))}"]`);
+    return section?.textContent || article.textContent;
+  };
 });
 
 // A result that names no section would open at the top of its page. So its link takes along the words that were sought,

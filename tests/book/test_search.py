@@ -1,6 +1,7 @@
 """The search of the built book: what comes first, and where it opens."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -23,6 +24,9 @@ def search(page, site, query):
         ("Figure 7", "iterations", ".cell_output:has-text('Figure 7, redrawn') img"),
         ("Illustration 18.4", "other-detectors", ".cell_output:has-text('Illustration 18.4') img"),
         ("EF-AA", "algorithms", "p:has-text('EF-AA')"),
+        ("block error", "block-errors", "h1"),
+        ("log-likelihood ratio", "detector", "#a-message-is-one-number > h2"),
+        ("signal-to-noise ratio", "system-model", "#the-signal-to-noise-ratio > h2"),
         ("damping", "other-detectors", "#damping > h2"),
         ("sphere abandons", "other-detectors", "p:has-text('The sphere decoder abandons')"),  # in no heading or entry
     ],
@@ -62,3 +66,12 @@ def test_an_excerpt_quotes_no_code(site, page):
     html = (site / "book" / "lemmas.html").read_text(encoding="utf-8")
     text = page.evaluate("html => Search.htmlToText(html)", html)
     assert "The first iteration by hand" in text and "set_axis_off" in html and "set_axis_off" not in text
+
+
+def test_an_excerpt_quotes_a_passage_and_not_the_list_of_contents(site, page):
+    search(page, site, "damping")
+    html = (site / "book" / "other-detectors.html").read_text(encoding="utf-8")
+    text = page.evaluate("html => Search.htmlToText(html)", html)
+    assert not re.findall(r"Contents|Show the code|previous\s+\d", text) and text.count("To remember") == 1
+    section = page.evaluate("html => Search.htmlToText(html, '#damping')", html)
+    assert "Damping" in section[:20] and section in text and "To remember" not in section
