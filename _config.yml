@@ -34,7 +34,7 @@ sphinx:
     copybutton_line_continuation_character: \
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
-    html_css_files: [book.css, explorer.css, listings.css, print.css]
+    html_css_files: [book.css, explorer.css, listings.css, attempts.css, print.css]
     html_js_files:
       [maths.js, detector.js, measure.js, views.js, calculator.js, plots.js, explorer.js, search.js,
        tanner.js, python.js, editor.js, listings.js]

@@ -4,7 +4,7 @@
 (() => {
   const { element, plot, legend } = efaa.plots;
   const IS_FILE = location.protocol === "file:";
-  const HOW_TO_RUN = "To run code here, start make serve in your copy of efaa, and open the address that it prints.";
+  const HOW_TO_RUN = "To use this button, run “make serve” in your copy of efaa, and open the address that it prints.";
   const NOT_KEPT = "This browser does not let the page keep your edit. Copy it before you leave.";
 
   function button(label, onclick) {

@@ -3,7 +3,7 @@
 
 efaa.python = (() => {
   const WORKER = new URL("python-worker.js", document.currentScript.src);
-  const MISSING = "This copy of the site has no Python. Serve it with make serve, which fetches Python once.";
+  const MISSING = "This copy of the site has no Python. Serve it with “make serve”, which fetches Python once.";
   let worker;
   let ready = false;
   let current; // the job under way, and its listener

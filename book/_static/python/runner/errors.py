@@ -38,7 +38,7 @@ def _cause(error: BaseException) -> str:
         functions = ", ".join(name for part in SCIPY.values() for name in part)
         return (
             f"The page has no {error.name}, only NumPy, efaa.paper and SciPy's"
-            f" {functions}. For more, open the chapter with make lab."
+            f" {functions}. For more, open the chapter with “make lab”."
         )
     if isinstance(error, SyntaxError):
         return f"{type(error).__name__}: {error.msg}"
