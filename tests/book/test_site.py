@@ -17,6 +17,38 @@ from tests.book.browsing import PAGES, ROOT, visit
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]  # the first test may have to build the whole book
 
+CUT_TABLES = """() => [...document.querySelectorAll("article table")]
+  .map((table) => table.rows[0])
+  .filter((row) => row.getBoundingClientRect().right > row.closest("section").getBoundingClientRect().right + 1)
+  .map((row) => row.textContent)"""
+CUT_MATHS = """() => [...document.querySelectorAll("article span.math")]
+  .filter((maths) => maths.firstElementChild.offsetWidth > maths.offsetWidth + 1).map((maths) => maths.textContent)"""
+
+# In a column one pixel wide, a line breaks wherever it may. This finds each such place in a number or after maths.
+BAD_BREAKS = r"""() => {
+  const found = [];
+  const article = document.querySelector("article");
+  for (const block of article.querySelectorAll("p, pre")) block.style = "width: 1px; overflow-wrap: normal";
+  const linesOf = (node, start, end) => {
+    const range = new Range();
+    range.setStart(node, start);
+    range.setEnd(node, end);
+    return [...range.getClientRects()].filter((box) => box.width);
+  };
+  const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
+  while (walker.nextNode()) {
+    const text = walker.currentNode;
+    for (const number of text.data.matchAll(/\b\d[\d.]*e[-\u2212]\d+/g)) {
+      if (linesOf(text, number.index, number.index + number[0].length).length > 1) found.push(number[0]);
+    }
+    if (text.previousSibling?.matches?.("span.math") && /^[.,:;?)]/.test(text.data)) {
+      const maths = text.previousSibling.getBoundingClientRect();
+      if (linesOf(text, 0, 1).some((box) => box.top > maths.bottom - 4)) found.push(text.parentNode.textContent);
+    }
+  }
+  return found;
+}"""
+
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_whole(site, page, name):
@@ -40,6 +72,12 @@ def test_a_page_is_whole(site, page, name):
         " return copy.textContent; }"
     )
     assert not re.findall(r".{0,20}(?:\$|\\[a-z(\[]|:::|\]\(|\| ---).{0,20}", prose)
+    words = page.evaluate(
+        "() => { const copy = document.querySelector('article').cloneNode(true);"
+        " copy.querySelectorAll('pre, code, .math, .sig, style').forEach(node => node.replaceWith('x'));"
+        " return copy.textContent; }"
+    )
+    assert not re.findall(r".{0,20}(?:[\s(]|\de)-\d.{0,20}", words)  # a hyphen in place of a minus sign
 
     toggles = [toggle.bounding_box()["y"] for toggle in page.locator(".cell:not(.tag_solution) details.hide").all()]
     assert all(below - above > 40 for above, below in pairwise(toggles))  # none is stacked on another
@@ -55,6 +93,8 @@ def test_a_page_is_whole(site, page, name):
 
     page.evaluate("document.querySelectorAll('article details').forEach(details => details.open = true)")
     assert page.evaluate(f"all => {too_wide}", "article pre") == []  # no printed number or comment is cut off
+    assert page.evaluate(CUT_TABLES) == [] and page.evaluate(CUT_MATHS) == []
+    assert page.evaluate(BAD_BREAKS) == []
     assert errors == []
 
 
