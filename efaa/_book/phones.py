@@ -3,11 +3,11 @@
 Shrunk to fit a phone, the labels of the first would be too small to read.
 """
 
-import ast
 import copy
 import copyreg
 import itertools
 import math
+import re
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -24,8 +24,8 @@ def _rebuild_counter(counter: Any) -> Any:
 
     Only its printed form, such as "count(3, 2)", tells how far it has come.
     """
-    arguments = repr(counter).removeprefix("count(").removesuffix(")")
-    return itertools.count, ast.literal_eval(f"({arguments},)")
+    arguments = re.findall(r"-?\d+", repr(counter))
+    return itertools.count, tuple(map(int, arguments))
 
 
 # A categorical axis holds such a counter, and Python 3.14 cannot copy it.

@@ -148,9 +148,8 @@ def _draw_bound(axes: Axes, results: Sequence[xr.Dataset]) -> None:
         if np.any(result.get("two_stream_bound", 0) > 1.05 * bound):
             bound = result.two_stream_bound
             label = "two-stream bound"
-        limits = axes.get_ylim()
+        axes.set_ylim(axes.get_ylim())
         axes.plot(result.snr_db, bound, ":", color="0.35", label=label, zorder=1)
-        axes.set_ylim(limits)
         return
 
 
@@ -172,13 +171,11 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
     >>> figure = nb.panels({"One antenna": [efaa.predict([[1]], [0, 3]).sel(iteration=20)]}, "ami")
     """
     figure, grid = subplots(len(cases), height=3.0 if len(cases) <= 2 else 2.5)
-    markers: set[Any] = set()
     for axes, (title, results) in zip(grid, cases.items()):
         axes.set_title(title)
         for result in results:
             source = _source(result)
             draw(axes, result, quantity, label=_TITLES[source], series=_SERIES[source])
-        markers.update(line.get_marker() for line in axes.lines)
         bottom, top = axes.get_ylim()
         if quantity == "ber" and bottom < lowest:
             axes.set_ylim(lowest, 0.6)
@@ -189,7 +186,7 @@ def panels(cases: Mapping[str, Sequence[xr.Dataset]], quantity: str, *, lowest: 
 
     # The bounds come last in the legend.
     handles = sorted(legend_entries(figure).values(), key=lambda handle: "bound" in handle.get_label())
-    if "v" in markers:
+    if any(line.get_marker() == "v" for axes in grid for line in axes.lines):
         colour = COLOURS[_SERIES["simulated"]]
         handles.append(Line2D([], [], color=colour, ls="", marker="v", label="no errors: upper bound"))
     figure.legend(handles=handles, loc="outside upper center", ncols=2 if len(handles) > 3 else 3)
@@ -217,8 +214,9 @@ def overview(*results: xr.Dataset) -> Figure:
         else:
             curve = result.isel(snr_db=0)
             where = f"{curve.snr_db.item():g} dB"
-        label = _TITLES[_source(curve)]
-        if _source(curve) == "simulated":
+        source = _source(curve)
+        label = _TITLES[source]
+        if source == "simulated":
             label = f"{title_of(curve.detector)}, simulated"
             if not _has_errors(curve).all():
                 label += " (▼ upper bound)"

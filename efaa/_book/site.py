@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from efaa._base import InputError, check, progress_bar
+from efaa._base import InputError, check
 from efaa._book.chapters import START_UP, chapters, execute, for_each, source
 from efaa._book.folders import written_together
 
@@ -32,14 +32,9 @@ def build_book(out: Path, executed: dict[str, Any] | None = None, repository: st
         copy = project / "book" / chapter.name
         notebook = (executed or {}).get(chapter.name) or execute(copy, copy.parent)
         nbformat.write(notebook, copy)
-        bar.write(f"Finished {chapter.name}", sys.stderr)
-        bar.update()
+        print(f"Finished {chapter.name}", file=sys.stderr)
 
-    with (
-        written_together(out) as drafts,
-        TemporaryDirectory() as folder,
-        progress_bar(None, "book", len(chapters()) + 1) as bar,
-    ):
+    with written_together(out) as drafts, TemporaryDirectory() as folder:
         project = Path(folder)
         shutil.copytree(source() / "book", project / "book", ignore=shutil.ignore_patterns(".*"))
         shutil.copy(source() / "_toc.yml", project)
