@@ -322,13 +322,13 @@ efaa.views.tanner = (() => {
       redraw();
     });
 
-    const hint = (words) => element("p", { class: "efaa-hint" }, words);
+    const hint = (...words) => element("p", { class: "efaa-hint" }, ...words);
     const layout = (medium, parts, ...more) => part(`board efaa-on-${medium}`, {}, parts.graph, part("words", {}, parts.story, ...more, parts.working));
     moves.append(...["Start", "Back", "Next", "End"].map((name) => button(`move ${name}`, {}, name)));
     root.classList.add("efaa-tanner");
     root.replaceChildren(
       examples,
-      hint("These are the channel LLRs. Press one to flip its bit, and again to erase it."),
+      hint("These are the channel LLRs. ", element("span", { class: "efaa-on-screen" }, "Press one to flip its bit, and again to erase it.")),
       fates,
       moves,
       layout("screen", screen, hint("Select a message or a circle, to see how it was computed.")),

@@ -215,4 +215,4 @@ def test_it_prints_the_worked_example_with_its_messages_and_no_controls(site, pa
     page.evaluate("document.querySelector('article').replaceChildren(document.querySelector('.efaa-tanner'))")
     printed = " ".join(" ".join(sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf())).pages).split())
     assert all(words in printed for words in ("\u22121.3", "\u22121.7", "\u22122.0", "signs spell 101110", "0.580"))
-    assert not re.search("Next|Press|Select|Stopping set", printed)
+    assert "These are the channel LLRs." in printed and not re.search("Next|Press|Select|Stopping set", printed)
