@@ -30,8 +30,8 @@ def load_code(
     ----------
     path
         An alist file, a quasi-cyclic table of shifts with -1 for each blank, or a matrix with a row for each check.
-        A table or a matrix may be text, or a NumPy, MATLAB or HDF5 array, dense or sparse. "Codes and their files"
-        has the rules.
+        A table or a matrix may be text, or a NumPy, MATLAB or HDF5 array, dense or sparse.
+        :doc:`Codes and their files </book/code-files>` has the rules.
     entries
         ``"shifts"`` or ``"edges"``, for a table without blanks, whose entries could be either.
     lifting
@@ -68,35 +68,35 @@ def load_code(
     if lifting is not None:
         lifting = check.integer("lifting", lifting)
 
-    with open_file(os.fspath(path), _read_plain, ". The 5G code needs no file: use --code 5g, or nr_code") as file:
-        array = _choose(file, variable)
-        stated = array.attributes if array.kind == "code" else {}
-        for name, given in ("entries", entries), ("lifting", lifting):
-            if given and stated.get(name, given) != given:
-                raise InputError(f"{name}={given!r} contradicts the file, which has {stated[name]!r}")
-        code = from_table(_loaded(array), stated.get("entries", entries), most_parallel=1)
-        code = code.without(stated.get("punctured", []))
-        lifting = stated.get("lifting", lifting)
+    with open_file(path, _read_plain, ". The 5G code needs no file: use --code 5g, or nr_code") as file:
+        code = file.root
+        if not isinstance(code, LdpcCode):
+            code = from_table(_load_table(file, variable), entries, most_parallel=1)
+        elif variable is not None:
+            raise InputError(f"variable={variable!r} contradicts the file, which has no variables")
+        stated = "edges" if code.shifts is None else "shifts"
+        if entries not in (None, stated):
+            raise InputError(f"entries={entries!r} contradicts the file, which has {stated!r}")
         if lifting:
+            if code.copies not in (None, lifting):
+                raise InputError(f"lifting={lifting} contradicts the file, which has {code.copies}")
             code = code.of_length(lifting * len(code.sent))
         _ = code.rate  # it refuses a code without information bits
     return code
 
 
-def _choose(file: OpenFile, variable: str | None) -> StoredArray:
-    """The array that ``variable`` names, or else the only matrix in the file."""
+def _load_table(file: OpenFile, variable: str | None) -> Any:
+    """Load the array that ``variable`` names, or else the only matrix in the file. It may be sparse."""
     arrays = survey(file.root) if variable is None else follow(file.root, "", variable)
     matrices = [array for array in arrays if len(array.shape) == 2 and array.kind not in ("char", "object")]
     matrices = [array for array in matrices if min(array.shape) > 1] or matrices
     if len(matrices) != 1:
         advice = "name one matrix as variable (--code-variable)"
         raise InputError(f"it is unclear which array is the code; {table_of_contents(file)}; {advice}")
-    return matrices[0]
 
-
-def _loaded(array: StoredArray) -> Any:
+    array = matrices[0]
     check_size(max(array.shape))
-    if array.kind not in ("sparse", "logical", "code") and np.prod(array.shape) > 2 * check.MAX_ENTRIES:
+    if array.kind not in ("sparse", "logical") and np.prod(array.shape) > 2 * check.MAX_ENTRIES:
         raise InputError(f"{array} is too large to load whole; save it as a sparse matrix")
     table = array.load()
     if hasattr(table, "check_format"):
@@ -104,7 +104,7 @@ def _loaded(array: StoredArray) -> Any:
     return table
 
 
-def _read_plain(text: str) -> StoredArray:
+def _read_plain(text: str) -> LdpcCode | StoredArray:
     """An alist file begins with two numbers, and a quasi-cyclic table may begin with three. The rest are tables."""
     text = re.sub(r"""(?<![^\s,;|"'])[-—](?![^\s,;|"'])""", "-1", text)  # a dash that stands alone is a blank
     text = re.sub(r"(?m)^[01]{7,}$", lambda bits: " ".join(bits[0]), text)  # a row of bits with nothing between
@@ -136,24 +136,18 @@ def _whole_numbers(fields: Any) -> list[int]:
         raise InputError(f"an entry is no whole number ({error})") from None
 
 
-def _described(table: Any, **stated: Any) -> StoredArray:
-    """A table, and what its file states about it."""
-    return replace(in_memory(table), kind="code", attributes=stated)
-
-
-def _read_shifts(rows: list[list[int]]) -> StoredArray:
+def _read_shifts(rows: list[list[int]]) -> LdpcCode:
     """The first row gives the table's size and its lifting. A last row of ones and zeros marks the columns to send."""
     (*size, lifting), *table = rows
     checks, bits = sorted(size)
-    marks = table.pop() if len(table) == checks + 1 and set(table[-1]) <= {0, 1} else [1] * bits
+    marks = table.pop() if len(table) == checks + 1 and set(table[-1]) in ({1}, {0, 1}) else [1] * bits
     if len(table) != checks or {len(row) for row in [*table, marks]} != {bits}:
         raise InputError(f"its first line promises {checks} rows of {bits} shifts, but the table differs from that")
-    punctured = [column for column in range(bits) if not marks[column]]
     lifting = check.integer("the lifting size", lifting)
-    return _described(np.array(table), entries="shifts", lifting=lifting, punctured=punctured)
+    return replace(from_table(table, "shifts"), sent=np.flatnonzero(marks), copies=lifting)
 
 
-def _read_alist(numbers: list[int]) -> StoredArray:
+def _read_alist(numbers: list[int]) -> LdpcCode:
     """MacKay's format: the size, the largest degrees, the degrees, and the neighbours of each bit and of each check.
 
     Neighbours count from 1, and zeros only fill the lines. Some programs write the checks first.
@@ -174,4 +168,4 @@ def _read_alist(numbers: list[int]) -> StoredArray:
     if first < second and redundant_checks(matrix):
         advice = "save the bits first, or if it has more checks than bits, delete the redundant ones"
         raise InputError(f"this alist file could have {first} bits or {second}; {advice}")
-    return _described(matrix if first < second else matrix.T, entries="edges", lifting=1)
+    return replace(from_table(matrix if first < second else matrix.T), copies=1)

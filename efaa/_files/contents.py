@@ -63,7 +63,7 @@ Item = StoredArray | Struct | CellArray
 class OpenFile:
     """The contents of a file, and what its header says about their order."""
 
-    root: Any  # a struct of its variables, or its only array if the format has no names
+    root: Any  # a struct of its variables, or its only array or code if the format has no names
     matlab: bool = False  # whether MATLAB's habits apply, such as putting the draws last
     from_python: bool = False  # whether it is a MAT file that Python wrote
 

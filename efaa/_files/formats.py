@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import h5py
 
-from efaa._base import InputError
+from efaa._base import FilePath, InputError
 from efaa._files import hdf5, matlab, netcdf, npy, octave
-from efaa._files.contents import OpenFile, StoredArray
+from efaa._files.contents import OpenFile
 from efaa._files.fields import read_text
 
 _GIVE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
@@ -40,7 +40,7 @@ _OTHER_FORMATS = {
 
 
 @contextmanager
-def open_file(name: str, read_plain: Callable[[str], StoredArray], advice: str = "") -> Iterator[OpenFile]:
+def open_file(name: FilePath, read_plain: Callable[[str], object], advice: str = "") -> Iterator[OpenFile]:
     """Open a file of any format. Whatever goes wrong while it is read becomes an ``InputError`` that names it.
 
     Plain text goes to ``read_plain``, and a refusal ends with the ``advice``. The libraries raise many kinds of
@@ -59,7 +59,7 @@ def open_file(name: str, read_plain: Callable[[str], StoredArray], advice: str =
             raise InputError(f"{name}: {cause}; save or copy it again") from error
 
 
-def _read_contents(stream: BinaryIO, cleanup: ExitStack, read_plain: Callable[[str], StoredArray]) -> OpenFile:
+def _read_contents(stream: BinaryIO, cleanup: ExitStack, read_plain: Callable[[str], object]) -> OpenFile:
     """Hand the file to the reader that its first bytes call for."""
     header = stream.read(128)
     stream.seek(0)
