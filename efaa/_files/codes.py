@@ -115,17 +115,18 @@ def _read_plain(text: str) -> LdpcCode | StoredArray:
     if widths[:2] == [2, 2] and max(widths) > 2:
         return _read_alist(_whole_numbers(chain(*rows)))
     if widths[:1] == [3] and max(widths) > 3:
-        return _read_shifts([_whole_numbers(row) for row in rows])
+        return _read_shifts(list(map(_whole_numbers, rows)))
     if len(rows) > 2 * max(widths, default=0):
         cause = "it has far more rows than columns, like a list of edges, which is not read"
         raise InputError(f"{cause}; save the matrix with a row for each check, or an alist file")
 
     table, names, labels = read_table(text, _WHOLE)
-    if all(line.rstrip(" ").endswith((",", ";", "\t")) for line in lines.values()):
+    if all(re.search(r"[,;\t] *$", line) for line in lines.values()):
         raise InputError(f"its last column is empty; delete the separator at the end of each row, or {_WHOLE}")
-    firsts = [table[0]] * (not names[0]) + [table[:, 0]] * (not labels)
-    if len(table) > 1 and any(len(first) > 2 and (first == np.arange(len(first)) + 1).all() for first in firsts):
-        raise InputError("the first row or column may number the others; delete it, or swap it with the next one")
+    for first, is_named in (table[0], names[0]), (table[:, 0], labels):
+        is_count = len(first) > 2 and all(first == np.arange(len(first)) + 1)
+        if is_count and not is_named and len(table) > 1:
+            raise InputError("the first row or column may number the others; delete it, or swap it with the next one")
     return in_memory(np.real_if_close(table))
 
 
@@ -154,9 +155,9 @@ def _read_alist(numbers: list[int]) -> LdpcCode:
     """
     first, second, _, _, *rest = numbers
     check_size(max(first, second))
-    degrees = np.array(rest[: first + second])
-    neighbours = np.array([number - 1 for number in rest[first + second :] if number])
-    if min(first, second, *degrees) < 0 or len(degrees) < first + second or degrees.sum() != len(neighbours):
+    degrees, lists = np.split(rest, [first + second])
+    neighbours = lists[lists != 0] - 1
+    if degrees.sum() != len(neighbours):
         raise InputError("this alist file is cut short or damaged: its lists are not as long as its degrees say")
     nodes = np.repeat(np.r_[:first, :second], degrees)
     half = degrees[:first].sum()
