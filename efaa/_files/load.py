@@ -13,6 +13,7 @@ from efaa._base import Array, FilePath, InputError, check, warn
 from efaa._files.axes import join_draws, likely_orders, parse_axes, stack_of, why_unclear
 from efaa._files.contents import OpenFile, StoredArray, size_text
 from efaa._files.formats import open_file
+from efaa._files.text import read_matrix
 from efaa._files.variables import JOIN_USERS, candidates, load_variable, table_of_contents, variables_to_offer
 from efaa._link.matrices import POWER_CONTROLS, normalised
 
@@ -115,7 +116,7 @@ def read_channel(
     stacks = []
     variables = []
     for each in paths:
-        with open_file(each, _read_plain) as file:
+        with open_file(each, read_matrix) as file:
             stack, name = _read_file(file, variable, order)
             stacks.append(stack)
             check.channel_size(sum(map(len, stacks)), *stack.shape[1:])
@@ -125,12 +126,6 @@ def read_channel(
     if normalise:
         channel = normalised(channel, normalise)
     return ChannelReading(channel, ", ".join(variables), _warnings_on_silent_draws(channel))
-
-
-def _read_plain(text: str) -> StoredArray:
-    from efaa._files.text import read_matrix  # it needs pandas, which is slow to import
-
-    return read_matrix(text)
 
 
 def _read_file(file: OpenFile, variable: str | None, order: str) -> tuple[Array, str]:
