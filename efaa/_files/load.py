@@ -125,7 +125,14 @@ def read_channel(
     channel = join_draws(stacks, paths)
     if normalise:
         channel = normalised(channel, normalise)
-    return ChannelReading(channel, ", ".join(variables), _warnings_on_silent_draws(channel))
+    doubts = []
+    silent = np.flatnonzero(~channel.any(axis=(1, 2)))
+    if silent.size:
+        doubts.append(
+            f"{len(silent)} of {len(channel)} draws are all zero (the first is draw {silent[0]}, from 0). They alone "
+            f"keep the BER above {len(silent) / len(channel) / 2:.2g} at any SNR; drop them if they are only padding"
+        )
+    return ChannelReading(channel, ", ".join(variables), doubts)
 
 
 def _read_file(file: OpenFile, variable: str | None, order: str) -> tuple[Array, str]:
@@ -160,13 +167,3 @@ def _offers(arrays: list[StoredArray], given_order: str, variable: str) -> list[
             check.channel_size(*shape)
             offers.append(f"{keywords} ({flags}) for {size_text(shape)}")
     return offers
-
-
-def _warnings_on_silent_draws(channel: Array) -> list[str]:
-    silent = np.flatnonzero(~channel.any(axis=(1, 2)))
-    if not silent.size:
-        return []
-    return [
-        f"{len(silent)} of {len(channel)} draws are all zero (the first is draw {silent[0]}, from 0). They alone "
-        f"keep the BER above {len(silent) / len(channel) / 2:.2g} at any SNR; drop them if they are only padding"
-    ]
