@@ -89,14 +89,6 @@ def kind_of(dtype: np.dtype[Any]) -> str:
     return _KINDS.get(dtype.kind, dtype.name)
 
 
-def without_records(values: Array) -> Array:
-    """Turn any records of a real and an imaginary part into complex numbers."""
-    if values.dtype.names is None:
-        return values
-    real, imaginary = values.dtype.names
-    return values[real] + 1j * values[imaginary]
-
-
 def as_name(name: Any) -> str:
     """Return a name or an attribute as text, whether the library gave text or bytes."""
     return name.decode(errors="replace") if isinstance(name, bytes) else str(name)

@@ -18,7 +18,6 @@ from efaa._files.contents import (
     array_of_structs,
     as_name,
     kind_of,
-    without_records,
 )
 from efaa._files.netcdf import labels_of
 
@@ -97,6 +96,6 @@ def _load(dataset: h5py.Dataset) -> Array:
     if dtype.names and dtype[0].itemsize + dtype[1].itemsize > dtype.itemsize:
         raise ValueError("real and imaginary parts overlap")  # HDF5 would write past its buffer
     try:
-        return without_records(dataset[()])
+        return dataset[()]
     except OSError:
         raise InputError("the array is damaged, or under a compression that h5py lacks; save it with gzip") from None

@@ -7,7 +7,7 @@ from numpy.lib.format import read_array, read_array_header_1_0, read_array_heade
 from scipy.sparse import load_npz
 
 from efaa._base import Array, InputError
-from efaa._files.contents import Item, StoredArray, Struct, kind_of, without_records
+from efaa._files.contents import Item, StoredArray, Struct, kind_of
 
 
 def read_npy(stream: IO[bytes]) -> StoredArray:
@@ -20,7 +20,7 @@ def read_npy(stream: IO[bytes]) -> StoredArray:
         values = read_array(stream, allow_pickle=False)
         if stream.read(1):
             raise InputError("more data follow the array; to save several, stack them or use numpy.savez")
-        return without_records(values)
+        return values
 
     return StoredArray(kind_of(dtype), shape, load)
 

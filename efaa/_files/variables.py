@@ -59,14 +59,18 @@ def _load(file: OpenFile, variable: str) -> list[StoredArray]:
             refuse_decibels(re.split(r"[./]", array.path)[-1])
         if mentions(PHASE, str(array.labels)):
             raise InputError(f"the labels of {array} name phases; {COMBINE}")
-        array.file = file
-        array.values = array.load()
+        values = array.load()
+        if values.dtype.names:  # records of a real and an imaginary part
+            real, imaginary = values.dtype.names
+            values = values[real] + 1j * values[imaginary]
         if array.attributes and any(array.dimensions):  # as in netCDF
-            array.values = decoded(array.values, array.attributes)
-        places = np.argwhere(~np.isfinite(array.values))
+            values = decoded(values, array.attributes)
+        places = np.argwhere(~np.isfinite(values))
         if places.size:
             cause = f"{array} has NaN, infinity or a missing entry at {places[0].tolist()}"
             raise InputError(f"{cause}, counted from 0; entries must be finite")
+        array.file = file
+        array.values = values
     return arrays
 
 
