@@ -13,7 +13,7 @@ from scipy.io.matlab import varmats_from_mat
 from scipy.sparse import issparse
 
 from efaa._base import check
-from efaa._files.contents import CellArray, Item, StoredArray, Struct, array_of_structs, in_memory
+from efaa._files.contents import CellArray, Item, StoredArray, Struct, in_memory
 
 # Codes from MathWorks' manual "MAT-File Format".
 _ARRAY = 14
@@ -87,12 +87,12 @@ def _describe(value: Any) -> Item:
     """Describe what SciPy has loaded. It gives a cell array as objects, and a struct as records."""
     if issparse(value):
         return StoredArray("sparse", value.shape, lambda: value)
+    if isinstance(value, np.void):  # one record
+        return Struct(value.dtype.names or (), lambda name: _describe(value[name]))
     if type(value) is not np.ndarray:
         return StoredArray("MATLAB object")
-    if value.dtype.names:
-        fields = value.flat[0] if value.size == 1 else value
-        described = Struct(value.dtype.names, lambda name: _describe(fields[name]))
-        return described if value.size == 1 else array_of_structs(value.shape, described)
-    if value.dtype == object:
+    if value.dtype.names and value.size == 1:
+        return _describe(value.flat[0])
+    if value.dtype.hasobject:
         return CellArray(value.shape, lambda index: _describe(value.T.flat[index]))
     return in_memory(value)
