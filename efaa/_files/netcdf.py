@@ -55,7 +55,7 @@ def decoded(stored: Array, attributes: Any) -> Array:
         packing["_Unsigned"] = as_name(packing["_Unsigned"])
     dataset = xarray.Dataset({"H": ("entry", stored.ravel(), packing)})
     values = xarray.decode_cf(dataset)["H"].values.reshape(stored.shape)
-    is_unwritten = stored.real == _UNWRITTEN_FLOAT
+    unwritten = _UNWRITTEN_FLOAT
     if "_FillValue" not in packing:
-        is_unwritten |= stored == _UNWRITTEN_INTEGERS.get(stored.dtype.name, np.nan)
-    return np.where(is_unwritten, np.nan, values)
+        unwritten = _UNWRITTEN_INTEGERS.get(stored.dtype.name, unwritten)
+    return np.where(stored.real == unwritten, np.nan, values)
