@@ -44,8 +44,9 @@ def _run(flags: Namespace) -> None:
         sweep(flags)
 
 
-def _report(kind: str, message: object) -> None:
-    print(f"efaa: {kind}:", *str(message).split(), file=sys.stderr)
+def remark(sentence: object) -> None:
+    """Say something beside the result, in one line on standard error."""
+    print("efaa:", *str(sentence).split(), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -53,21 +54,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
             _run(parse(arguments))
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, OSError, MemoryError, ModuleNotFoundError) as error:
-        _report("error", error)
+        remark(f"error: {error}")
         return 2
-    except Exception as error:
-        traceback.print_exception(error)
-        _report("internal error", "efaa did not expect this; please report it with the lines above")
+    except Exception:
+        traceback.print_exc()
+        remark("internal error: efaa did not expect this; please report it with the lines above")
         return 1
     except KeyboardInterrupt:
         saved = any(each.startswith("--checkpoint") for each in arguments)
-        _report("interrupted", "the same command resumes" if saved else "nothing was saved")
+        remark("interrupted: the same command resumes" if saved else "interrupted: nothing was saved")
         return 130
     return 0
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from efaa._base import InputError
 from efaa._base.parsing import numbers
+from efaa._cli import remark
 from efaa._cli.blocks import design_blocks, origin_of
 from efaa._cli.cluster import cluster
-from efaa._cli.flags import channel_of, refuse, remark
+from efaa._cli.flags import channel_of, refuse
 from efaa._cli.output import Row, check_plot, print_csv, print_table
 from efaa._coded.blocks import checked_blocks
 from efaa._coded.long_code import RECEIVERS, LongCode

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from efaa._cli import remark
 from efaa._cli.arguments import CODED
 from efaa._cli.cluster import cluster
-from efaa._cli.flags import channel_of, refuse, remark
+from efaa._cli.flags import channel_of, refuse
 from efaa._cli.output import Row, print_csv, print_table
 from efaa._prediction import measured, roots
 from efaa._prediction.averages import Prediction

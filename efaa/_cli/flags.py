@@ -1,12 +1,12 @@
 """From the flags of a command to the arguments of the library. A flag that was left out is absent."""
 
-import sys
 from argparse import Namespace
 
 import numpy as np
 
 from efaa._base import InputError, progress_bar, warn
 from efaa._base.parsing import sizes
+from efaa._cli import remark
 from efaa._link.matrices import Matrices, power_spreads
 from efaa._link.rayleigh import Rayleigh
 from efaa._simulation.settings import call_with
@@ -19,11 +19,6 @@ def refuse(flags: Namespace, *names: str, reason: str) -> None:
     for name in names:
         if name.strip("-").replace("-", "_") in flags:
             raise InputError(f"{name} {reason}")
-
-
-def remark(sentence: object) -> None:
-    """Say something beside the result, on standard error."""
-    print(f"efaa: {sentence}", file=sys.stderr)
 
 
 def channel_of(flags: Namespace) -> Rayleigh | Matrices:
