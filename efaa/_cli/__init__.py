@@ -7,7 +7,6 @@ import threading
 import traceback
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
 from typing import NoReturn
 
 from efaa._cli.arguments import parse
@@ -49,9 +48,8 @@ def remark(sentence: object) -> None:
     print("efaa:", *str(sentence).split(), file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(arguments: list[str]) -> int:
     """Run the command. It exits with 0, 2 for bad input or an unreachable target, 1 for a bug, or 130 after Ctrl-C."""
-    arguments = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
@@ -76,7 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def start() -> NoReturn:
     """Run as a program. Scanning the libraries for garbage, on the way in and out, would take a third of a run."""
     gc.set_threshold(500_000)
-    status = main()
+    status = main(sys.argv[1:])
     if threading.active_count() > 1 and status:  # after an error or Ctrl-C, do not wait for work that is under way
         sys.stdout.flush()
         os._exit(status)

@@ -2,7 +2,6 @@
 
 import re
 from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -145,7 +144,7 @@ class _RaisingParser(ArgumentParser):
         raise InputError(message)
 
 
-def parse(arguments: Sequence[str]) -> Namespace:
+def parse(arguments: list[str]) -> Namespace:
     """The command and its flags. A flag that was left out is absent, so that the library's default applies."""
     parser = _RaisingParser(prog="efaa", description="Predict and simulate iterative MIMO detection.", epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"efaa {__version__}")
