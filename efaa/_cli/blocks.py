@@ -1,13 +1,12 @@
 """``efaa design --bler``: the SNR at which so many blocks fail, on average and for each user."""
 
-import json
 import math
 from argparse import Namespace
 
 import numpy as np
 
 from efaa._base import Attrs, Interval, check
-from efaa._cli.output import Row, print_csv, print_table, save_plot
+from efaa._cli.output import Row, print_rows, save_plot
 from efaa._coded.block_errors import meter_or_formula, user_thresholds
 from efaa._coded.blocks import ALL, Blocks
 from efaa._coded.roots import Threshold
@@ -27,7 +26,7 @@ def design_blocks(blocks: Blocks, settings: Settings, name: str, flags: Namespac
             overall = source.threshold(target)
         except UnreachableTarget:
             if needs and flags.format == "table":
-                print_table({"user": range(len(needs)), "needs": map(_in_words, needs)})
+                print_rows({"user": range(len(needs)), "needs": map(_in_words, needs)})
             raise
         there = source.rates_at(rounded_up(overall)).rates
         if "plot" in flags:
@@ -39,17 +38,15 @@ def design_blocks(blocks: Blocks, settings: Settings, name: str, flags: Namespac
     rows = [_row(user, need, there[user]) for user, need in enumerate(needs)]
     weakest = max(range(len(needs)), key=lambda user: (needs[user], there[user]), default=None)
     attrs = source.attrs | {"code": name, "bler": target}
-    if flags.format == "json":
-        print(json.dumps(first | {"weakest_user": weakest, "users": rows, "attrs": attrs}))
-    elif flags.format == "csv":
-        print_csv([first, *rows])
+    if flags.format != "table":
+        print_rows([first, *rows], flags.format, first | {"weakest_user": weakest, "users": rows, "attrs": attrs})
     else:
         _print_headline(overall, attrs)
         if weakest is not None:
             print(f"\nThe weakest is user {weakest}. Each user loses this share at {first['snr_db']:.2f} dB:")
             loses = map(_in_percent, there[:ALL])
             wanted = f"needs, for {100 * target:g}%"
-            print_table({"user": range(len(needs)), "loses": loses, wanted: map(_in_words, needs)})
+            print_rows({"user": range(len(needs)), "loses": loses, wanted: map(_in_words, needs)})
     if "plot" in flags:
         from efaa._book.plots import waterfalls
 

@@ -1,6 +1,5 @@
 """``efaa design --rate`` and ``--code``: reading the code, and the least SNR for an endless one with each receiver."""
 
-import json
 import os
 import re
 from argparse import Namespace
@@ -15,7 +14,7 @@ from efaa._cli import remark
 from efaa._cli.blocks import design_blocks, origin_of
 from efaa._cli.cluster import cluster
 from efaa._cli.flags import channel_of, refuse
-from efaa._cli.output import Row, check_plot, print_csv, print_table
+from efaa._cli.output import Row, check_plot, print_rows
 from efaa._coded.blocks import checked_blocks
 from efaa._coded.long_code import RECEIVERS, LongCode
 from efaa._coded.roots import Threshold
@@ -77,14 +76,10 @@ def _design_long_code(long_code: LongCode, name: str, flags: Namespace) -> None:
         remark(each)
 
     attrs = long_code.attrs | {"code": name, "rate": long_code.rate}
-    if flags.format == "json":
-        print(json.dumps({"rate": long_code.rate, "receivers": rows, "attrs": attrs}))
-    elif flags.format == "csv":
-        print_csv(rows)
-    else:
+    if flags.format == "table":
         quantity = "Eb/N0 per information bit" if attrs["snr_definition"] == "ebn0" else "SNR"
         print(f"The least {quantity} for a long {name} code of rate {long_code.rate:.4g}, {origin_of(attrs)}:")
-        print_table(rows)
+    print_rows(rows, flags.format, {"rate": long_code.rate, "receivers": rows, "attrs": attrs})
 
 
 def _code_of(flags: Namespace) -> tuple[Code, str]:

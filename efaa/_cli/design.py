@@ -1,6 +1,5 @@
 """``efaa design --ber``: the least SNR for a target BER, and the iterations needed there and a little above."""
 
-import json
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ from efaa._cli import remark
 from efaa._cli.arguments import CODED
 from efaa._cli.cluster import cluster
 from efaa._cli.flags import channel_of, refuse
-from efaa._cli.output import Row, print_csv, print_table
+from efaa._cli.output import Row, print_rows
 from efaa._prediction import measured, roots
 from efaa._prediction.averages import Prediction
 from efaa._prediction.meter import BerMeter
@@ -72,16 +71,11 @@ def _say(flags: Namespace, sentence: str) -> None:
 def _print(flags: Namespace, rows: list[Row], formula: Prediction, attrs: Row, **more: Row) -> None:
     """Print the rows and the bound. JSON also has the settings, and any ``more`` keys."""
     bound = roots.bound_snr(formula, flags.ber)
-    if flags.format == "json":
-        keys = {"bound_snr_db": bound, "choices": rows, "attrs": attrs | {"ber": flags.ber}}
-        print(json.dumps(rows[0] | keys | more))
-    elif flags.format == "csv":
-        print_csv(rows)
-    elif more:
+    document = rows[0] | {"bound_snr_db": bound, "choices": rows, "attrs": attrs | {"ber": flags.ber}} | more
+    if more and flags.format == "table":
         print("The BER that was measured, after the iterations that each row gives:")
-        print_table([{name: row[name] for name in TABLE} for row in rows])
-    else:
-        print_table(rows)
+        rows = [{name: row[name] for name in TABLE} for row in rows]
+    print_rows(rows, flags.format, document)
     where = "at any SNR" if bound is None else f"below {bound:g} dB"
     _say(flags, f"By the two-stream bound, no detector can meet this target {where}.")
 

@@ -1,5 +1,6 @@
 """Printing rows of results, and saving a plot."""
 
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -13,17 +14,17 @@ from efaa._base.saving import written_whole
 Row = dict[str, Any]
 
 
-def print_csv(rows: Any) -> None:
-    """Print a header, and every digit of each row. The rows are a list, or a table of pandas."""
-    pd.DataFrame(rows, dtype=object).to_csv(sys.stdout, index=False, lineterminator="\n")
-
-
-def print_table(rows: Any) -> None:
-    """Likewise, but rounded and aligned."""
+def print_rows(rows: Any, form: str = "table", document: Row | None = None) -> None:
+    """Print a list of rows, or a table of pandas: rounded and aligned, or in full as CSV. JSON has the ``document``."""
     table = pd.DataFrame(rows, dtype=object)
-    for name in table:
-        table[name] = [_cell(name, value) for value in table[name]]
-    print(table.to_string(index=False))
+    if form == "json":
+        print(json.dumps(document))
+    elif form == "csv":
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        for name in table:
+            table[name] = [_cell(name, value) for value in table[name]]
+        print(table.to_string(index=False))
 
 
 def _cell(name: str, value: Any) -> str:

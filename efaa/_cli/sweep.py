@@ -11,7 +11,7 @@ import efaa
 from efaa._base.parsing import numbers
 from efaa._cli.cluster import cluster
 from efaa._cli.flags import channel_of, refuse
-from efaa._cli.output import check_plot, print_csv, print_table, save_plot
+from efaa._cli.output import check_plot, print_rows, save_plot
 from efaa._simulation.settings import call_with
 
 
@@ -53,13 +53,13 @@ def _print(result: xr.Dataset, form: str) -> None:
         is_last = rows.iteration == rows.iteration.max()
         for stream in result.coords.get("stream", []):  # these columns are empty until the last iteration
             rows[f"stream_ber_{stream.item()}"] = result.stream_ber.sel(stream=stream, drop=True).where(is_last)
-        print_csv(_frame(rows))
+        print_rows(_frame(rows), form)
         return
-    print_table(_frame(rows.isel(iteration=[-1]) if len(rows.snr_db) > 1 else rows))
+    print_rows(_frame(rows.isel(iteration=[-1]) if len(rows.snr_db) > 1 else rows))
     if "stream" in result:
         by_stream = [name for name in result if "stream" in result[name].dims]
         print()
-        print_table(_frame(result[by_stream]))
+        print_rows(_frame(result[by_stream]))
 
 
 def _frame(result: xr.Dataset) -> Any:
