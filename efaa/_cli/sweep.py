@@ -41,9 +41,7 @@ def sweep(flags: Namespace) -> None:
 def _print(result: xr.Dataset, form: str) -> None:
     """A table shows every iteration of one SNR, or the last iteration of several. The other forms show all."""
     if form == "json":
-        document = {}
-        for name, variable in result.variables.items():
-            document[name] = np.where(variable.isnull(), np.array(None), variable).tolist()
+        document = {name: np.ma.masked_invalid(result[name]).tolist() for name in result.variables}  # NaN is null
         print(json.dumps(document | {"attrs": result.attrs}))
         return
     if result.attrs.get("method", "measured") != "measured":  # a formula has no interval
