@@ -11,9 +11,9 @@ from efaa._base import InputError, check, progress_bar, warn
 
 @contextmanager
 def cluster(flags: Namespace) -> Iterator[dict[str, Any]]:
-    """The keywords ``executor`` and ``workers`` for the cluster, if the flags name one."""
+    """The flags as keywords, with an ``executor`` and a number of ``workers`` if they name a cluster."""
     if "scheduler" not in flags:
-        yield {}
+        yield vars(flags)
         return
     check.require("dask", "distributed")
     from distributed import KilledWorker
@@ -25,7 +25,7 @@ def cluster(flags: Namespace) -> Iterator[dict[str, Any]]:
             threads = sum(client.nthreads().values())
             if not threads:
                 warn(f"the cluster at {flags.scheduler} has no workers yet; waiting for one")
-            yield {"executor": client.get_executor(pure=False), "workers": getattr(flags, "workers", max(threads, 1))}
+            yield {"executor": client.get_executor(pure=False), "workers": max(threads, 1)} | vars(flags)
         finally:
             with suppress(Exception):
                 client.close(timeout=2)  # a dead scheduler would keep us waiting

@@ -41,12 +41,12 @@ def design_coded(flags: Namespace) -> None:
     if "plot" in flags:
         check_plot(flags.plot)
     channel = channel_of(flags)
-    with cluster(flags) as on_cluster:
-        link, settings = link_and_settings(vars(flags) | on_cluster | {"channel": channel, "detector": detector})
+    with cluster(flags) as keywords:
+        link, settings = link_and_settings(keywords | {"channel": channel, "detector": detector})
         if "bler" in flags:
-            design_blocks(call_with(checked_blocks, vars(flags), link=link, code=code), settings, name, flags)
+            design_blocks(call_with(checked_blocks, keywords, link=link, code=code), settings, name, flags)
         else:
-            _design_long_code(call_with(LongCode, vars(flags), link=link, settings=settings, code=code), name, flags)
+            _design_long_code(call_with(LongCode, keywords, link=link, settings=settings, code=code), name, flags)
 
 
 def _design_long_code(long_code: LongCode, name: str, flags: Namespace) -> None:

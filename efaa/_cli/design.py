@@ -28,8 +28,8 @@ def design(flags: Namespace) -> None:
     names: list[Any] = ",".join(flags.detector).split(",") if "detector" in flags else [None]
     channel = channel_of(flags)
 
-    with cluster(flags) as on_cluster:
-        link, settings = link_and_settings(vars(flags) | on_cluster | {"channel": channel, "detector": names[0]})
+    with cluster(flags) as keywords:
+        link, settings = link_and_settings(keywords | {"channel": channel, "detector": names[0]})
         formula, meter = formula_and_meter(link, settings)
         if meter is None and len(names) == 1:
             return _design_by_formula(flags, formula)

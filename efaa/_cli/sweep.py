@@ -28,8 +28,8 @@ def sweep(flags: Namespace) -> None:
     channel = channel_of(flags)
 
     function = getattr(efaa, "simulate_rare" if "rare" in flags else flags.command)
-    with cluster(flags) as on_cluster:
-        result = call_with(function, vars(flags), channel=channel, snr_db=points, **on_cluster)
+    with cluster(flags) as keywords:
+        result = call_with(function, keywords, channel=channel, snr_db=points)
 
     _print(result, flags.format)
     if "plot" in flags:
