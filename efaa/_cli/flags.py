@@ -2,12 +2,11 @@
 
 from argparse import Namespace
 
-import numpy as np
-
 from efaa._base import InputError, progress_bar, warn
 from efaa._base.parsing import sizes
 from efaa._cli import remark
-from efaa._link.matrices import Matrices, power_spreads
+from efaa._link.link import Channel
+from efaa._link.matrices import power_spreads
 from efaa._link.rayleigh import Rayleigh
 from efaa._simulation.settings import call_with
 
@@ -21,7 +20,7 @@ def refuse(flags: Namespace, *names: str, reason: str) -> None:
             raise InputError(f"{name} {reason}")
 
 
-def channel_of(flags: Namespace) -> Rayleigh | Matrices:
+def channel_of(flags: Namespace) -> Channel:
     """The channel that the flags describe."""
     if "channel" not in flags:
         refuse(flags, "--variable", "--axes", "--normalise", reason="applies only with --channel")
@@ -33,7 +32,7 @@ def channel_of(flags: Namespace) -> Rayleigh | Matrices:
 
     refuse(flags, "--correlation", reason="applies only with --antennas")
     if "gaussian" in flags:
-        return np.ones((1, 1), complex)
+        return [[1]]
     from efaa._files.load import read_channel  # a Rayleigh channel need not wait for the readers to load
 
     with progress_bar(flags.progress, "reading"):
