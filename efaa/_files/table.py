@@ -9,7 +9,7 @@ from collections import Counter
 from itertools import zip_longest
 
 import numpy as np
-from pandas import DataFrame
+from pandas import DataFrame, Series
 
 from efaa._base import Array, InputError
 from efaa._files.fields import MAX_SIDE, NUMBER, Fields, find_separator, parse_number, split_fields, split_lines
@@ -24,7 +24,7 @@ _VALUE = re.compile(
 _INDEX_NAME = r"(?i)|#|unnamed: 0|index|idx|id|n[or]?\.?|row|rx\W*tx|(rx)?[ _]?(ant|antenna|element)?"
 _DEFAULT_NAME = r"(?i)(var|col|column|[cvx])?[ _]?\d+"  # as programs name any column, an index too
 _NOTES_NAME = r"(?i)(note|comment|remark)s?"
-_WHOLE_OR_THOUSANDS = r"[^,]*|[+-]?[1-9]\d{0,2},\d{3}"
+_NOT_THOUSANDS = r"(?m)^(?![+-]?[1-9]\d{0,2},\d{3}$).*,"  # an entry with a comma, unlike that of 1,234
 _OTHER_QUANTITY = r"(?i)([rt]x|row|col(umn)?|draw|subcarrier|time|freq(uency)?|snr|value|total|sum|mean|index)(_\D+)?"
 
 
@@ -55,14 +55,15 @@ def read_table(text: str, advice: str) -> tuple[Array, Fields, Fields]:
     names = list(table.loc[0])
     table = table.drop(0)
 
-    _refuse(table, rf"(?!({NUMBER})?$).*", f"{{}} is not a number; {advice}")
-    _refuse(table, "", f"the entry is missing; {advice}")
+    fields = table.stack()
+    _refuse(fields, rf"(?!({NUMBER})?$).*", f"{{}} is not a number; {advice}")
+    _refuse(fields, "", f"the entry is missing; {advice}")
     if not separator:
         # MATLAB prints 1.0 -12.0i for one entry, but only beside entries such as 1.0 - 2.0i.
         gap = " {2,}" if re.search(r"\d [+-] [\d.]+i", text) else " +"
-        _refuse(table, rf"[^( ]*[\d.]{gap}-\S+", "{} may be one entry or two; use commas")
+        _refuse(fields, rf"[^( ]*[\d.]{gap}-\S+", "{} may be one entry or two; use commas")
 
-    _check_commas(table, separator, is_one_column=len(names) == 1 and not labels)
+    _check_commas(fields, separator, is_one_column=len(names) == 1 and not labels)
     _check_numbering(table.to_numpy(), names, labels)
     _check_blocks(list(body))
     return table.map(parse_number).to_numpy(complex), names, labels
@@ -103,13 +104,11 @@ def _is_count(fields: Fields) -> bool:
     return set(fields) == {str(first + step) for step in range(len(fields))}
 
 
-def _refuse(table: DataFrame, pattern: str, cause: str) -> None:
+def _refuse(fields: Series, pattern: str, cause: str) -> None:
     """Refuse the first field that matches a pattern, by its row and column. The field replaces {} in the cause."""
-    matches = re.compile(pattern).fullmatch
-    for row, fields in zip(table.index, table.to_numpy().tolist()):
-        for field in filter(matches, fields):
-            column = table.columns[fields.index(field)] + 1
-            raise InputError(f"row {row}, column {column}: {cause.format(repr(field[:40]))}")
+    for field in filter(re.compile(pattern).fullmatch, fields):
+        row, place = fields.eq(field).idxmax()
+        raise InputError(f"row {row}, column {place + 1}: {cause.format(repr(field[:40]))}")
 
 
 def _take_titles(rows: dict[int, Fields], advice: str) -> Fields:
@@ -183,15 +182,12 @@ def _take_index(table: DataFrame, header: Fields) -> Fields:
     return labels
 
 
-def _check_commas(table: DataFrame, separator: str, is_one_column: bool) -> None:
+def _check_commas(fields: Series, separator: str, is_one_column: bool) -> None:
     """A comma within an entry is refused, unless it can only be a decimal mark."""
-    entries = table.to_numpy()
-    joined = "".join(entries.flat)
-    if "," not in joined:
-        return
-    may_be_thousands = separator != ";" and all(re.fullmatch(_WHOLE_OR_THOUSANDS, entry) for entry in entries.flat)
-    if "." in joined or may_be_thousands or not separator or is_one_column:
-        _refuse(table, ".*,.*", "the comma in {} may not be a decimal mark; use decimal points, and no other marks")
+    entries = "\n".join(fields)
+    may_be_thousands = separator != ";" and not re.search(_NOT_THOUSANDS, entries)
+    if "." in entries or may_be_thousands or not separator or is_one_column:
+        _refuse(fields, ".*,.*", "the comma in {} may not be a decimal mark; use decimal points, and no other marks")
 
 
 def _check_blocks(rows: list[int]) -> None:
