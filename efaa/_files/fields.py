@@ -10,6 +10,7 @@ from efaa._base import InputError
 
 Fields = list[str]
 
+GIVE_A_FILE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
 MAX_TEXT_BYTES = 2**26
 MAX_SIDE = 10_000  # rows or columns, which leaves room for two parts of each of 4096 antennas
 
@@ -33,16 +34,16 @@ _FIELD_AMONG_SPACES = rf'{_BOTH_PARTS}(?!\S)|"[^"]*+"|\([^()]*+\)|\S+'
 _AS_PYTHON = str.maketrans(",di", ".ej", " *m")  # a decimal comma, Fortran's exponent, and the imaginary unit
 
 
-def read_text(stream: BinaryIO, advice: str) -> str:
-    """Return the text of a file, with plain characters and line ends. A refusal ends with the ``advice``."""
+def read_text(stream: BinaryIO) -> str:
+    """Return the text of a file, with plain characters and line ends."""
     data = stream.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"the file is too large for text, whose limit is {MAX_TEXT_BYTES >> 20} MiB; {advice}")
+        raise InputError(f"the file is too large for text, whose limit is {MAX_TEXT_BYTES >> 20} MiB; {GIVE_A_FILE}")
     # In a small table, best() takes a UTF-8 minus sign for three letters, so we take the decoding nearest to ASCII.
     decodings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=100)
     text = min(map(str, decodings), key=lambda decoding: len(re.findall(r"[^ -~\s]", decoding)))
     if re.search(r"[\0-\x08]", text):
-        raise InputError(f"the file is in an unknown format, with bytes that are no text; {advice}")
+        raise InputError(f"the file is in an unknown format, with bytes that are no text; {GIVE_A_FILE}")
     return re.sub(r"\r\r?\n|\r", "\n", text.translate(_PLAIN))
 
 

@@ -11,9 +11,8 @@ import h5py
 from efaa._base import FilePath, InputError
 from efaa._files import hdf5, matlab, netcdf, npy, octave
 from efaa._files.contents import OpenFile
-from efaa._files.fields import read_text
+from efaa._files.fields import GIVE_A_FILE, read_text
 
-_GIVE = "give a .npy, .npz, .mat, HDF5, netCDF, CSV or text file"
 # The header of a MAT file ends with its version and its byte order. One that is cut short is known by its title.
 _MATLAB_73 = rb"(?s).{124}(\0\x02IM|\x02\0MI)"
 _MATLAB_5 = rb"(?s).{124}(\0\x01IM|\x01\0MI)|MATLAB \d\.\d MAT-file"
@@ -48,7 +47,7 @@ def open_file(name: FilePath, read_plain: Callable[[str], object], advice: str =
     """
     path = os.path.expanduser(name)
     if not os.path.isfile(path):  # a pipe could keep us waiting for ever
-        raise FileNotFoundError(f"{name}: there is no regular file at {os.path.abspath(path)}; {_GIVE}")
+        raise FileNotFoundError(f"{name}: there is no regular file at {os.path.abspath(path)}; {GIVE_A_FILE}")
     with open(path, "rb") as stream, ExitStack() as cleanup:
         try:
             yield _read_contents(stream, cleanup, read_plain)
@@ -75,7 +74,7 @@ def _read_contents(stream: BinaryIO, cleanup: ExitStack, read_plain: Callable[[s
     for signature, description in _OTHER_FORMATS.items():
         if re.match(signature, header):
             raise InputError(f"the file is {description}")
-    content = read_text(stream, _GIVE)
+    content = read_text(stream)
     if re.search(octave.SIGNATURE, content):
         return OpenFile(octave.read_octave(content), matlab=True)
     return OpenFile(read_plain(content))
