@@ -38,17 +38,23 @@ def read_table(text: str, advice: str) -> tuple[Array, Fields, Fields]:
     if len(lines) > MAX_SIDE:
         raise InputError(f"the table is too large: the limit is {MAX_SIDE} rows")
     separator = find_separator(list(lines.values()))
-    body = {number: split_fields(lines[number], separator) for number in lines}
-    title = _take_titles(body, advice)
-    header = _take_header(body, title, comments, separator)
-    first = [row[0] for row in body.values() if row]
+    rows = [split_fields(line, separator) for line in lines.values()]
+    if not any(map(_values_in, rows)):
+        raise InputError(f"no numbers found; {advice}")
+    while not rows[-1]:  # a spreadsheet may add empty rows
+        rows.pop()
+        lines.popitem()
+    title = _take_titles(rows)
+    header = _take_header(rows, title, comments, separator)
+    first = [row[0] for row in rows if row]
     has_index = _is_count(first) or all(map(_is_word, first))
-    if header and has_index and len(header) < min(map(len, body.values())):
+    if header and has_index and len(header) < min(map(len, rows)):
         header.insert(0, "")  # R and printed pandas tables leave out the name of the index
 
-    columns = zip_longest(header, *body.values(), fillvalue="")
-    table = DataFrame(columns, columns=[0, *body], dtype=object).T  # the header is row 0
-    for place in table.columns:
+    line_numbers = list(lines)[-len(rows) :]
+    columns = zip_longest(header, *rows, fillvalue="")
+    table = DataFrame(columns, columns=[0, *line_numbers], dtype=object).T  # the header is row 0
+    for place in table:
         if _holds_notes(table, place):
             del table[place]
     labels = _take_index(table, header)
@@ -65,7 +71,7 @@ def read_table(text: str, advice: str) -> tuple[Array, Fields, Fields]:
 
     _check_commas(fields, separator, is_one_column=len(names) == 1 and not labels)
     _check_numbering(table.to_numpy(), names, labels)
-    _check_blocks(list(body))
+    _check_blocks(line_numbers)
     return table.map(parse_number).to_numpy(complex), names, labels
 
 
@@ -111,37 +117,33 @@ def _refuse(fields: Series, pattern: str, cause: str) -> None:
         raise InputError(f"row {row}, column {place + 1}: {cause.format(repr(field[:40]))}")
 
 
-def _take_titles(rows: dict[int, Fields], advice: str) -> Fields:
-    """Remove the rows above the data and any empty ones below, and return the last title.
+def _take_titles(rows: list[Fields]) -> Fields:
+    """Remove the rows above the data, and return the last title.
 
     A row that looks at all like the last row of data is data too, so that a mistyped row is never lost as a title.
     """
-    last = next(filter(_values_in, reversed(rows.values())), None)
-    if not last:
-        raise InputError(f"no numbers found; {advice}")
-    while not rows[max(rows)]:  # a spreadsheet may add empty rows
-        rows.popitem()
+    last = next(filter(_values_in, reversed(rows)))
     title: Fields = []
-    for number, row in list(rows.items()):
+    for row in list(rows):
         if _values_in(row):
             ends_like_data = not any(map(_is_word, row[-len(last) :]))
             is_labelled = _is_word(last[0]) and _values_in(row[1:2])
             if ends_like_data or is_labelled or not _is_word(row[0]) or len(row) == len(last):
                 break
-        title = rows.pop(number) or title
+        title = rows.pop(0) or title
     return title
 
 
-def _take_header(body: dict[int, Fields], title: Fields, comments: Fields, separator: str) -> Fields:
+def _take_header(rows: list[Fields], title: Fields, comments: Fields, separator: str) -> Fields:
     """Return the names of the columns: the first row, which is then removed, the last title, a comment, or none."""
-    top, *below = body.values()
-    width = max(map(len, body.values()))
+    top, *below = rows
+    width = max(map(len, rows))
     if below:  # pandas numbers the columns, which is plain if there is an index too, or if the entries are complex
         is_above_index = re.fullmatch(_INDEX_NAME, top[0]) and _is_count(_values_in(top))
         is_above_complex = all("j)" in field for field in below[0])
         lacks_corner = 1 < len(top) < min(map(len, below))
         if is_above_index or (_is_count(top) and (lacks_corner or is_above_complex)):
-            return body.pop(min(body))
+            return rows.pop(0)
     if len(title) == width or is_series(title[-2:]):
         return title
     for comment in comments:  # numpy.savetxt makes its header a comment
