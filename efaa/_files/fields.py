@@ -74,13 +74,10 @@ def find_separator(lines: Fields) -> str:
 
 def split_fields(line: str, separator: str) -> Fields:
     """Return the fields of a line without their quotes, up to the last that is filled."""
-    try:
-        if separator:
-            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        else:
-            fields = re.findall(_FIELD_AMONG_SPACES, line)
-    except csv.Error as error:
-        raise InputError(f"a line cannot be split into fields: {error}") from None
+    if separator:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        fields = re.findall(_FIELD_AMONG_SPACES, line)
     if len(fields) > MAX_SIDE:
         raise InputError(f"the table is too large: the limit is {MAX_SIDE} columns")
     fields = [field.strip("\"' \t") for field in fields]

@@ -297,7 +297,7 @@ def test_numpy_and_pandas_output(path, shape, is_complex):
         ("\x89PNG\r\n\x1a\n\0\0\0", "unknown format"),
         pytest.param("5\n" * 10_001, "the limit is 10000 rows", id="many rows"),
         pytest.param("5," * 10_001, "the limit is 10000 columns", id="many columns"),
-        pytest.param("5," + "5" * 140_000, "cannot be split into fields", id="long field"),
+        pytest.param("5," + "5" * 140_000, "damaged.*field larger than field limit", id="long field"),
     ],
 )
 def test_what_is_unclear_is_refused(read, text, message):
