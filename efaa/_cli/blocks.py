@@ -57,8 +57,16 @@ def _row(user: int | str, need: Threshold, rate: Interval) -> Row:
     """What a user needs, and what it loses at the SNR for all. A formula has no limits."""
     snr_db = rounded_up(need) if need < math.inf else None
     low, high = (None, None) if math.isnan(rate.low) else rate[1:]
-    row = {"user": user, "snr_db": snr_db, "bler": rate.ber, "doubtful": need.doubtful}
-    return row | {"snr_low": need.low, "snr_high": need.high, "bler_low": low, "bler_high": high}
+    return {
+        "user": user,
+        "snr_db": snr_db,
+        "bler": rate.ber,
+        "doubtful": need.doubtful,
+        "snr_low": need.low,
+        "snr_high": need.high,
+        "bler_low": low,
+        "bler_high": high,
+    }
 
 
 def _in_words(need: Threshold) -> str:
