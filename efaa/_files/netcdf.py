@@ -1,13 +1,12 @@
 """netCDF. The classic format is opened here, and netCDF-4, which is a kind of HDF5, in ``hdf5.py``."""
 
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.io import netcdf_file
 
 from efaa._base import Array
-from efaa._files.contents import StoredArray, Struct, as_name, in_memory
+from efaa._files.contents import StoredArray, Struct, as_name, kind_of
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 # netCDF's marks in entries that were never written. Bytes have none, and a _FillValue replaces those of integers.
@@ -32,8 +31,8 @@ def read_netcdf(stream: BinaryIO) -> Struct:
         for axis, dimension in enumerate(variable.dimensions):
             if dimension in file.variables:
                 labels[axis] = labels_of(file.variables[dimension].data)
-        array = in_memory(variable.data)
-        return replace(array, dimensions=variable.dimensions, labels=labels, attributes=vars(variable))
+        data = variable.data
+        return StoredArray(kind_of(data.dtype), data.shape, lambda: data, variable.dimensions, labels, vars(variable))
 
     return Struct(file.variables, read_variable)
 

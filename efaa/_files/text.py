@@ -1,12 +1,11 @@
 """What a table in a CSV or text file means as a channel matrix."""
 
 import re
-from dataclasses import replace
 
 from efaa._base import InputError
 from efaa._files import parts
 from efaa._files.axes import role_of
-from efaa._files.contents import StoredArray, in_memory
+from efaa._files.contents import StoredArray
 from efaa._files.fields import Fields
 from efaa._files.table import check_names, is_series, numbers_in, read_table
 
@@ -43,7 +42,7 @@ def read_matrix(text: str) -> StoredArray:
             for order in ("rx", "tx"), ("tx", "rx"):
                 if role_of(side[0]) == order[axis]:  # names such as rx1 and rx2 tell which axis is which
                     dimensions = order
-    return replace(in_memory(matrix), dimensions=dimensions)
+    return StoredArray("complex", matrix.shape, lambda: matrix, dimensions)
 
 
 def _check_real(text: str, names: Fields, labels: Fields) -> None:
