@@ -125,13 +125,13 @@ _FIGURES: Flags = {
     "-p": {"action": "append", "nargs": 2, "metavar": ("NAME", "VALUE"), "default": [], "help": "a parameter"},
 }
 
-# A command has a summary, groups of flags that exclude each other, and its other flags.
+# A command has a summary, any flags that exclude each other, and its other flags.
 _COMMANDS = {
-    "predict": ("the AMI and BER, in seconds", [_CHANNEL], _SWEEP | _SYSTEM | _FORMULA),
-    "simulate": ("measure them at length", [_CHANNEL], _SWEEP | _SYSTEM | _LONG_RUN | _STOPPING),
-    "design": ("find the SNR for a BER or for a code", [_CHANNEL], _SYSTEM | _FORMULA | _LONG_RUN | _DESIGN | CODED),
-    "book": ("execute the chapters and build the book", [_BOOK_FORM], _BOOK),
-    "figures": ("regenerate the paper's figures", [], _FIGURES),
+    "predict": ("the AMI and BER, in seconds", _CHANNEL, _SWEEP | _SYSTEM | _FORMULA),
+    "simulate": ("measure them at length", _CHANNEL, _SWEEP | _SYSTEM | _LONG_RUN | _STOPPING),
+    "design": ("find the SNR for a BER or for a code", _CHANNEL, _SYSTEM | _FORMULA | _LONG_RUN | _DESIGN | CODED),
+    "book": ("execute the chapters and build the book", _BOOK_FORM, _BOOK),
+    "figures": ("regenerate the paper's figures", {}, _FIGURES),
 }
 
 
@@ -151,8 +151,8 @@ def parse(arguments: list[str]) -> Namespace:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (summary, alternatives, flags) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, argument_default=SUPPRESS)
-        for group in alternatives:
-            _add(group, command.add_mutually_exclusive_group(required=name != "book"))
+        if alternatives:
+            _add(alternatives, command.add_mutually_exclusive_group(required=name != "book"))
         _add(flags, command)
     if not arguments:
         parser.print_help()
