@@ -31,7 +31,7 @@ def describe_plain(node: Any) -> Item:
             raise InputError("Octave's own kind of HDF5 is not read; use save -v7")
         return _describe_group(node, describe_plain, "/")
     kind = _kind(node)
-    if kind not in NUMERIC:
+    if kind not in (*NUMERIC, "bool"):  # a code may be logical
         return StoredArray(kind)
 
     names = list(map(as_name, node.attrs.get("DIMENSION_LABELS", [""] * node.ndim)))

@@ -3,6 +3,7 @@
 import re
 import zipfile
 
+import h5py
 import numpy as np
 import pytest
 from scipy import sparse
@@ -79,6 +80,13 @@ def test_mat_files(tmp_path, form, kind):
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csc_matrix])
 def test_matlabs_logical_matrices(tmp_path, kind):
     assert_is_our_code(efaa.load_code(save_mat(tmp_path / "h.mat", "v7", {"H": kind(MATRIX == 1)})))
+
+
+@pytest.mark.parametrize("dtype", [int, bool])
+def test_plain_hdf5(tmp_path, dtype):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["H"] = MATRIX.astype(dtype)
+    assert_is_our_code(efaa.load_code(tmp_path / "h.h5"))
 
 
 def test_a_sparse_matrix_may_be_larger_than_any_dense_one(tmp_path):
@@ -165,6 +173,10 @@ def changed(rows, row, new):
         (lines([[6, 3, Z], *SHIFTS, [0, 0, 0, 1, 1, 1]]), {}, "sends too few bits"),
         (lines([[6, 3, Z], *SHIFTS]), {"lifting": 8}, "lifting=8 contradicts the file, which has 7"),
         (lines(alist(HAMMING)), {"entries": "shifts"}, "contradicts the file"),
+        (lines(alist(HAMMING)), {"variable": "H"}, "variable='H' contradicts the file"),
+        (lines([[6, 3, Z], *SHIFTS, [0] * 6]), {}, "promises 3 rows of 6"),
+        (changed(alist(HAMMING), 0, [-7, 3]), {}, "damaged"),
+        (changed(alist(HAMMING), 2, [5, -1, 2, 3, 1, 1, 1]), {}, "damaged"),
         (lines(SHIFTS), {"entries": "edges"}, "does not suit a table with -1"),
         (lines(SHIFTS + 1), {}, "write -1 for each blank, and not 0"),
         (lines([range(1, 7), *SHIFTS], ","), {}, "may number the others"),
