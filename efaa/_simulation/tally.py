@@ -1,17 +1,13 @@
 """Counting errors, and what the counts say: the BER, the measured AMI, and their intervals."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv, entr
 
 from efaa._base import Array, Arrays, Bools, Floats, Integers, Interval
 from efaa._base.compilation import jit
 from efaa._link.constellations import Constellation
-
-Bytes = NDArray[np.uint8]
 
 # |LLR| is binned by the leading bits of its float32 form: eight bins an octave from 2^-5 to 2^11.
 BINS = 128
@@ -56,16 +52,17 @@ class Tally:
 
     def count(self, llr: Array, bits: Bools) -> None:
         """Add LLRs shaped (iteration, bit, vector), given the bits sent, shaped (bit, vector)."""
-        as_integers = np.ascontiguousarray(llr, np.float32).view(np.int32).reshape(len(llr), -1)
-        cells = np.empty(bits.size, np.uint8)
-        errors = np.empty(bits.shape[1], np.int32)
-        totals = self.histogram.reshape(len(llr), -1), self.squares, self.failures, self.burst
-        _count(as_integers, bits.ravel().view(np.uint8), cells, errors, totals)
-        self.bit_errors += (cells & _WRONG).reshape(bits.shape).sum(axis=1, dtype=np.int32)
-        failed = np.flatnonzero(errors)[:KEPT_ERRORS]
-        once_for_each_error = np.repeat(self.vectors + failed, errors[failed])
-        self.failed = np.append(self.failed, once_for_each_error)[:KEPT_ERRORS]
-        self.vectors += len(errors)
+        iterations, _, vectors = llr.shape
+        as_integers = np.ascontiguousarray(llr, np.float32).view(np.int32)
+        errors = np.zeros((iterations, vectors), np.int32)
+        _count(as_integers, bits.copy(), np.empty(vectors, np.uint8), self.histogram.reshape(iterations, -1), errors)
+        self.squares += (errors**2).sum(axis=1)
+        self.failures += (errors > 0).sum(axis=1)
+        self.burst = np.maximum(self.burst, errors.max(axis=1))
+        self.bit_errors += ((as_integers[-1] > 0) != bits).sum(axis=1)
+        numbers = self.vectors + np.arange(vectors)
+        self.failed = np.append(self.failed, numbers.repeat(errors[-1]))[:KEPT_ERRORS]
+        self.vectors += vectors
 
     @property
     def errors(self) -> Integers:
@@ -152,32 +149,20 @@ def _entropy(p: Floats) -> Floats:
 
 
 @jit
-def _count(llr: NDArray[np.int32], bits: Bytes, cells: Bytes, errors: NDArray[np.int32], totals: Any) -> None:
-    """In plain NumPy, a bit is wrong where ``(llr > 0) != bits``. This also bins each |LLR|, in the same pass.
+def _count(llr: Array, bits: Bools, cells: Array, histogram: Integers, errors: Array) -> None:
+    """In plain NumPy, ``errors`` is ``((llr > 0) != bits).sum(axis=1)``. This also bins each |LLR|, in the same pass.
 
-    ``llr`` holds the bits of each float32. At each iteration in turn, ``cells`` holds each LLR's place in the
-    histogram, and ``errors`` each vector's count.
+    ``llr`` holds the bits of each float32. The ``cells`` of the histogram are found in a loop of their own, which the
+    compiler can vectorise.
     """
-    histogram, squares, failures, burst = totals
-    for t in range(len(llr)):
-        row = llr[t]
-        counts = histogram[t]
-        for k in range(len(bits)):
-            place = min(max(((row[k] & 0x7FFFFFFF) >> _SHIFT) - _FIRST_BIN, 0), BINS - 1)
-            cells[k] = 2 * place + ((row[k] > 0) ^ bits[k])
-        for cell in cells:
-            counts[cell] += 1
-        errors.fill(0)
-        for start in range(0, len(bits), len(errors)):
-            for v in range(len(errors)):
-                errors[v] += cells[np.uintp(start + v)] & _WRONG
-        square = squares[t]
-        failed = failures[t]
-        worst = burst[t]
-        for v in range(len(errors)):
-            square += errors[v] ** 2
-            failed += errors[v] > 0
-            worst = max(worst, errors[v])
-        squares[t] = square
-        failures[t] = failed
-        burst[t] = worst
+    iterations, n_bits, vectors = llr.shape
+    for t in range(iterations):
+        for k in range(n_bits):
+            for v in range(vectors):
+                value = llr[t, k, v]
+                wrong = (value > 0) != bits[k, v]
+                place = ((value & 0x7FFFFFFF) >> _SHIFT) - _FIRST_BIN
+                cells[v] = 2 * min(max(place, 0), BINS - 1) + wrong
+                errors[t, v] += wrong
+            for cell in cells:
+                histogram[t, cell] += 1
