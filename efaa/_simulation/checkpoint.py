@@ -10,7 +10,8 @@ always continue from them. A checkpoint of block errors has the same first four 
 
 Formats 4 and 3 have no ``digest`` or ``failed``. Format 2 also has no ``batches`` or ``suspects``, and need not have
 ``bit_errors``. It lists ``runs`` of splitting without their searches, and later formats carry those along until
-``old_runs.py`` has sorted them. Format 1 also lacks those, the fingerprint and NumPy's version.
+``old_runs.py`` has sorted them. Format 1 also lacks those, the fingerprint and NumPy's version. A file that continues
+one without ``bit_errors`` has null there, or fewer than its histogram holds.
 """
 
 import json
@@ -19,6 +20,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -35,7 +37,7 @@ from efaa._simulation.tally import Tally
 FORMAT_VERSION = 5
 FORMAT_1_DRAWS = "803ce5253ce7b467"  # the fingerprint of the release that wrote format 1, with its pinned NumPy
 SAVE_SECONDS = 2.0
-_FIELDS = ("histogram", "squares", "failures", "burst")
+_ARRAYS = ("histogram", "squares", "failures", "burst")
 _OF_SPLITTING = ("batches", "suspects", "runs")
 _MAKERS = {
     None: "simulate (without --rare)",
@@ -203,19 +205,14 @@ class SweepCheckpoint(Checkpoint):
             header[name] = [getattr(point, name) for point in self.points]
         if self.digest is not None:
             header["failed"] = [tally.failed for tally in tallies]
-        return header, {name: [getattr(tally, name) for tally in tallies] for name in _FIELDS}
+        return header, {name: [getattr(tally, name) for tally in tallies] for name in _ARRAYS}
 
     def _restore(self, header: Attrs, arrays: Attrs) -> None:
-        for k, empty in enumerate(self.points):
-            vectors, earlier = header["points"][k]
-            errors = header["bit_errors"][k] if "bit_errors" in header else None
-            failed = header["failed"][k] if "failed" in header else []
-            tally = Tally(
-                vectors,
-                empty.tally.n_bits,
-                **{name: arrays[name][k] for name in _FIELDS},
-                bit_errors=None if errors is None else np.array(errors),
-                failed=np.array(failed, np.int64),
-            )
+        for k, (vectors, earlier) in enumerate(header["points"]):
+            counts = {name: arrays[name][k] for name in _ARRAYS}
+            for name in "bit_errors", "failed":
+                if name in header and header[name][k]:
+                    counts[name] = np.array(header[name][k])
+            tally = replace(self.points[k].tally, vectors=vectors, **counts)
             splitting = {name: header[name][k] for name in _OF_SPLITTING if name in header}
             self.points[k] = SavedPoint(tally, earlier, **splitting)

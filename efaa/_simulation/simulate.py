@@ -135,9 +135,9 @@ def _until_errors(min_errors: int | None, max_vectors: int) -> StoppingRule:
 
 def _count_streams(sweep: SnrSweep) -> None:
     """Checkpoints of formats 1 and 2 may lack the counts of each stream."""
-    saved = [point.tally for point in sweep.checkpoint.points]
-    lacking = [point for point, tally in enumerate(saved) if tally.bit_errors is None]
-    again = sum(saved[point].vectors for point in lacking)
+    tallies = [saved.tally for saved in sweep.checkpoint.points]
+    lacking = [point for point, tally in enumerate(tallies) if tally.bit_errors.sum() < tally.errors[-1]]
+    again = sum(tallies[point].vectors for point in lacking)
     if again:
         warn(f"The checkpoint has no counts for each stream, so by_stream runs its {again:,} vectors again.")
     for point in lacking:

@@ -28,7 +28,7 @@ class Tally:
     squares: Integers  # the sum over vectors of their error counts squared
     failures: Integers  # vectors with any error
     burst: Integers  # the most errors in one vector
-    bit_errors: Integers | None  # at each place in a vector, in the last iteration; old checkpoints lack them
+    bit_errors: Integers  # at each place in a vector, in the last iteration; those of old checkpoints are missing
     failed: Integers  # for each of the first errors of the last iteration, the number of its vector
 
     @classmethod
@@ -46,7 +46,7 @@ class Tally:
             self.squares + other.squares,
             self.failures + other.failures,
             np.maximum(self.burst, other.burst),
-            None if self.bit_errors is None or other.bit_errors is None else self.bit_errors + other.bit_errors,
+            self.bit_errors + other.bit_errors,
             np.append(self.failed, self.vectors + other.failed)[:KEPT_ERRORS],
         )
 
@@ -84,7 +84,6 @@ class Tally:
 
     def by_stream(self, symbols: Constellation) -> tuple[Floats, Floats, Floats]:
         """The last BER of each stream, and 95% limits that hold even if all the bits of a symbol fail together."""
-        assert self.bit_errors is not None
         failed = self.bit_errors.reshape(symbols.dimensions, -1, symbols.depth).mean(axis=(0, 2))
         right = self.vectors - failed
         low = np.where(failed > 0, betaincinv(failed, right + 1, 0.025), 0)  # Clopper and Pearson's limits
