@@ -78,7 +78,7 @@ class Tally:
         """The BER at each iteration, and its 95% limits."""
         # The upper limit allows for one more vector, with a burst as bad as any seen. While few vectors
         # have failed, worse may be unseen, so it grows to the whole vector when none has.
-        low = self._limit(np.zeros(len(self.burst)), 0.025)
+        low = self._limit(0, 0.025)
         high = self._limit(np.maximum(self.burst, self.n_bits / (1 + self.failures)), 0.975)
         return self.errors / (self.vectors * self.n_bits), low, high
 
@@ -92,35 +92,29 @@ class Tally:
 
     def summary(self) -> Arrays:
         """The variables of a result, at each iteration."""
-        errors = self.errors
-        bits = self.vectors * self.n_bits
         ber, low, high = self.by_iteration()
-        missing, least, most = self._missing_information(ber, low, high)
-        return {
-            "ami": 1 - missing,
-            "ami_low": np.maximum(1 - most, 0),
-            "ami_high": 1 - least,
-            "ber": ber,
-            "ber_low": low,
-            "ber_high": high,
-            "errors": errors,
-            "bits": np.full_like(errors, bits),
-            "vector_error_rate": self.failures / self.vectors,
-        }
-
-    def _missing_information(self, ber: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
-        """1 - AMI and its limits, given the BER and its limits."""
-        # A few errors, spread over the bins, look more predictable than they are. The BER alone then says more:
-        # 1 - AMI is at least twice the BER, and by Fano's inequality at most its entropy.
+        # A few errors, spread over the bins, look more predictable than they are. The BER alone then says more: the
+        # missing information 1 - AMI is at least twice the BER, and by Fano's inequality at most its entropy.
         scarcity = np.maximum(1 - self.errors / ENOUGH_ERRORS, 0)
         at_least = np.where(scarcity > 0, 2 * np.minimum(ber, 1 - ber), 0)
         missing = np.maximum(self._equivocation(), at_least)
         fano = np.maximum(_entropy(np.minimum(high, 0.5)), missing)
         # The equivocation is concave in the error rates, so it is relatively no less certain than the BER.
         per_error = missing / np.where(ber > 0, ber, 1)
-        return missing, per_error * low, scarcity * fano + (1 - scarcity) * per_error * high
+        at_most = scarcity * fano + (1 - scarcity) * per_error * high
+        return {
+            "ami": 1 - missing,
+            "ami_low": np.maximum(1 - at_most, 0),
+            "ami_high": 1 - per_error * low,
+            "ber": ber,
+            "ber_low": low,
+            "ber_high": high,
+            "errors": self.errors,
+            "bits": self.histogram.sum(axis=(1, 2)),
+            "vector_error_rate": self.failures / self.vectors,
+        }
 
-    def _limit(self, extra: Floats, quantile: float) -> Floats:
+    def _limit(self, extra: Floats | int, quantile: float) -> Floats:
         """A quantile of the Bayesian bootstrap over vectors, one more having ``extra`` errors.
 
         It is matched to a beta distribution. For vectors of one bit it is the Clopper-Pearson limit.
