@@ -93,7 +93,7 @@ def try_combinations(simulator: Simulator, noise_variance: float, starts: range)
     score = scores_for(simulator.detector)[-1]
     pieces = []
     for start in starts:
-        numbers = np.arange(start, min(start + starts.step, starts.stop))
+        numbers = np.arange(start, min(start + starts.step, to_enumerate(simulator)))
         places, sent = combination_at(link, numbers)
         no_noise = np.zeros((len(sent), 2 * link.n_rx))
         vectors = Vectors(places, sent, no_noise, error=np.zeros((len(sent), 1, 1), complex))

@@ -26,13 +26,6 @@ def scores_for(detector: Detector) -> list[Score]:
     return ["margin", "guide"] if isinstance(detector, OwnDetector) else ["margin"]
 
 
-def vectors_at_once(simulator: Simulator) -> int:
-    """A number of vectors whose channels and LLRs take little memory."""
-    link = simulator.link
-    numbers_each = max(link.n_rx * link.n_tx, simulator.detector.iterations * link.n_bits)
-    return max(2**19 // numbers_each, 1)
-
-
 def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score: Score) -> tuple[Floats, Floats]:
     """Detect the vectors. Return the score of each, and its shares of slightly and of grossly wrong bits."""
     stop_if_abandoned()

@@ -16,7 +16,7 @@ from efaa._base import Array, Floats, Integers
 from efaa._link.link import Link, Vectors
 from efaa._link.rayleigh import Rayleigh, generator
 from efaa._rare.groups import StackGroups, combination_at, combination_numbers, combinations
-from efaa._rare.scores import Score, scored, vectors_at_once
+from efaa._rare.scores import Score, scored
 from efaa._simulation.simulator import Simulator
 
 PARTICLES = 100  # the vectors in a population, at the least effort
@@ -127,8 +127,7 @@ class _Population:
         self.steps = dict.fromkeys(kinds, 0.5)
         self.turns = cycle(kinds)
 
-        at_once = vectors_at_once(simulator)
-        self.parts = [slice(start, start + at_once) for start in range(0, self.size, at_once)]
+        self.parts = [slice(start, start + simulator.at_once) for start in range(0, self.size, simulator.at_once)]
         channel, sent = self._fresh_combinations(self.size)
         self.vectors = Vectors(channel, sent, self._fresh("noise", self.size), self._fresh("error", self.size))
         self.scores = np.empty(self.size)

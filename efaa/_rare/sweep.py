@@ -11,7 +11,7 @@ from efaa._base import Floats, InputError, Interval
 from efaa._link.link import Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import RareEstimate, RunBatch, StopReason
-from efaa._rare.scores import scores_for, vectors_at_once
+from efaa._rare.scores import scores_for
 from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask, population_size
 from efaa._simulation.checkpoint import SavedPoint
 from efaa._simulation.simulator import Simulator
@@ -160,7 +160,7 @@ class RarePoint:
         return True
 
     def _try_combinations(self) -> Floats:
-        starts = range(0, groups.to_enumerate(self.simulator), vectors_at_once(self.simulator))
+        starts = range(0, groups.to_enumerate(self.simulator), self.simulator.at_once)
         scores = []
         for piece in self.sweep.workers.in_order(groups.try_combinations, [self.noise_variance], starts):
             scores.append(piece)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from efaa._base import Integers
+from efaa._base.threads import stop_if_abandoned
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link, Vectors, checked_link
 from efaa._link.rayleigh import Rayleigh
@@ -32,10 +33,11 @@ class Simulator:
         return _batch_size(self.link.n_rx * self.link.n_tx)
 
     @property
-    def piece_size(self) -> int:
-        """Vectors that run as one. Many iterations cut a batch into pieces, so that each is soon done."""
-        pieces = 2 ** (self.detector.iterations // 64).bit_length()
-        return max(self.batch_size // pieces, 1)
+    def at_once(self) -> int:
+        """A number of vectors whose channels and LLRs take little memory. The draws of splitting depend on it."""
+        link = self.link
+        numbers_each = max(link.n_rx * link.n_tx, self.detector.iterations * link.n_bits)
+        return max(2**19 // numbers_each, 1)
 
     @property
     def cost(self) -> float:
@@ -60,13 +62,12 @@ class Simulator:
         """The tally of no vectors."""
         return Tally.empty(self.detector.iterations, self.link.n_bits)
 
-    def run(self, noise_variance: float, starts: range) -> list[Tally]:
-        """Tally the pieces that begin at ``starts``. The last one ends at ``starts.stop``."""
+    def run(self, noise_variance: float, end: int, starts: range) -> list[Tally]:
+        """Tally the batches that begin with these vectors. None of them goes on to the vector ``end``."""
         tallies = []
         for start in starts:
-            batch, skipped = divmod(start, self.batch_size)
-            vectors = self.link.draw_batch(batch, skipped + min(starts.step, starts.stop - start))
-            tallies.append(self._tally(vectors.part(slice(skipped, None)), noise_variance))
+            vectors = self.link.draw_batch(start // self.batch_size, min(self.batch_size, end - start))
+            tallies.append(self._tally(vectors, noise_variance))
         return tallies
 
     def fails_again(self, noise_variance: float, failed: Integers) -> bool:
@@ -80,12 +81,12 @@ class Simulator:
         return np.array_equal(numbers[tally.failed], failed)
 
     def _tally(self, vectors: Vectors, noise_variance: float) -> Tally:
-        """Send and detect the vectors, so many at a time that their LLRs take little memory."""
-        fitting = 2**21 // (self.detector.iterations * self.link.n_bits)
-        step = max(fitting // 64 * 16, min(fitting, 16), 1)
+        """Send and detect the vectors, a few at a time."""
         tally = self.empty_tally()
-        for first in range(0, len(vectors.sent), step):
-            received, bits = self.link.transmit(vectors.part(slice(first, first + step)), noise_variance)
+        for first in range(0, len(vectors.sent), self.at_once):
+            stop_if_abandoned()
+            part = vectors.part(slice(first, first + self.at_once))
+            received, bits = self.link.transmit(part, noise_variance)
             tally.count(self.detector.llr(received), bits)
         return tally
 

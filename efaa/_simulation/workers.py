@@ -51,8 +51,8 @@ class Workers:
     def count(self, noise_variance: float, vectors: int, stop: Stop, tally: Tally | None = None) -> Tally:
         """Count up to this many vectors, from the start or from a ``tally``. After each piece, ask whether to stop."""
         tally = tally or self._simulator.empty_tally()
-        starts = range(tally.vectors, vectors, self._simulator.piece_size)
-        with closing(self.in_order(Simulator.run, [noise_variance], starts)) as pieces:
+        starts = range(tally.vectors, vectors, self._simulator.batch_size)
+        with closing(self.in_order(Simulator.run, [noise_variance, vectors], starts)) as pieces:
             for piece in pieces:
                 tally += piece
                 if stop(tally):
@@ -66,19 +66,17 @@ class Workers:
         run keeps every worker busy.
         """
         pending: deque[Future[list[Any]]] = deque()
-        pieces_sent = tasks_received = 0
+        done = 0
         try:
-            while pending or pieces_sent < len(starts):
-                lead = self._size + min(tasks_received // 2, self._size)
-                while pieces_sent < len(starts) and len(pending) < lead:
-                    pieces = min(1 + pieces_sent // (4 * self._size), self._most_pieces)
-                    first = starts[pieces_sent]
-                    task = range(first, min(first + pieces * starts.step, starts.stop), starts.step)
-                    pending.append(self._submit(job, [*arguments, task]))
-                    pieces_sent += len(task)
-                yield from self._result(pending[0])
-                pending.popleft()
-                tasks_received += 1
+            while starts or pending:
+                lead = self._size + min(done // 2, self._size)
+                pieces = min(1 + done // (4 * self._size), self._most_pieces)
+                while starts and len(pending) < lead:
+                    pending.append(self._submit(job, [*arguments, starts[:pieces]]))
+                    starts = starts[pieces:]
+                results = self._result(pending.popleft())
+                done += len(results)
+                yield from results
         finally:
             if not self._draws:  # Dask prints a traceback if a task is cancelled just as it ends
                 for future in pending:

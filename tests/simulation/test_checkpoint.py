@@ -32,7 +32,7 @@ def path(tmp_path):
 
 def test_more_vectors_extend_a_run_without_repeating_it(path, monkeypatch):
     expected, starts, original = run(max_vectors=2500), [], Simulator.run
-    monkeypatch.setattr(Simulator, "run", lambda *a: starts.extend(a[2]) or original(*a))
+    monkeypatch.setattr(Simulator, "run", lambda *a: starts.extend(a[-1]) or original(*a))
     xr.testing.assert_identical(run(max_vectors=2500, checkpoint=path), expected)
     assert min(starts) == 1024
 
