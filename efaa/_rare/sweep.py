@@ -84,6 +84,13 @@ class RareSweep(SnrSweep):
         self.lowest_ber = lowest_ber
         self.rare = rare
 
+    def failures_are_rare(self, tally: Tally) -> bool:
+        """Whether splitting would be cheaper than counting further."""
+        return tally.failures[-1] + UNSEEN < tally.vectors / self.rare
+
+    def is_counted(self, tally: Tally) -> bool:
+        return super().is_counted(tally) or self.failures_are_rare(tally)
+
     def spent(self, saved: SavedPoint) -> int:
         """The detections behind a saved point: counting, trying every combination, and the runs that it will use."""
         runs = [run for _, _, batch_runs in saved.batches for run in batch_runs]
@@ -105,21 +112,16 @@ class RarePoint:
         self.point = point
         self.simulator = sweep.simulator
         self.noise_variance = sweep.noise_variances[point]
-        self.save = partial(sweep.checkpoint.update, point)
+        self.saved = sweep.points[point]
         self.detections = 0
-
-    @property
-    def saved(self) -> SavedPoint:
-        """The progress so far."""
-        return self.sweep.checkpoint.points[self.point]
 
     def measure(self) -> tuple[Interval, StopReason]:
         """Count errors while that is cheap, and then split."""
-        tally = self.sweep.count(self.point, give_up=self._failures_are_rare)
+        tally = self.sweep.count(self.point)
         self.detections = tally.vectors
         if precision(tally) >= self.sweep.rule.goal:
             return tally.last, "done"
-        if self._failures_are_rare(tally) and self._enumerate():
+        if self.sweep.failures_are_rare(tally) and self._enumerate():
             split = self._split()
             if split:
                 bits = tally.vectors * tally.n_bits
@@ -143,9 +145,6 @@ class RarePoint:
                         return True
         return True
 
-    def _failures_are_rare(self, tally: Tally) -> bool:
-        return tally.failures[-1] + UNSEEN < tally.vectors / self.sweep.rare
-
     def _enumerate(self) -> bool:
         """Try every combination of matrix and symbols, if that is due. Return whether the budget allowed it."""
         count = groups.to_enumerate(self.simulator)
@@ -156,7 +155,8 @@ class RarePoint:
         elif count:
             scores = self._try_combinations()
             keeps_old_runs = self.saved.runs and np.isfinite(scores).all()  # format 2 had no suspects, and missed none
-            self.save(suspects=[] if keeps_old_runs else groups.suspects_among(scores))
+            self.saved.suspects = [] if keeps_old_runs else groups.suspects_among(scores)
+            self.sweep.checkpoint.save_if_due()
         return True
 
     def _try_combinations(self) -> Floats:
@@ -183,7 +183,8 @@ class RarePoint:
         lone_ber = groups.lone_failure_ber(self.simulator) if self.saved.suspects is None else 0.0
         stored = self._stored_batches()
         if not self.saved.suspects:
-            self.save(batches=stored, runs=())  # any of format 2 have now been sorted
+            self.saved.batches = stored
+            self.saved.runs = ()  # any of format 2 have now been sorted
         self._spend(sum(run.detections for batch in stored for run in batch.runs))
         batches = [batch for batch in stored if len(batch.runs) == batch.size]
 
@@ -209,7 +210,7 @@ class RarePoint:
             if len(batch.runs) < batch.size:
                 return latest
             batches.append(batch)
-            self.save(earlier=earlier)
+            self.saved.earlier = earlier
 
     def _stored_batches(self) -> list[RunBatch]:
         """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
@@ -236,7 +237,8 @@ class RarePoint:
             cut_short |= not run.findings
             if not cut_short:
                 batch = batch._replace(runs=[*batch.runs, run])
-                self.save(batches=[*earlier, batch])
+                self.saved.batches = [*earlier, batch]
+                self.sweep.checkpoint.save_if_due()
         return batch
 
     def _budget_left(self) -> int:

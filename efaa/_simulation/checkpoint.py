@@ -15,14 +15,13 @@ one without ``bit_errors`` has null there, or fewer than its histogram holds.
 """
 
 import json
-import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -31,7 +30,7 @@ from efaa._base.saving import written_whole
 from efaa._detectors.interface import Detector
 from efaa._simulation.identity import digest_of
 from efaa._simulation.own_detector import OwnDetector
-from efaa._simulation.simulator import Simulator, fingerprint
+from efaa._simulation.simulator import fingerprint
 from efaa._simulation.tally import Tally
 
 FORMAT_VERSION = 5
@@ -46,7 +45,8 @@ _MAKERS = {
 ADVICE = "It is left as it is; give another path to start afresh"
 
 
-class SavedPoint(NamedTuple):
+@dataclass
+class SavedPoint:
     """How far one SNR has come. ``earlier`` tells whether a run would have stopped sooner."""
 
     tally: Tally
@@ -90,7 +90,7 @@ class Checkpoint(ABC):
         self.digest: str | None = None  # of a detector that is given as a function
         self.saved_digest: str | None = None
         self._parameters = parameters
-        self._saved_at = math.inf
+        self._saved_at = 0.0
         if path is None:
             return
         self._draws = fingerprint()
@@ -109,7 +109,6 @@ class Checkpoint(ABC):
 
     def __enter__(self) -> None:
         self._save()  # an unwritable path fails now, not after the work
-        self._saved_at = 0.0
 
     def __exit__(self, *_: object) -> None:
         self._save()
@@ -186,14 +185,9 @@ class Checkpoint(ABC):
 class SweepCheckpoint(Checkpoint):
     """The progress of a count of bit errors at each SNR."""
 
-    def __init__(self, path: Path | None, simulator: Simulator, parameters: Attrs) -> None:
-        self.points = [SavedPoint(simulator.empty_tally()) for _ in parameters["snr_db"]]
-        super().__init__(path, simulator.detector, parameters)
-
-    def update(self, point: int, **changes: Any) -> None:
-        """Change the progress at SNR number ``point``, and save it if a save is due."""
-        self.points[point] = self.points[point]._replace(**changes)
-        self.save_if_due()
+    def __init__(self, path: Path | None, detector: Detector, parameters: Attrs, points: list[SavedPoint]) -> None:
+        self.points = points
+        super().__init__(path, detector, parameters)
 
     def _contents(self) -> tuple[Attrs, Attrs]:
         tallies = [point.tally for point in self.points]

@@ -135,7 +135,7 @@ def _until_errors(min_errors: int | None, max_vectors: int) -> StoppingRule:
 
 def _count_streams(sweep: SnrSweep) -> None:
     """Checkpoints of formats 1 and 2 may lack the counts of each stream."""
-    tallies = [saved.tally for saved in sweep.checkpoint.points]
+    tallies = [saved.tally for saved in sweep.points]
     lacking = [point for point, tally in enumerate(tallies) if tally.bit_errors.sum() < tally.errors[-1]]
     again = sum(tallies[point].vectors for point in lacking)
     if again:

@@ -36,6 +36,7 @@ class SnrSweep:
         self.noise_variances = simulator.link.noise_variance(snr_db)
         self.parameters = simulator.link.attrs | simulator.detector.attrs  # a checkpoint must agree with these
         self.limits = rule.attrs | {"max_vectors": rule.max_vectors}
+        self.points = [SavedPoint(simulator.empty_tally()) for _ in snr_db]
 
     @property
     def attrs(self) -> Attrs:
@@ -49,41 +50,47 @@ class SnrSweep:
         parameters = self.parameters | {"snr_db": self.snr_db.tolist()}
         with open_workers(self.simulator, settings, total) as self.workers:
             self.bar = self.workers.bar
-            self.checkpoint = SweepCheckpoint(settings.checkpoint, self.simulator, parameters)
+            self.checkpoint = SweepCheckpoint(settings.checkpoint, self.simulator.detector, parameters, self.points)
             self._check_limits()
             if self.checkpoint.digest is not None and not self._repeats_saved_work():
                 self.checkpoint.refuse_edited_detector()
             with self.checkpoint:
                 yield
 
-    def count(self, point: int, give_up: Callable[[Tally], bool] = lambda _: False) -> Tally:
-        """Count errors at SNR number ``point``, from its checkpoint on, until the rule or ``give_up`` ends that."""
+    def is_counted(self, tally: Tally) -> bool:
+        """Whether there is no need to count further."""
+        return self.rule.measure(tally) >= self.rule.goal
 
-        def is_done(tally: Tally) -> bool:
-            return self.rule.measure(tally) >= self.rule.goal or give_up(tally)
-
-        def after_piece(tally: Tally) -> bool:
-            self.show(point, tally.vectors)
-            if tally.vectors % self.simulator.batch_size:
-                return False  # a run stops, and a longer one continues, only at the end of a batch
-            saved = self.checkpoint.points[point]
-            earlier = max(saved.earlier, self.rule.measure(saved.tally))
-            self.checkpoint.update(point, tally=tally, earlier=earlier)
-            return is_done(tally)
-
+    def count(self, point: int) -> Tally:
+        """Count errors at SNR number ``point``, from its checkpoint on, until the rule ends that."""
         self.bar.set_description(f"{self.snr_db[point]:g} dB", refresh=False)
-        tally = self.checkpoint.points[point].tally
-        if is_done(tally):
-            return tally
-        return self.workers.count(self.noise_variances[point], self.rule.max_vectors, after_piece, tally)
+        saved = self.points[point]
+        tally = saved.tally
+        batches = self._batches(point, tally.vectors, self.rule.max_vectors)
+        while tally.vectors < self.rule.max_vectors and not self.is_counted(tally):
+            tally += next(batches)
+            self.show(point, tally.vectors)
+            if tally.vectors % self.simulator.batch_size == 0:  # a longer run can continue only from a whole batch
+                saved.earlier = max(saved.earlier, self.rule.measure(saved.tally))
+                saved.tally = tally
+                self.checkpoint.save_if_due()
+        return tally
 
     def count_again(self, point: int) -> bool:
         """Replace the saved tally of an SNR by a fresh one of the same vectors. Return whether the two agree."""
-        saved = self.checkpoint.points[point].tally
         self.bar.set_description("counting again")
-        tally = self.workers.count(self.noise_variances[point], saved.vectors, lambda t: self.show(point, t.vectors))
-        self.checkpoint.update(point, tally=tally)
-        return np.array_equal(tally.histogram, saved.histogram)
+        old = self.points[point].tally
+        tally = self.simulator.empty_tally()
+        for batch in self._batches(point, 0, old.vectors):
+            tally += batch
+            self.show(point, tally.vectors)
+        self.points[point].tally = tally
+        return np.array_equal(tally.histogram, old.histogram)
+
+    def _batches(self, point: int, first: int, end: int) -> Iterator[Tally]:
+        """The tally of each batch, from the vector ``first`` up to ``end``."""
+        starts = range(first, end, self.simulator.batch_size)
+        return self.workers.in_order(Simulator.run, [self.noise_variances[point], end], starts)
 
     def show(self, point: int, vectors: int) -> None:
         """Move the bar to this many vectors at SNR number ``point``."""
@@ -102,7 +109,7 @@ class SnrSweep:
 
     def _check_limits(self) -> None:
         """Refuse a checkpoint that has come further than an unbroken run with our limits would."""
-        for saved in self.checkpoint.points:
+        for saved in self.points:
             if self.spent(saved) > self.rule.max_vectors or saved.earlier >= self.rule.goal:
                 asked = " or ".join(f"{name}={value}" for name, value in reversed(self.limits.items()))
                 advice = "It is left as it is; ask for as much as before, or give another path"
@@ -115,7 +122,7 @@ class SnrSweep:
         counting everything again can tell.
         """
         checkpoint = self.checkpoint
-        points = [point for point, saved in enumerate(checkpoint.points) if saved.tally.vectors]
+        points = [point for point, saved in enumerate(self.points) if saved.tally.vectors]
         looks_alike = checkpoint.has_same_digest
         fails_alike = all(self._fails_again(point) for point in points)
         if not looks_alike and not fails_alike:
@@ -133,4 +140,4 @@ class SnrSweep:
         return True
 
     def _fails_again(self, point: int) -> bool:
-        return self.simulator.fails_again(self.noise_variances[point], self.checkpoint.points[point].tally.failed)
+        return self.simulator.fails_again(self.noise_variances[point], self.points[point].tally.failed)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pickle import PicklingError
 from typing import Any
@@ -17,13 +17,11 @@ from efaa._base import InputError, ProgressBar, core_count, progress_bar, serial
 from efaa._simulation.checkpoint import locked
 from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.settings import Settings
-from efaa._simulation.simulator import Simulator, fingerprint
-from efaa._simulation.tally import Tally
+from efaa._simulation.simulator import fingerprint
 
 SILENCE_SECONDS = 30  # a Dask scheduler that does not answer for this long is lost
 
 Job = Callable[..., list[Any]]  # takes the simulator, any arguments and a range, and gives a result for each start
-Stop = Callable[[Tally], bool | None]  # sees the count so far, and says whether that is enough
 
 
 class Workers:
@@ -34,7 +32,6 @@ class Workers:
 
     def __init__(self, simulator: Any, executor: Any, size: int, borrowed: bool, bar: ProgressBar) -> None:
         self.bar = bar
-        self._simulator = simulator
         self._executor = executor
         self._size = size
         self._draws = fingerprint() if borrowed else None
@@ -48,22 +45,11 @@ class Workers:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 self._sent = self._dask.submit(lambda: simulator, key=f"simulator-{uuid.uuid4()}", **options)
 
-    def count(self, noise_variance: float, vectors: int, stop: Stop, tally: Tally | None = None) -> Tally:
-        """Count up to this many vectors, from the start or from a ``tally``. After each piece, ask whether to stop."""
-        tally = tally or self._simulator.empty_tally()
-        starts = range(tally.vectors, vectors, self._simulator.batch_size)
-        with closing(self.in_order(Simulator.run, [noise_variance, vectors], starts)) as pieces:
-            for piece in pieces:
-                tally += piece
-                if stop(tally):
-                    break
-        return tally
-
-    def in_order(self, job: Job, arguments: list[Any], starts: range) -> Generator[Any, None, None]:
+    def in_order(self, job: Job, arguments: list[Any], starts: range) -> Generator[Any]:
         """Yield the result of the piece at each of ``starts``, running a little ahead.
 
         The lead, and the pieces in a task, grow with the work done. So an early stop wastes little, and a long
-        run keeps every worker busy.
+        run keeps every worker busy. A caller stops early by dropping the generator.
         """
         pending: deque[Future[list[Any]]] = deque()
         done = 0
