@@ -1,12 +1,12 @@
 """Checkpoints of a sweep.
 
 Format 5 is an .npz archive. ``header`` is JSON text with the format's version, the parameters, the fingerprint of
-the draws, and NumPy's version. For each SNR it lists the vectors done and how far they had come before the latest batch
-(``points``), the errors at each place in a vector (``bit_errors``), and the ``batches`` and ``suspects`` of splitting.
-For a detector given as a function, it also has a ``digest`` of that, and the first vectors that ``failed``. The other
+the draws, NumPy's version, and the ``digest`` of a detector that is given as a function. For each SNR it lists the
+vectors done and how far they had come before the latest batch (``points``), the errors at each place in a vector
+(``bit_errors``), the first vectors that ``failed``, and the ``batches`` and ``suspects`` of splitting. The other
 members are the fields of the tallies, stacked over SNR. Only whole batches of vectors are saved, so a longer run can
-always continue from them. A checkpoint of block errors has the same first four entries in its header, and the
-``digest``. The rest of it is described in ``_coded/checkpoint.py``.
+always continue from them. A checkpoint of block errors has the same first five entries in its header. The rest of it is
+described in ``_coded/checkpoint.py``.
 
 Formats 4 and 3 have no ``digest`` or ``failed``. Format 2 also has no ``batches`` or ``suspects``, and need not have
 ``bit_errors``. It lists ``runs`` of splitting without their searches, and later formats carry those along until
@@ -17,7 +17,7 @@ one without ``bit_errors`` has null there, or fewer than its histogram holds.
 import json
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -40,6 +40,7 @@ _ARRAYS = ("histogram", "squares", "failures", "burst")
 _OF_SPLITTING = ("batches", "suspects", "runs")
 _MAKERS = {
     None: "simulate (without --rare)",
+    "splitting": "simulate_rare (--rare)",
     "blocks": "block_error_rate or coded_threshold (--rate or --code)",
 }
 ADVICE = "It is left as it is; give another path to start afresh"
@@ -129,25 +130,29 @@ class Checkpoint(ABC):
             self._save()
             self._saved_at = time.monotonic()
 
-    def _check_same_sweep(self, header: Mapping[str, Any]) -> None:
+    def _check_same_sweep(self, header: Attrs) -> None:
         """Refuse a file that belongs to other parameters, or to other random draws."""
         name = f"checkpoint {self.path}"
+        version = header["format_version"]
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"{name} has format {version}, which needs a newer efaa. {ADVICE}")
         saved = header["parameters"]
-        if saved.get("estimator") != self._parameters.get("estimator"):
-            maker = _MAKERS.get(saved.get("estimator"), "simulate_rare (--rare)")
-            raise InputError(f"{name} was made by {maker}. {ADVICE}")
+        estimator = saved.get("estimator")
+        if estimator != self._parameters.get("estimator"):
+            raise InputError(f"{name} was made by {_MAKERS[estimator]}. {ADVICE}")
         ours = {"pilots": None} | self._parameters  # a known channel has no such entry
         changes = [f"{k}={saved.get(k)!r}, not {v!r}" for k, v in ours.items() if saved.get(k) != v]
         if changes:
             raise InputError(f"{name} was made with {'; '.join(changes)}. {ADVICE}")
-        if header["format_version"] == 1 and self._draws != FORMAT_1_DRAWS:  # only a guess, so no reason to refuse
-            cause = f"may come from other random draws than NumPy {np.__version__} gives here"
-            warn(f"{name} {cause}, so the counts may differ from an unbroken run's")
-        if header["format_version"] > 1 and self._draws != header.get("draws"):
+        if self._draws == header.get("draws", FORMAT_1_DRAWS):
+            return
+        if version > 1:
             raise InputError(
                 f"{name} comes from other random draws than ours: it was made with NumPy "
                 f"{header.get('numpy_version')}, and this is {np.__version__}. Resume it where it was made. {ADVICE}"
             )
+        cause = f"may come from other random draws than NumPy {np.__version__} gives here"
+        warn(f"{name} {cause}, so the counts may differ from an unbroken run's")  # a guess is no reason to refuse
 
     def _save(self) -> None:
         if self.path is None:
@@ -158,9 +163,8 @@ class Checkpoint(ABC):
             "parameters": self._parameters,
             "draws": self._draws,
             "numpy_version": np.__version__,
+            "digest": self.digest,
         }
-        if self.digest is not None:
-            header["digest"] = self.digest
         with written_whole(self.path) as draft, open(draft, "wb") as file:
             np.savez_compressed(file, header=json.dumps(header, default=np.ndarray.tolist), **arrays)
 
@@ -168,13 +172,10 @@ class Checkpoint(ABC):
         """Read a checkpoint of any format so far. A damaged file is refused."""
         with open(path, "rb") as file:
             try:
-                with np.load(file, allow_pickle=False) as archive:
-                    header = json.loads(archive["header"].item())
-                    version = header["format_version"]
-                    if version not in range(1, FORMAT_VERSION + 1):
-                        raise InputError(f"checkpoint {path} has format {version}, which needs a newer efaa. {ADVICE}")
-                    self._check_same_sweep(header)
-                    self._restore(header, dict(archive))
+                archive = np.load(file)  # which unpickles nothing
+                header = json.loads(archive["header"].item())
+                self._check_same_sweep(header)
+                self._restore(header, dict(archive))
             except (InputError, Warning):
                 raise
             except Exception as error:  # zipfile, zlib, json and NumPy each have their own
@@ -191,14 +192,10 @@ class SweepCheckpoint(Checkpoint):
 
     def _contents(self) -> tuple[Attrs, Attrs]:
         tallies = [point.tally for point in self.points]
-        header: Attrs = {
-            "points": [[point.tally.vectors, point.earlier] for point in self.points],
-            "bit_errors": [tally.bit_errors for tally in tallies],
-        }
-        for name in _OF_SPLITTING:
-            header[name] = [getattr(point, name) for point in self.points]
-        if self.digest is not None:
-            header["failed"] = [tally.failed for tally in tallies]
+        header = {name: [getattr(point, name) for point in self.points] for name in _OF_SPLITTING}
+        header["points"] = [[point.tally.vectors, point.earlier] for point in self.points]
+        header["bit_errors"] = [tally.bit_errors for tally in tallies]
+        header["failed"] = [tally.failed for tally in tallies]
         return header, {name: [getattr(tally, name) for tally in tallies] for name in _ARRAYS}
 
     def _restore(self, header: Attrs, arrays: Attrs) -> None:
