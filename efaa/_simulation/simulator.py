@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efaa._base import Integers
 from efaa._base.threads import stop_if_abandoned
 from efaa._detectors.interface import Detector
 from efaa._link.link import Link, Vectors, checked_link
@@ -70,12 +69,13 @@ class Simulator:
             tallies.append(self._tally(vectors, noise_variance))
         return tallies
 
-    def fails_again(self, noise_variance: float, failed: Integers) -> bool:
+    def fails_again(self, noise_variance: float, saved: Tally) -> bool:
         """Whether the vectors that a tally lists as ``failed`` still have the same numbers of errors."""
+        failed = saved.failed
         numbers = np.union1d(failed, failed ^ 1)  # in pairs, as a function that squeezes its arrays trips on one alone
         batches, places = np.divmod(numbers, self.batch_size)
         tally = self.empty_tally()
-        for batch in np.unique(batches).tolist():
+        for batch in np.unique(batches):
             vectors = self.link.draw_batch(batch, self.batch_size)
             tally += self._tally(vectors.part(places[batches == batch]), noise_variance)
         return np.array_equal(numbers[tally.failed], failed)

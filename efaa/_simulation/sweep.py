@@ -35,13 +35,12 @@ class SnrSweep:
         self.rule = rule
         self.noise_variances = simulator.link.noise_variance(snr_db)
         self.parameters = simulator.link.attrs | simulator.detector.attrs  # a checkpoint must agree with these
-        self.limits = rule.attrs | {"max_vectors": rule.max_vectors}
         self.points = [SavedPoint(simulator.empty_tally()) for _ in snr_db]
 
     @property
     def attrs(self) -> Attrs:
         """What a stored result says about all this."""
-        return stamped(self.parameters | self.limits)
+        return stamped(self.parameters | self.rule.attrs | {"max_vectors": self.rule.max_vectors})
 
     @contextmanager
     def running(self, settings: Settings) -> Iterator[None]:
@@ -94,7 +93,7 @@ class SnrSweep:
 
     def show(self, point: int, vectors: int) -> None:
         """Move the bar to this many vectors at SNR number ``point``."""
-        position = point * self.rule.max_vectors + min(vectors, self.rule.max_vectors)
+        position = point * self.rule.max_vectors + vectors
         self.bar.update(position - self.bar.n)
 
     # ---- Whether the checkpoint's work is ours to continue ----
@@ -111,9 +110,9 @@ class SnrSweep:
         """Refuse a checkpoint that has come further than an unbroken run with our limits would."""
         for saved in self.points:
             if self.spent(saved) > self.rule.max_vectors or saved.earlier >= self.rule.goal:
-                asked = " or ".join(f"{name}={value}" for name, value in reversed(self.limits.items()))
+                cause = "has gone past the vectors, the errors or the precision that this call asks for"
                 advice = "It is left as it is; ask for as much as before, or give another path"
-                raise InputError(f"checkpoint {self.checkpoint.path} has gone past {asked}. {advice}")
+                raise InputError(f"checkpoint {self.checkpoint.path} {cause}. {advice}")
 
     def _repeats_saved_work(self) -> bool:
         """Whether a user's function is the one that made the checkpoint.
@@ -124,7 +123,7 @@ class SnrSweep:
         checkpoint = self.checkpoint
         points = [point for point, saved in enumerate(self.points) if saved.tally.vectors]
         looks_alike = checkpoint.has_same_digest
-        fails_alike = all(self._fails_again(point) for point in points)
+        fails_alike = all(self.simulator.fails_again(self.noise_variances[k], self.points[k].tally) for k in points)
         if not looks_alike and not fails_alike:
             return False
         # A file of an earlier format has no digest, and the rules behind its later runs may not be today's.
@@ -138,6 +137,3 @@ class SnrSweep:
         cause = "could not show quickly that it comes from this detector"
         warn(f"checkpoint {checkpoint.path} {cause}, so its vectors were counted again. The counts agree.")
         return True
-
-    def _fails_again(self, point: int) -> bool:
-        return self.simulator.fails_again(self.noise_variances[point], self.points[point].tally.failed)
