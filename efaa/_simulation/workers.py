@@ -4,8 +4,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError, Executor, Future, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pickle import PicklingError
@@ -15,7 +14,6 @@ import numpy as np
 
 from efaa._base import InputError, ProgressBar, core_count, progress_bar, serial_blas, thread_pool
 from efaa._simulation.checkpoint import locked
-from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.settings import Settings
 from efaa._simulation.simulator import fingerprint
 
@@ -27,7 +25,7 @@ Job = Callable[..., list[Any]]  # takes the simulator, any arguments and a range
 class Workers:
     """An executor that runs ``size`` tasks at once. A ``borrowed`` one may be far away, and installed differently.
 
-    The ``simulator`` goes to every task. It is a ``Simulator``, or anything else with a ``link`` and a ``detector``.
+    The ``simulator`` goes to every task. It is a ``Simulator``, or anything else with a ``link``.
     """
 
     def __init__(self, simulator: Any, executor: Any, size: int, borrowed: bool, bar: ProgressBar) -> None:
@@ -76,15 +74,12 @@ class Workers:
             raise
 
     def _result(self, future: Future[list[Any]]) -> list[Any]:
-        if self._dask is None:
-            return future.result()
-        while not future.done():
-            if not wait([future], timeout=2).done:
-                self._check_scheduler()
+        while self._dask and not wait([future], timeout=2).done:
+            self._check_scheduler()
         try:
             return future.result()
         except CancelledError:
-            raise ConnectionError("the Dask scheduler was lost, or it cancelled our work") from None
+            raise ConnectionError("the executor cancelled our work, or its scheduler was lost") from None
 
     def _check_scheduler(self) -> None:
         """Dask's futures can stay pending for ever when the scheduler dies, so we ask after it."""
@@ -125,8 +120,8 @@ def open_workers(simulator: Any, settings: Settings, total: int | None = None) -
             thread_pool(size) if executor is None else nullcontext(executor) as pool,
         ):
             yield Workers(simulator, pool, size, executor is not None, bar)
-    except (BrokenProcessPool, PicklingError) as error:
-        if not isinstance(simulator.detector, OwnDetector):
+    except (BrokenExecutor, PicklingError) as error:
+        if not callable(settings.detector):
             raise
         raise InputError(
             "the process pool could not run the detector. Its processes must import that by name, which they cannot do "

@@ -93,6 +93,7 @@ def test_a_cluster_that_takes_no_work_says_why(status, cancels, error, cause):
                 raise RuntimeError("its own fault")
             future = Future()
             future.cancel()
+            future.set_running_or_notify_cancel()  # as Dask does
             return future
 
     with pytest.raises(error, match=cause):
