@@ -33,9 +33,10 @@ def simulate_rare(
     checkpoint: FilePath | None = None,
     executor: Executor | None = None,
 ) -> Dataset:
-    """Measure a detector's last BER, however low, by multilevel splitting (Au and Beck, 2001).
+    """Measure a detector's last BER, however low, by multilevel splitting.
 
-    Where errors are common it just counts them. The arguments not listed are those of :func:`simulate`.
+    The method is that of `Au and Beck <bibliography.html#ref-au-2001>`__. Where errors are common it just counts them.
+    The arguments not listed are those of :func:`simulate`.
 
     Parameters
     ----------

@@ -2,12 +2,11 @@
 
 import math
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Arrays, Attrs, Dataset, FilePath, Floats, as_dataset, check, listed, stacked, warn
+from efaa._base import Arrays, Dataset, FilePath, Integers, as_dataset, check, listed, stacked, warn
 from efaa._detectors.interface import Detector
 from efaa._link.link import Channel
 from efaa._simulation.own_detector import DetectorFunction, any_detector
@@ -39,7 +38,8 @@ def simulate(
 
     It sends random bits through y = Hx + n, equation (1), and counts the LLRs with the wrong sign. The AMI is the
     information (7) in their histogram, so it ignores their scale; :func:`exit_curve` measures what they are worth to a
-    decoder that believes them. "Methods in detail" gives the rules for the intervals.
+    decoder that believes them. :doc:`Methods in detail </book/methods>` gives the rules for the
+    intervals.
 
     Parameters
     ----------
@@ -105,7 +105,9 @@ def simulate(
     """
     link, settings = link_and_settings(locals())
     by_stream = check.flag("by_stream", by_stream)
-    rule = _until_errors(min_errors, max_vectors)
+    goal = math.inf if min_errors is None else check.integer("min_errors", min_errors)
+    attrs = {"min_errors": goal if min_errors else "none"}  # netCDF has no None
+    rule = StoppingRule(lambda tally: int(tally.errors[-1]), goal, check.integer("max_vectors", max_vectors), attrs)
     points = check.snr_points(snr_db)
     chosen = any_detector(link, settings, snr_db=points)
 
@@ -120,24 +122,18 @@ def simulate(
     if by_stream:
         arrays["stream"] = np.arange(link.n_tx)
         arrays["stream_ber"] = np.array([tally.by_stream(link.symbols)[0] for tally in tallies])
-    warn(*_unsettled(arrays, chosen), category=ConvergenceWarning)
+    _warn_if_unsettled(arrays, chosen)
     return as_dataset(arrays, sweep.attrs)
-
-
-def _until_errors(min_errors: int | None, max_vectors: int) -> StoppingRule:
-    """Stop at a number of bit errors in the last iteration."""
-    goal = math.inf
-    attrs: Attrs = {"min_errors": "none"}  # netCDF has no None
-    if min_errors is not None:
-        goal = attrs["min_errors"] = check.integer("min_errors", min_errors)
-    return StoppingRule(lambda tally: int(tally.errors[-1]), goal, check.integer("max_vectors", max_vectors), attrs)
 
 
 def _count_streams(sweep: SnrSweep) -> None:
     """Checkpoints of formats 1 and 2 may lack the counts of each stream."""
-    tallies = [saved.tally for saved in sweep.points]
-    lacking = [point for point, tally in enumerate(tallies) if tally.bit_errors.sum() < tally.errors[-1]]
-    again = sum(tallies[point].vectors for point in lacking)
+    lacking = {
+        point: saved.tally.vectors
+        for point, saved in enumerate(sweep.points)
+        if saved.tally.bit_errors.sum() < saved.tally.errors[-1]
+    }
+    again = sum(lacking.values())
     if again:
         warn(f"The checkpoint has no counts for each stream, so by_stream runs its {again:,} vectors again.")
     for point in lacking:
@@ -160,30 +156,27 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-def _unsettled(result: Arrays, detector: Detector) -> list[str]:
-    """One warning that lists the SNRs concerned, if there are any."""
-    ber = result["ber"]
-    low = result["ber_low"]
-    high = result["ber_high"]
-    worse_than_first = low[:, -1] > ber[:, 0]
+def _warn_if_unsettled(result: Arrays, detector: Detector) -> None:
+    """Give one warning that lists the SNRs concerned, if there are any."""
+    last_low = result["ber_low"][:, -1]
+    worse_than_first = last_low > result["ber"][:, 0]
+    worse_than_best = last_low > result["ber_high"].min(axis=1)
     symptoms = {
-        "oscillates": _oscillates(result["errors"]),
+        "oscillates": [_oscillates(errors) for errors in result["errors"]],
         "ends worse than it began": worse_than_first,
-        "ends worse than at an earlier iteration": (low[:, -1] > high.min(axis=1)) & ~worse_than_first,
+        "ends worse than at an earlier iteration": worse_than_best & ~worse_than_first,
     }
-    found = [f"{name} at {listed(result['snr_db'][where])} dB" for name, where in symptoms.items() if where.any()]
-    return [f"The detector {' and '.join(found)}. Try {_remedy(detector)}."] if found else []
+    found = [f"{name} at {listed(result['snr_db'][where])} dB" for name, where in symptoms.items() if any(where)]
+    if found:
+        warn(f"The detector {' and '.join(found)}. Try {_remedy(detector)}.", category=ConvergenceWarning)
 
 
-def _oscillates(errors: Floats) -> Any:
-    """For each SNR, whether the errors rise and fall in turn."""
-    if errors.shape[1] <= STEPS:
-        return np.zeros(len(errors), bool)
-    last = errors[:, -STEPS - 1 :]
-    swings = np.diff(last) / np.maximum(last.mean(axis=1, keepdims=True), 1)
-    in_turn = swings * (-1) ** np.arange(STEPS)
-    alternates = (in_turn > SWING).all(axis=1) | (in_turn < -SWING).all(axis=1)
-    return alternates & (last.min(axis=1) >= LEAST_ERRORS)
+def _oscillates(errors: Integers) -> bool:
+    """Whether the errors of the last iterations rise and fall in turn."""
+    last = errors[-STEPS - 1 :]
+    steps = np.diff(last)
+    turns = np.diff(steps > 0)
+    return sum(turns) == STEPS - 1 and min(abs(steps)) > SWING * last.mean() and min(last) >= LEAST_ERRORS
 
 
 def _remedy(detector: Detector) -> str:
