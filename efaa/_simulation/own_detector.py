@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efaa._base import Array, Bools, Floats, InputError, check, warn
+from efaa._base import Array, Attrs, Bools, Floats, InputError, check, warn
 from efaa._detectors.detect import choose_detector
 from efaa._detectors.ep import LinearMMSE
 from efaa._detectors.interface import Detector
@@ -40,7 +40,7 @@ class OwnDetector(Detector):
     signature: str = ""  # a digest of its answers in the trial
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> Attrs:
         """A stored result names the function, and has a digest of its answers."""
         return super().attrs | {"detector_name": _name_of(self.function), "detector_signature": self.signature}
 
@@ -48,11 +48,10 @@ class OwnDetector(Detector):
     def takes_prior(self) -> Any:
         """The parameter ``prior`` that the function has after its first three, or None."""
         try:
-            signature = inspect.signature(self.function)
-            signature.bind("h", "y", "noise_variance", prior=None)
-        except (ValueError, TypeError):  # compiled code may have no signature
+            rest = inspect.signature(partial(self.function, "h", "y", "noise_variance"))
+        except ValueError:  # compiled code may have no signature
             return None
-        return signature.parameters.get("prior")
+        return rest.parameters.get("prior")
 
     def llr(self, received: Received) -> Floats:
         llr = self.ask(received)
@@ -83,11 +82,11 @@ class OwnDetector(Detector):
                 f"streams of {self.symbols.name} is ({vectors}, {bits}) or ({vectors}, any, {bits}); "
                 f"got shape {llr.shape}"
             )
-        spoilt = np.isnan(llr).reshape(vectors, -1).any(axis=1).sum()
+        llr = llr.reshape(vectors, -1, bits).transpose(1, 2, 0)
+        spoilt = np.isnan(llr).any(axis=(0, 1)).sum()
         if spoilt:
             where = f"{spoilt} of {vectors} vectors, at noise_variance={noise_variance:.3g}"
             raise InputError(f"detector returned NaN for {where}; look for an overflow, or a division by zero")
-        llr = llr.reshape(vectors, -1, bits).transpose(1, 2, 0)
         return np.clip(llr.astype(float), -CERTAIN, CERTAIN)
 
 
@@ -106,10 +105,9 @@ def any_detector(link: Link, settings: Settings, usual: str = "bp", snr_db: Arra
     detector = OwnDetector(link.symbols, 1, 0.0, function, link.scale)
     count = math.ceil(TRIAL_BITS / link.n_bits) | 1  # odd, so seldom the length of another axis
     vectors = replace(link, seed=0).draw_batch(2**40, count)
-    noise_variances = link.noise_variance(np.atleast_1d(snr_db))
     answers = []
-    for noise_variance in sorted({noise_variances.max(), noise_variances.min()}, reverse=True):
-        received, bits = link.transmit(vectors, noise_variance)
+    for extreme_db in sorted({np.min(snr_db), np.max(snr_db)}):
+        received, bits = link.transmit(vectors, link.noise_variance(extreme_db))
         llr = detector.ask(received)
         answers.append(llr)
     if _share_wrong(llr, bits) > SUSPECT:
