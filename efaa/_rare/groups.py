@@ -95,8 +95,7 @@ def try_combinations(simulator: Simulator, noise_variance: float, starts: range)
     for start in starts:
         numbers = np.arange(start, min(start + starts.step, to_enumerate(simulator)))
         places, sent = combination_at(link, numbers)
-        no_noise = np.zeros((len(sent), 2 * link.n_rx))
-        vectors = Vectors(places, sent, no_noise, error=np.zeros((len(sent), 1, 1), complex))
+        vectors = Vectors(places, sent, noise=np.zeros(1), error=np.zeros(1, complex))
         scores, errors = scored(simulator, noise_variance, vectors, score)
         scores[errors.any(axis=1)] = np.inf
         pieces.append(scores)

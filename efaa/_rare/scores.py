@@ -9,7 +9,6 @@ from efaa._base.threads import stop_if_abandoned
 from efaa._detectors.bp import BeliefPropagation
 from efaa._detectors.interface import Detector
 from efaa._link.link import Vectors
-from efaa._simulation.own_detector import OwnDetector
 from efaa._simulation.simulator import Simulator
 
 GROSS = 6  # an error is gross if the vector sent is e**GROSS times as likely as the one decided, and else slight
@@ -23,7 +22,7 @@ def scores_for(detector: Detector) -> list[Score]:
     """The scores that together lead to all the ways in which this detector is known to fail."""
     if detector.iterations > 1:
         return ["margin", "settling"]
-    return ["margin", "guide"] if isinstance(detector, OwnDetector) else ["margin"]
+    return ["margin", "guide"] if detector.name == "callable" else ["margin"]
 
 
 def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score: Score) -> tuple[Floats, Floats]:
@@ -54,8 +53,8 @@ def scored(simulator: Simulator, noise_variance: float, vectors: Vectors, score:
 
 def _margins(llr: Array, bits: Bools) -> Floats:
     """The least LLR in favour of a bit sent, for each vector, in one iteration or in each."""
-    signs = np.where(bits, 1, -1).astype(llr.dtype)
-    return (signs * llr).min(axis=-2).astype(float)
+    signs = np.where(bits, 1.0, -1.0)
+    return (signs * llr).min(axis=-2)
 
 
 def _settling_time(margins: Floats) -> Floats:

@@ -86,8 +86,10 @@ class SplittingTask(NamedTuple):
             return SplittingRun(0, [])
         rng = generator(simulator.link.seed, number, 3)
         populations = [_Population(simulator, self, search, rng) for search in self.searches]
-        while any(population.probability for population in populations):
+        while True:
             likeliest = max(populations, key=lambda population: population.probability)
+            if not likeliest.probability:
+                return SplittingRun(spent, [population.finding() for population in populations])
             found = sum(population.found.sum() for population in populations)
             if likeliest.probability < NEGLIGIBLE * max(found, self.known_ber):
                 likeliest.finish()
@@ -95,7 +97,6 @@ class SplittingTask(NamedTuple):
                 return SplittingRun(spent, [])
             else:
                 spent += likeliest.advance()
-        return SplittingRun(spent, [population.finding() for population in populations])
 
 
 class _Population:
@@ -223,13 +224,11 @@ class _Population:
     def _mixed(self, name: str, old: Array, steps: Floats) -> Array:
         """Mix a fresh draw into one field of ``Vectors``, in a way that leaves its distribution as it is."""
         fresh = self._fresh(name, len(old))
-        other_axes = [1] * (old.ndim - 1)
-        steps = steps.reshape(-1, *other_axes)
+        within = tuple(range(1, old.ndim))  # the axes within one vector
+        steps = np.expand_dims(steps, within)
         if old.dtype.kind == "i":
             lots = self.rng.random(old.shape)
-            if name == "channel":  # a matrix is always drawn afresh, whatever its lot
-                return fresh
-            is_lowest = lots == lots.min(axis=1, keepdims=True)  # and so is at least one symbol
+            is_lowest = lots == lots.min(within, keepdims=True)  # so one symbol, or the matrix, is always drawn afresh
             return np.where(is_lowest | (lots < steps), fresh, old)
         steps = steps.astype(old.real.dtype)
         return np.sqrt(1 - steps**2) * old + steps * fresh
