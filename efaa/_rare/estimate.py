@@ -49,16 +49,13 @@ class RareEstimate(NamedTuple):
         return self.stop_reason not in ("budget", "disagree")
 
 
-def estimate(
-    findings: Findings, size_at: Callable[[int], int], lone_ber: float, relative_error: float, lowest_ber: float
-) -> RareEstimate:
+def estimate(link: Link, findings: Findings, lone_ber: float, relative_error: float, lowest_ber: float) -> RareEstimate:
     """Add up the runs of the searches, and say whether the sum is good enough.
 
-    ``size_at`` gives the size of a population at each effort.
     ``lone_ber`` is the most that one failing combination of matrix and symbols could add, if it could go unseen.
     """
     scale = max(rough_ber(findings), lowest_ber)
-    parts = parts_of(findings, size_at, scale, ruled_out=0 if lone_ber else math.inf)
+    parts = parts_of(link, findings, scale, ruled_out=0 if lone_ber else math.inf)
     ber, low, high = total([part.interval for part in parts])
     found = Interval(ber, low, high + lone_ber)
     neediest = least_certain(parts)
@@ -126,11 +123,7 @@ def spread(values: Floats, resolution: float) -> float:
 
 
 def parts_of(
-    findings: Findings,
-    size_at: Callable[[int], int],
-    scale: float,
-    ruled_out: float,
-    interval_of: Callable[..., Interval] = interval,
+    link: Link, findings: Findings, scale: float, ruled_out: float, interval_of: Callable[..., Interval] = interval
 ) -> list[BerShare]:
     """Divide a BER of about this ``scale`` among the searches, so that no error counts twice.
 
@@ -147,7 +140,7 @@ def parts_of(
 
     def part(search: FailureSearch, kinds: Sequence[str]) -> BerShare:
         runs = findings[search]
-        size = size_at(search.effort)
+        size = population_size(link, search.effort)
         values = bers(runs, kinds)
         ideal_variance = fmean(run.rounds for run in runs) / size  # each halving adds 1/size to it
         ber, low, high = interval_of(values, resolution, ideal_variance)

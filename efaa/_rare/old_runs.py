@@ -6,20 +6,18 @@ them against the choices that it made for some checkpoints.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from statistics import median
 
 from efaa._base import Floats, Interval
 from efaa._rare.estimate import RunBatch, bers, findings_of, interval, least_certain, next_batch, parts_of
 from efaa._rare.groups import combinations
-from efaa._rare.splitting import SplittingRun, SplittingTask, population_size
+from efaa._rare.splitting import SplittingRun, SplittingTask
 from efaa._simulation.simulator import Simulator
 
 
 def in_batches(runs: Sequence[SplittingRun], simulator: Simulator, task: SplittingTask) -> list[RunBatch]:
     """Sort the runs into batches, the last of which may be unfinished. ``task`` is that of the first batch."""
     link = simulator.link
-    size_at = partial(population_size, link)
     known = task.known_ber
     done = 0
 
@@ -45,7 +43,7 @@ def in_batches(runs: Sequence[SplittingRun], simulator: Simulator, task: Splitti
         findings = findings_of(batches)
         medians = [median(bers(found)) for found in findings.values()]
         scale = max(known, *medians)
-        parts = parts_of(findings, size_at, scale, ruled_out=1 / combinations(link), interval_of=_interval)
+        parts = parts_of(link, findings, scale, ruled_out=1 / combinations(link), interval_of=_interval)
         known = max(sum(part.interval.ber for part in parts), task.known_ber)
         batch = next_batch(link, findings, least_certain(parts))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from efaa._link.link import Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import RareEstimate, RunBatch, StopReason
 from efaa._rare.scores import scores_for
-from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask, population_size
+from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask
 from efaa._simulation.checkpoint import SavedPoint
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.sweep import SnrSweep, StoppingRule
@@ -189,14 +189,13 @@ class RarePoint:
         batches = [batch for batch in stored if len(batch.runs) == batch.size]
 
         latest = None
-        size_at = partial(population_size, self.simulator.link)
         batch = RunBatch(self._first_task.searches)
         earlier = self.saved.earlier
         while True:
             if batches:
                 findings = estimate.findings_of(batches)
                 latest = estimate.estimate(
-                    findings, size_at, lone_ber, self.sweep.relative_error, self.sweep.lowest_ber
+                    self.simulator.link, findings, lone_ber, self.sweep.relative_error, self.sweep.lowest_ber
                 )
                 if latest.is_final:
                     return latest

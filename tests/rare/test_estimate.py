@@ -2,6 +2,7 @@
 
 import copy
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ def runs(slight=0.0, gross=0.0, count=4, rounds=20, stuck=False, narrowed=0.0):
 
 
 def judge(findings, size=HUGE, lone_ber=0.0, relative_error=0.3, lowest_ber=1e-16):
-    return estimate(findings, lambda effort: size, lone_ber, relative_error, lowest_ber)
+    with patch("efaa._rare.estimate.population_size", return_value=size):
+        return estimate(None, findings, lone_ber, relative_error, lowest_ber)
 
 
 def test_an_interval_by_hand():
