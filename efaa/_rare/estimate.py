@@ -199,8 +199,13 @@ class RunBatch(NamedTuple):
     """Some runs of the same searches. They count only once all ``size`` are made, as quick runs would bias them."""
 
     searches: Sequence[FailureSearch]
-    size: int = LEAST_RUNS
-    runs: Sequence[SplittingRun] = ()
+    size: int
+    runs: list[SplittingRun]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether all its runs are made."""
+        return len(self.runs) == self.size
 
     @classmethod
     def from_lists(cls, stored: Sequence[Any]) -> "RunBatch":
@@ -230,4 +235,4 @@ def next_batch(link: Link, findings: Findings, part: BerShare) -> RunBatch:
     entries = population_size(link, search.effort) * link.n_rx * link.n_tx
     made = len(findings.get(search, []))
     size = min(int(GROWTH * made), ENTRIES_AT_ONCE // entries)
-    return RunBatch([search], max(size, LEAST_RUNS))
+    return RunBatch([search], max(size, LEAST_RUNS), [])

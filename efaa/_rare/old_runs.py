@@ -5,17 +5,16 @@ them against the choices that it made for some checkpoints.
 """
 
 import math
-from collections.abc import Sequence
 from statistics import median
 
 from efaa._base import Floats, Interval
-from efaa._rare.estimate import RunBatch, bers, findings_of, interval, least_certain, next_batch, parts_of
+from efaa._rare.estimate import LEAST_RUNS, RunBatch, bers, findings_of, interval, least_certain, next_batch, parts_of
 from efaa._rare.groups import combinations
 from efaa._rare.splitting import SplittingRun, SplittingTask
 from efaa._simulation.simulator import Simulator
 
 
-def in_batches(runs: Sequence[SplittingRun], simulator: Simulator, task: SplittingTask) -> list[RunBatch]:
+def in_batches(runs: list[SplittingRun], simulator: Simulator, task: SplittingTask) -> list[RunBatch]:
     """Sort the runs into batches, the last of which may be unfinished. ``task`` is that of the first batch."""
     link = simulator.link
     known = task.known_ber
@@ -33,7 +32,7 @@ def in_batches(runs: Sequence[SplittingRun], simulator: Simulator, task: Splitti
         return cost + errors / known
 
     batches = []
-    batch = RunBatch(task.searches)
+    batch = RunBatch(task.searches, LEAST_RUNS, [])
     while True:
         batches.append(batch._replace(runs=runs[done : done + batch.size]))
         done += batch.size

@@ -1,8 +1,7 @@
 """Measuring a very low BER at each SNR: count errors while that is cheap, and then split."""
 
 import math
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -135,24 +134,20 @@ class RarePoint:
             if groups.suspects_among(scores) != self.saved.suspects:
                 return False
         batches = self._stored_batches()
-        for place, batch in enumerate(batches):
-            repeated = self._runs(batch._replace(runs=()), batches[:place], UNLIMITED)
-            with closing(repeated):
-                for stored, again in zip(batch.runs, repeated):
-                    if again != stored:
-                        return False
-                    if not in_full:
-                        return True
+        for place, batch in enumerate(batches, start=1):
+            for stored, again in zip(batch.runs, self._runs(batches[:place], 0, UNLIMITED)):
+                if again != stored:
+                    return False
+                if not in_full:
+                    return True
         return True
 
     def _enumerate(self) -> bool:
         """Try every combination of matrix and symbols, if that is due. Return whether the budget allowed it."""
         count = groups.to_enumerate(self.simulator)
-        if self.saved.suspects is not None:
-            self.detections += count
-        elif count > self._budget_left():
-            return False
-        elif count:
+        if count and self.saved.suspects is None:
+            if count > self._budget_left():
+                return False
             scores = self._try_combinations()
             keeps_old_runs = self.saved.runs and np.isfinite(scores).all()  # format 2 had no suspects, and missed none
             self.saved.suspects = [] if keeps_old_runs else groups.suspects_among(scores)
@@ -180,36 +175,29 @@ class RarePoint:
 
     def _split(self) -> RareEstimate | None:
         """Add runs until their estimate is final, or the budget ends. It is None if not even one batch was made."""
-        lone_ber = groups.lone_failure_ber(self.simulator) if self.saved.suspects is None else 0.0
-        stored = self._stored_batches()
-        if not self.saved.suspects:
-            self.saved.batches = stored
-            self.saved.runs = ()  # any of format 2 have now been sorted
-        self._spend(sum(run.detections for batch in stored for run in batch.runs))
-        batches = [batch for batch in stored if len(batch.runs) == batch.size]
+        sweep = self.sweep
+        saved = self.saved
+        link = self.simulator.link
+        self.detections = max(self.detections, sweep.spent(saved))
+        lone_ber = groups.lone_failure_ber(self.simulator) if saved.suspects is None else 0.0
+        batches = self._stored_batches() or [RunBatch(self._first_task.searches, estimate.LEAST_RUNS, [])]
+        saved.batches = batches
+        if not saved.suspects:
+            saved.runs = ()  # any of format 2 are among the batches
 
         latest = None
-        batch = RunBatch(self._first_task.searches)
-        earlier = self.saved.earlier
         while True:
-            if batches:
-                findings = estimate.findings_of(batches)
-                latest = estimate.estimate(
-                    self.simulator.link, findings, lone_ber, self.sweep.relative_error, self.sweep.lowest_ber
-                )
+            findings = estimate.findings_of([batch for batch in batches if batch.is_complete])
+            if findings:
+                latest = estimate.estimate(link, findings, lone_ber, sweep.relative_error, sweep.lowest_ber)
                 if latest.is_final:
                     return latest
-                # A later call that is content with this precision would have stopped here.
-                ber, low, high = latest.interval
-                earlier = max(earlier, 2 * ber / (high - low))
-                batch = estimate.next_batch(self.simulator.link, findings, latest.least_certain)
-            if len(stored) > len(batches):  # the last one was left unfinished
-                batch = stored[-1]
-            batch = self._continued(batch, batches)
-            if len(batch.runs) < batch.size:
+                if batches[-1].is_complete:
+                    batches.append(estimate.next_batch(link, findings, latest.least_certain))
+            if not self._complete(batches):
                 return latest
-            batches.append(batch)
-            self.saved.earlier = earlier
+            if latest:  # a later call that is content with its precision would not have made that batch
+                saved.earlier = max(saved.earlier, 1 / latest.interval.relative_error)
 
     def _stored_batches(self) -> list[RunBatch]:
         """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
@@ -218,27 +206,28 @@ class RarePoint:
             return old_runs.in_batches(runs, self.simulator, self._first_task)
         return [RunBatch.from_lists(batch) for batch in self.saved.batches]
 
-    def _runs(self, batch: RunBatch, earlier: Sequence[RunBatch], budget: int) -> Generator[SplittingRun]:
-        """Make the runs that a batch lacks. They share the budget equally."""
-        first = sum(each.size for each in earlier)
-        numbers = range(first + len(batch.runs), first + batch.size)
+    def _runs(self, batches: list[RunBatch], first: int, budget: int) -> Iterator[SplittingRun]:
+        """Make the runs of the last batch, from its run number ``first`` on. They share the budget equally."""
+        *earlier, batch = batches
+        end = sum(each.size for each in batches)
+        numbers = range(end - batch.size + first, end)
         findings = estimate.findings_of(earlier)
         known_ber = max(estimate.rough_ber(findings), self.sweep.lowest_ber)
         share = budget // len(numbers)
         task = self._first_task._replace(searches=batch.searches, known_ber=known_ber, budget=share)
         return self.sweep.workers.in_order(task.run, [], numbers)
 
-    def _continued(self, batch: RunBatch, earlier: Sequence[RunBatch]) -> RunBatch:
-        """Add the runs that a batch lacks, and save each, up to one that the budget cuts short."""
-        cut_short = False
-        for run in self._runs(batch, earlier, self._budget_left()):
+    def _complete(self, batches: list[RunBatch]) -> bool:
+        """Add the runs that the last batch lacks, up to one that the budget cuts short. Return whether none was."""
+        runs = batches[-1].runs
+        is_whole = True
+        for run in self._runs(batches, len(runs), self._budget_left()):
             self._spend(run.detections)
-            cut_short |= not run.findings
-            if not cut_short:
-                batch = batch._replace(runs=[*batch.runs, run])
-                self.saved.batches = [*earlier, batch]
+            is_whole &= bool(run.findings)
+            if is_whole:
+                runs.append(run)
                 self.sweep.checkpoint.save_if_due()
-        return batch
+        return is_whole
 
     def _budget_left(self) -> int:
         return self.sweep.rule.max_vectors - self.detections
