@@ -76,19 +76,16 @@ class RareSweep(SnrSweep):
         lowest_ber: float,
         rare: int = RARE,
     ) -> None:
-        rule = StoppingRule(precision, 1 / relative_error, budget, {"relative_error": relative_error})
+        def progress(tally: Tally) -> float:
+            """Counting also ends once splitting would be cheaper."""
+            failures_are_rare = tally.failures[-1] + UNSEEN < tally.vectors / rare
+            return math.inf if failures_are_rare else precision(tally)
+
+        rule = StoppingRule(progress, 1 / relative_error, budget, {"relative_error": relative_error})
         super().__init__(simulator, snr_db, rule)
         self.parameters |= {"estimator": "splitting", "lowest_ber": lowest_ber}
         self.relative_error = relative_error
         self.lowest_ber = lowest_ber
-        self.rare = rare
-
-    def failures_are_rare(self, tally: Tally) -> bool:
-        """Whether splitting would be cheaper than counting further."""
-        return tally.failures[-1] + UNSEEN < tally.vectors / self.rare
-
-    def is_counted(self, tally: Tally) -> bool:
-        return super().is_counted(tally) or self.failures_are_rare(tally)
 
     def spent(self, saved: SavedPoint) -> int:
         """The detections behind a saved point: counting, trying every combination, and the runs that it will use."""
@@ -120,7 +117,7 @@ class RarePoint:
         self.detections = tally.vectors
         if precision(tally) >= self.sweep.rule.goal:
             return tally.last, "done"
-        if self.sweep.failures_are_rare(tally) and self._enumerate():
+        if self._budget_left() and self._enumerate():  # the count ended early, so failures are rare
             split = self._split()
             if split:
                 bits = tally.vectors * tally.n_bits
@@ -178,7 +175,7 @@ class RarePoint:
         sweep = self.sweep
         saved = self.saved
         link = self.simulator.link
-        self.detections = max(self.detections, sweep.spent(saved))
+        self.detections = sweep.spent(saved)
         lone_ber = groups.lone_failure_ber(self.simulator) if saved.suspects is None else 0.0
         batches = self._stored_batches() or [RunBatch(self._first_task.searches, estimate.LEAST_RUNS, [])]
         saved.batches = batches

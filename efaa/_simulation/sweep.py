@@ -56,17 +56,13 @@ class SnrSweep:
             with self.checkpoint:
                 yield
 
-    def is_counted(self, tally: Tally) -> bool:
-        """Whether there is no need to count further."""
-        return self.rule.measure(tally) >= self.rule.goal
-
     def count(self, point: int) -> Tally:
         """Count errors at SNR number ``point``, from its checkpoint on, until the rule ends that."""
         self.bar.set_description(f"{self.snr_db[point]:g} dB", refresh=False)
         saved = self.points[point]
         tally = saved.tally
         batches = self._batches(point, tally.vectors, self.rule.max_vectors)
-        while tally.vectors < self.rule.max_vectors and not self.is_counted(tally):
+        while tally.vectors < self.rule.max_vectors and self.rule.measure(tally) < self.rule.goal:
             tally += next(batches)
             self.show(point, tally.vectors)
             if tally.vectors % self.simulator.batch_size == 0:  # a longer run can continue only from a whole batch
