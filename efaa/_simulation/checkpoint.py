@@ -89,7 +89,7 @@ class Checkpoint(ABC):
     def __init__(self, path: Path | None, detector: Detector, parameters: Attrs) -> None:
         self.path = path
         self.digest: str | None = None  # of a detector that is given as a function
-        self.saved_digest: str | None = None
+        self.has_same_digest: bool | None = None  # as the one that made the file; None if that has no digest
         self._parameters = parameters
         self._saved_at = 0.0
         if path is None:
@@ -113,11 +113,6 @@ class Checkpoint(ABC):
 
     def __exit__(self, *_: object) -> None:
         self._save()
-
-    @property
-    def has_same_digest(self) -> bool:
-        """Whether a user's function pickles as the one that made the file did."""
-        return self.digest != "" and self.digest == self.saved_digest
 
     def refuse_edited_detector(self) -> NoReturn:
         """Say that a user's function does not repeat the saved work."""
@@ -180,7 +175,8 @@ class Checkpoint(ABC):
                 raise
             except Exception as error:  # zipfile, zlib, json and NumPy each have their own
                 raise InputError(f"checkpoint {path} is damaged, or is not a checkpoint. {ADVICE}") from error
-        self.saved_digest = header.get("digest")
+        if "digest" in header:
+            self.has_same_digest = self.digest != "" and self.digest == header["digest"]
 
 
 class SweepCheckpoint(Checkpoint):

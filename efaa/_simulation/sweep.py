@@ -116,20 +116,18 @@ class SnrSweep:
         We have two quick tests: its digest is the same, and the saved failures fail again. If they disagree, only
         counting everything again can tell.
         """
-        checkpoint = self.checkpoint
         points = [point for point, saved in enumerate(self.points) if saved.tally.vectors]
-        looks_alike = checkpoint.has_same_digest
+        looks_alike = self.checkpoint.has_same_digest
         fails_alike = all(self.simulator.fails_again(self.noise_variances[k], self.points[k].tally) for k in points)
         if not looks_alike and not fails_alike:
             return False
         # A file of an earlier format has no digest, and the rules behind its later runs may not be today's.
-        was_changed = not looks_alike and checkpoint.saved_digest is not None
-        if not all(self.splits_again(point, in_full=was_changed) for point in points):
+        if not all(self.splits_again(point, in_full=looks_alike is False) for point in points):
             return False
         if not points or (looks_alike and fails_alike):
             return True
         if not all(self.count_again(point) for point in points):
             return False
         cause = "could not show quickly that it comes from this detector"
-        warn(f"checkpoint {checkpoint.path} {cause}, so its vectors were counted again. The counts agree.")
+        warn(f"checkpoint {self.checkpoint.path} {cause}, so its vectors were counted again. The counts agree.")
         return True
