@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean, median
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import pdtrc, stdtrit
@@ -206,14 +206,6 @@ class RunBatch(NamedTuple):
     def is_complete(self) -> bool:
         """Whether all its runs are made."""
         return len(self.runs) == self.size
-
-    @classmethod
-    def from_lists(cls, stored: Sequence[Any]) -> "RunBatch":
-        """Read one back from JSON, which has turned every tuple into a list."""
-        searches, size, runs = stored
-        searches = [FailureSearch(*search) for search in searches]
-        runs = [SplittingRun.from_lists(run) for run in runs]
-        return cls(searches, size, runs)
 
 
 def findings_of(batches: Sequence[RunBatch]) -> Findings:

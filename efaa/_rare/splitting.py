@@ -53,11 +53,10 @@ class SplittingRun(NamedTuple):
     detections: int
     findings: list[SearchFinding]
 
-    @classmethod
-    def from_lists(cls, stored: Sequence[Any]) -> "SplittingRun":
-        """Read one back from JSON, which has turned every tuple into a list."""
-        detections, findings = stored
-        return cls(detections, [SearchFinding(*finding) for finding in findings])
+
+def runs_from_lists(stored: Sequence[Any]) -> list[SplittingRun]:
+    """Read runs back from JSON, which has turned every tuple into a list."""
+    return [SplittingRun(detections, [SearchFinding(*each) for each in findings]) for detections, findings in stored]
 
 
 def population_size(link: Link, effort: int) -> int:

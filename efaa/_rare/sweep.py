@@ -11,7 +11,7 @@ from efaa._link.link import Link
 from efaa._rare import estimate, groups, old_runs
 from efaa._rare.estimate import RareEstimate, RunBatch, StopReason
 from efaa._rare.scores import scores_for
-from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask
+from efaa._rare.splitting import MOVES, PARTICLES, FailureSearch, SplittingRun, SplittingTask, runs_from_lists
 from efaa._simulation.checkpoint import SavedPoint
 from efaa._simulation.simulator import Simulator
 from efaa._simulation.sweep import SnrSweep, StoppingRule
@@ -199,9 +199,12 @@ class RarePoint:
     def _stored_batches(self) -> list[RunBatch]:
         """The checkpoint's runs. Those of format 2 go unused if some combination fails: they may have missed it."""
         if self.saved.runs and not self.saved.suspects:
-            runs = [SplittingRun.from_lists(run) for run in self.saved.runs]
+            runs = runs_from_lists(self.saved.runs)
             return old_runs.in_batches(runs, self.simulator, self._first_task)
-        return [RunBatch.from_lists(batch) for batch in self.saved.batches]
+        return [
+            RunBatch([FailureSearch(*search) for search in searches], size, runs_from_lists(runs))
+            for searches, size, runs in self.saved.batches
+        ]
 
     def _runs(self, batches: list[RunBatch], first: int, budget: int) -> Iterator[SplittingRun]:
         """Make the runs of the last batch, from its run number ``first`` on. They share the budget equally."""

@@ -34,9 +34,9 @@ class Tally:
     @classmethod
     def empty(cls, iterations: int, n_bits: int) -> "Tally":
         """The tally of no vectors."""
-        histogram = np.zeros((iterations, BINS, 2), np.int64)
-        squares, failures, burst = np.zeros((3, iterations), np.int64)
-        return cls(0, n_bits, histogram, squares, failures, burst, np.zeros(n_bits, np.int64), np.zeros(0, np.int64))
+        histogram = np.zeros((iterations, BINS, 2), int)
+        squares, failures, burst = np.zeros((3, iterations), int)
+        return cls(0, n_bits, histogram, squares, failures, burst, np.zeros(n_bits, int), np.zeros(0, int))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -123,7 +123,7 @@ class Tally:
         mean = (self.errors + extra) / (n * self.n_bits)
         mean_square = (self.squares + extra**2) / (n * self.n_bits**2)
         variance = np.maximum(mean_square - mean**2, 0) / (n + 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             size = mean * (1 - mean) / variance - 1
             return np.where(variance > 0, betaincinv(mean * size, (1 - mean) * size, quantile), mean)
 

@@ -9,8 +9,7 @@ import pytest
 
 import efaa
 from efaa import Rayleigh
-from efaa._rare import estimate
-from efaa._rare.splitting import FailureSearch, SplittingRun, SplittingTask
+from efaa._rare.splitting import FailureSearch, SplittingTask
 
 STORED = Path(__file__).parents[1] / "stored" / "0.2.0-runs"
 FIVE = {"iterations": 5}
@@ -43,11 +42,11 @@ def header(path):
 def check_resuming(name, folder):
     channel, snr_db, options = MADE_WITH[name]
     path = shutil.copy(STORED / f"{name}.npz", folder)
-    old = [SplittingRun.from_lists(run) for run in header(path)["runs"][0]]
+    (old,) = header(path)["runs"]
     efaa.simulate_rare(channel, snr_db, relative_error=3, checkpoint=path, **options)
-    batches = [estimate.RunBatch.from_lists(batch) for batch in header(path)["batches"][0]]
-    assert [run for batch in batches for run in batch.runs][: len(old)] == old
-    assert [batch.searches[0] for batch in batches[1:]][: len(CHOSEN[name])] == CHOSEN[name]
+    (batches,) = header(path)["batches"]
+    assert [run for _, _, runs in batches for run in runs][: len(old)] == old
+    assert [FailureSearch(*searches[0]) for searches, _, _ in batches[1:]][: len(CHOSEN[name])] == CHOSEN[name]
 
 
 @pytest.mark.parametrize("name", MADE_WITH)
