@@ -2,7 +2,9 @@ import builtins
 import multiprocessing
 import os
 import sys
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from queue import Queue
+from threading import Event
 from unittest.mock import Mock
 
 import numpy as np
@@ -98,6 +100,27 @@ def test_a_cluster_that_takes_no_work_says_why(status, cancels, error, cause):
 
     with pytest.raises(error, match=cause):
         efaa.simulate([[1]], 0, executor=ClientExecutor())
+
+
+def test_after_ctrl_c_a_long_batch_stops_at_its_next_part(monkeypatch):
+    original, started, interrupted, ended = simulator.Simulator.run, Event(), Event(), Queue()
+
+    def run(*arguments):
+        if arguments[-1].start == 0:
+            started.wait(60)
+            raise KeyboardInterrupt
+        started.set()
+        interrupted.wait(60)
+        try:
+            ended.put(original(*arguments))
+        except CancelledError:
+            ended.put("stopped")
+
+    monkeypatch.setattr(simulator.Simulator, "run", run)
+    with pytest.raises(KeyboardInterrupt):
+        efaa.simulate(efaa.Rayleigh(8, 8), 8, iterations=130, workers=2)
+    interrupted.set()
+    assert ended.get(timeout=60) == "stopped"
 
 
 def test_the_fingerprint_sees_the_batch_size(monkeypatch):
