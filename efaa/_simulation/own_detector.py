@@ -34,7 +34,7 @@ class OwnDetector(Detector):
     name = "callable"
     slowness = 30
 
-    function: DetectorFunction
+    function: Callable[..., ArrayLike]  # a DetectorFunction, which may also take a prior
     scale: float  # of the user's matrices, over those that we hold
     returned: int = 1  # the iterations that it returns, of which we may use fewer
     signature: str = ""  # a digest of its answers in the trial
