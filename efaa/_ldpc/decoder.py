@@ -43,22 +43,21 @@ class Decoder(NamedTuple):
         are given, the decoder begins from them, and replaces them by its last ones.
         """
         bits = self.matrix.shape[1]
-        length = len(self.sent)
-        adder = sparse.csr_array((np.ones(length, np.float32), (np.arange(length), self.sent)), (length, bits))
-        summed = llr @ adder  # a bit may be punctured, or be sent several times
+        columns = sparse.eye_array(bits, dtype=np.float32, format="csr")
+        summed = llr @ columns[self.sent]  # a bit may be punctured, or be sent several times
         beliefs = np.ascontiguousarray(self.clipped(summed), np.float32)
         lanes = _Lanes(
+            starts=self.matrix.indptr.astype(np.uint32),
+            bits=self.matrix.indices.astype(np.uint32),
             channel=_packs(bits),
             totals=_packs(bits),
-            new_totals=_packs(bits),
             to_bit=_packs(self.matrix.nnz),
             inputs=_packs(2 * bits),
             parity=_packs(1),
             block=np.full(LANES, -1),
             age=np.zeros(LANES, int),
         )
-        graph = self.matrix.indptr.astype(np.uint32), self.matrix.indices.astype(np.uint32)
-        _decode(beliefs, messages, graph, self.rule == "min-sum", self.iterations, lanes)
+        _decode(beliefs, messages, self.rule == "min-sum", self.iterations, lanes)
         return beliefs
 
 
@@ -67,11 +66,12 @@ def _packs(count: int) -> Array:
 
 
 class _Lanes(NamedTuple):
-    """The work on the blocks in one pack. The last axis of each array runs over the lanes."""
+    """The graph, and the work on the blocks in one pack. The last axis of that work runs over the lanes."""
 
+    starts: Array  # the first edge of each check
+    bits: Array  # the bit on each edge
     channel: Array  # the LLR of each bit
     totals: Array  # that plus the messages from its checks
-    new_totals: Array
     to_bit: Array  # the message on each edge
     inputs: Array  # room for the work on one check
     parity: Array  # 1 if every check is satisfied
@@ -80,16 +80,16 @@ class _Lanes(NamedTuple):
 
 
 @jit
-def _decode(llr: Array, messages: Any, graph: Any, is_min_sum: bool, iterations: int, lanes: _Lanes) -> None:
+def _decode(llr: Array, messages: Any, is_min_sum: bool, iterations: int, lanes: _Lanes) -> None:
     """Replace the channel LLRs of each block by its beliefs."""
     started = finished = 0
     while finished < len(llr):
         for lane in range(LANES):
             if lanes.block[lane] < 0 and started < len(llr):
-                _begin(llr, messages, graph[1], started, lane, lanes)
+                _begin(llr, messages, started, lane, lanes)
                 started += 1
-        _iterate(graph, is_min_sum, lanes)
-        _test_checks(graph, lanes)
+        _iterate(is_min_sum, lanes)
+        _test_checks(lanes)
         for lane in range(LANES):
             block = lanes.block[lane]
             lanes.age[lane] += 1
@@ -104,27 +104,24 @@ def _decode(llr: Array, messages: Any, graph: Any, is_min_sum: bool, iterations:
 
 
 @helper()
-def _begin(llr: Array, messages: Any, bits: Array, block: int, lane: int, lanes: _Lanes) -> None:
+def _begin(llr: Array, messages: Any, block: int, lane: int, lanes: _Lanes) -> None:
     """Put a block into a free lane."""
     lanes.block[lane] = block
     lanes.age[lane] = 0
     for bit in range(llr.shape[1]):
         lanes.channel[bit, lane] = lanes.totals[bit, lane] = llr[block, bit]
-    for edge in range(len(bits)):
+    for edge in range(len(lanes.bits)):
         lanes.to_bit[edge, lane] = 0
         if messages is not None:
             lanes.to_bit[edge, lane] = messages[block, edge]
-            lanes.totals[bits[edge], lane] += messages[block, edge]
+            lanes.totals[lanes.bits[edge], lane] += messages[block, edge]
 
 
 @helper()
-def _iterate(graph: Any, is_min_sum: bool, lanes: _Lanes) -> None:
+def _iterate(is_min_sum: bool, lanes: _Lanes) -> None:
     """One iteration. The message on an edge combines what its check heard before that edge and after it."""
-    starts, bits = graph
-    channel, totals, new_totals, to_bit, inputs = lanes[:5]
+    starts, bits, channel, totals, to_bit, inputs = lanes[:6]
     certain = filled(inputs, 1e9 if is_min_sum else ALMOST_ONE)  # combining with this changes nothing
-    for bit in range(len(channel)):
-        store(new_totals, bit, load(channel, bit))
     for check in range(len(starts) - 1):
         first = starts[check]
         degree = np.intp(starts[check + 1] - first)
@@ -143,9 +140,13 @@ def _iterate(graph: Any, is_min_sum: bool, lanes: _Lanes) -> None:
                 message = larger(smaller(message, certain), -ALMOST_ONE)
                 message = log((1 + message) / (1 - message))  # twice the inverse of tanh
             store(to_bit, first + k, message)
-            store(new_totals, bits[first + k], load(new_totals, bits[first + k]) + message)
+
+    # Each bit adds the new messages to its channel LLR.
     for bit in range(len(channel)):
-        store(totals, bit, load(new_totals, bit))
+        store(totals, bit, load(channel, bit))
+    for edge in range(len(bits)):
+        bit = bits[edge]
+        store(totals, bit, load(totals, bit) + load(to_bit, edge))
 
 
 @helper(forceinline=True)
@@ -155,14 +156,14 @@ def _combine(a: Any, b: Any, is_min_sum: bool) -> Any:
 
 
 @helper()
-def _test_checks(graph: Any, lanes: _Lanes) -> None:
+def _test_checks(lanes: _Lanes) -> None:
     """A check is satisfied if the signs of its bits multiply to 1. An LLR of 0 satisfies none."""
-    starts, bits = graph
+    starts = lanes.starts
     worst = one = filled(lanes.parity, 1)
     for check in range(len(starts) - 1):
         product = one
         for edge in range(starts[check], starts[check + 1]):
-            total = load(lanes.totals, bits[edge])
+            total = load(lanes.totals, lanes.bits[edge])
             product = product * (exceeds(total, 0) - exceeds(0, total))
         worst = smaller(worst, product)
     store(lanes.parity, 0, worst)
