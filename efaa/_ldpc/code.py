@@ -122,17 +122,23 @@ def check_size(bits: int, edges: int = 0) -> None:
         raise InputError(f"code is too large, with {found}; the limits are {MAX_BITS:,} bits and {MAX_EDGES:,} edges")
 
 
-def from_table(table: Any, entries: str | None = None, most_parallel: int = MOST_PARALLEL) -> LdpcCode:
-    """The code of a dense or sparse table. If its ``entries`` could be "shifts" or "edges", they must be named."""
-    wanted = f"code must be a rate, or a base matrix of whole numbers {_EXAMPLE}"
+def sparse_table(table: Any, wanted: str) -> Any:
+    """A dense or sparse table of real numbers as a sparse one, without its zeros. An error says what was ``wanted``."""
     if not sparse.issparse(table):
         table = check.array(table, "biuf", wanted)
     if table.ndim != 2 or 0 in table.shape or table.dtype.kind == "c":
         raise InputError(f"{wanted}; got shape {table.shape} of {table.dtype}")
     check_size(max(table.shape))
-    base = sparse.coo_array(table, dtype=float)
-    base.sum_duplicates()
-    base.eliminate_zeros()
+    table = sparse.coo_array(table, dtype=float)
+    table.sum_duplicates()
+    table.eliminate_zeros()
+    return table
+
+
+def from_table(table: Any, entries: str | None = None, most_parallel: int = MOST_PARALLEL) -> LdpcCode:
+    """The code of a dense or sparse table. If its ``entries`` could be "shifts" or "edges", they must be named."""
+    wanted = f"code must be a rate, or a base matrix of whole numbers {_EXAMPLE}"
+    base = sparse_table(table, wanted)
     values = np.unique(base.data)
     odd = values[values != values.round().clip(-1, 2**31 - 1)]
     if len(odd):
@@ -141,7 +147,7 @@ def from_table(table: Any, entries: str | None = None, most_parallel: int = MOST
     has_blanks = -1 in values
     if has_blanks and entries == "edges":
         raise InputError("entries='edges' does not suit a table with -1, which stands for a blank among shifts")
-    if not (entries or has_blanks) and len(values) > 1 and values[-1] > most_parallel and table.shape[0] > 1:
+    if not (entries or has_blanks) and len(values) > 1 and values[-1] > most_parallel and base.shape[0] > 1:
         raise InputError(
             f"entries of code such as {values[-1]:g} could be circulant shifts or counts of edges. Read it from a file "
             f"with entries='shifts' (--entries shifts) or entries='edges' (--entries edges). {_BLANKS}, and not 0"

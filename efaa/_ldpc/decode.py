@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from efaa._base import Array, InputError, check
-from efaa._ldpc.code import check_size
+from efaa._ldpc.code import check_size, sparse_table
 from efaa._ldpc.decoder import Decoder
 
 
@@ -28,12 +27,8 @@ def decode(
     [-1.  5. -1.]
     """
     wanted = "matrix must be a parity-check matrix, of zeros and ones"
-    table: Any = matrix if sparse.issparse(matrix) else check.array(matrix, "biuf", wanted)
-    if table.ndim != 2 or 0 in table.shape:
-        raise InputError(f"{wanted}; got shape {table.shape}")
-    check_size(max(table.shape))
-    checks = sparse.csr_array(table != 0)
-    if (checks != table).sum():
+    checks = sparse_table(matrix, wanted).tocsr()
+    if (checks.data != 1).any():
         raise InputError(f"{wanted}; it holds other numbers")
     bits = checks.shape[1]
     check_size(bits, checks.nnz)
