@@ -1,7 +1,6 @@
 """The information that a formula predicts for a decoder, and the capacity that bounds it."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -34,16 +33,7 @@ class CodedPrediction(Prediction):
 
     def by_draw(self, snr_db: float, priors: list[Prior]) -> Floats:
         """The information in a bit after the last iteration, shaped (prior, draw, stream)."""
-
-        def of_part(draws: Any, prior: Prior) -> Floats:
-            h = self.h[draws]
-            variances = llr_variances(
-                self.link, h, snr_db, self.method, self.iterations, prior=prior, tolerance=SETTLED
-            )
-            spacing = np.sqrt(variances[:, -1]) * self.symbols.half_distance
-            return -np.expm1(log_equivocation(spacing, self.symbols))
-
-        return np.array(self._joined(of_part, priors))
+        return self._bits_in(self._variances(snr_db, priors, self.iterations))
 
     def matched_rate(self, snr_db: float) -> float:
         """The rate of one code that is matched to the detector (Liu, Liang, Ma and Ping, 2021), for two levels.
@@ -52,28 +42,35 @@ class CodedPrediction(Prediction):
         iteration, and that of a symbol without a code. The area under the second is the information, so we integrate
         over the information, and count the share of that curve's height that lies under the first.
         """
-
-        def of_part(draws: Any, error: float) -> Floats:
-            prior = Prior(known=1 - error)  # this leaves that share of each symbol's power
-            variance = llr_variances(self.link, self.h[draws], snr_db, self.method, 1, prior=prior)[:, 0]
-            information = -np.expm1(log_equivocation(np.sqrt(variance), self.symbols))
-            if self.method == "ep":  # its message is a belief with the detector's own Gaussian divided out
-                allowed = 1 / (1 / error + variance / 4)
-            else:  # a message on an edge leaves out what that antenna said
-                allowed = np.full_like(variance, error)
-                variance *= 1 - 1 / self.link.n_rx
-            uncoded = tabulated(mmse, variance, self.symbols)
-            return np.stack([information, allowed / np.maximum(uncoded, allowed)])
-
-        information, share = np.stack(self._joined(of_part, MEAN_SQUARED_ERRORS), axis=1)
+        priors = [Prior(known=1 - error) for error in MEAN_SQUARED_ERRORS]  # each leaves that share of a symbol's power
+        variance = self._variances(snr_db, priors, iterations=1)
+        information = self._bits_in(variance)
+        allowed = MEAN_SQUARED_ERRORS[:, None, None]
+        if self.method == "ep":  # its message is a belief with the detector's own Gaussian divided out
+            allowed = 1 / (1 / allowed + variance / 4)
+        else:  # a message on an edge leaves out what that antenna said
+            variance *= 1 - 1 / self.link.n_rx
+        uncoded = tabulated(mmse, variance, self.symbols)
+        share = allowed / np.maximum(uncoded, allowed)
         return np.mean(information[0] + np.trapezoid(share, information, axis=0))
 
-    def _joined(self, of_part: Callable[[Any, Any], Floats], cases: Any) -> list[Floats]:
-        """For each case, the results of all the draws, which lie along the last axis but one."""
+    def _variances(self, snr_db: float, priors: list[Prior], iterations: int) -> Floats:
+        """That of the last LLR, shaped (prior, draw, stream)."""
+
+        def of_part(draws: Any, prior: Prior) -> Floats:
+            h = self.h[draws]
+            history = llr_variances(self.link, h, snr_db, self.method, iterations, prior=prior, tolerance=SETTLED)
+            return history.take(-1, axis=1)
+
         parts = defaultdict(list)
-        for case, part in self.over_draws(of_part, cases):
-            parts[case].append(part)
-        return [np.concatenate(parts[case], axis=-2) for case in cases]
+        for prior, part in self.over_draws(of_part, priors):
+            parts[prior].append(part)
+        return np.array([np.vstack(parts[prior]) for prior in priors])
+
+    def _bits_in(self, variance: Floats) -> Floats:
+        """The information at each LLR variance. Unlike a table's, it stays precise at the lowest rates."""
+        spacing = np.sqrt(variance) * self.symbols.half_distance
+        return -np.expm1(log_equivocation(spacing, self.symbols))
 
     @cached_property
     def _eigenvalues(self) -> Floats:
