@@ -15,12 +15,10 @@ import numpy as np
 from scipy.special import betaincinv
 
 from efaa._base import Array, Floats, Interval
-from efaa._coded.blocks import Blocks
 from efaa._coded.packets import PacketLink
 from efaa._coded.waterfall import dispersion
 from efaa._link.rayleigh import generator
 from efaa._link.scalar_channel import equivocation
-from efaa._simulation.settings import Settings
 from efaa._simulation.simulator import Simulator
 from efaa._theory.recursions import Prior, llr_variances, tabulated
 
@@ -49,12 +47,12 @@ class BatchMeans(NamedTuple):
 class PacketSimulator(PacketLink):
     """All that a worker needs to run any batch of packets. The random numbers depend on the seed and its number."""
 
-    def __init__(self, link: Blocks, settings: Settings) -> None:
-        super().__init__(link, settings)
-        # A batch fills the decoder's lanes, unless detecting its packets costs far more than decoding them.
+    @property
+    def batch_size(self) -> int:
+        """In packets. A batch fills the decoder's lanes, unless detecting it costs far more than decoding it."""
         blocks = max(BATCH_BITS // self.bits, 16)
         decoding = 100 * self.decoder.matrix.nnz * self.decoder.iterations if self.decoder else 0
-        self.batch_size = min(math.ceil(blocks / link.codewords), self.affordable(max(BATCH_WORK, decoding)))
+        return min(math.ceil(blocks / self.link.codewords), self.affordable(max(BATCH_WORK, decoding)))
 
     def affordable(self, work: float) -> int:
         """The packets that one core sends in about this many nanoseconds, but at least one."""
