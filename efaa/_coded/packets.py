@@ -14,7 +14,7 @@ import numpy as np
 from efaa._base import Array, InputError, check
 from efaa._base.threads import stop_if_abandoned
 from efaa._coded.blocks import Blocks
-from efaa._coded.waterfall import Waterfall, best_information, decoded_waterfall, dispersion, predicted_waterfall
+from efaa._coded.waterfall import best_information, decoded_waterfall, dispersion, predicted_waterfall
 from efaa._detectors.interface import KNOWN
 from efaa._ldpc.code import LdpcCode
 from efaa._ldpc.decoder import DECODERS, Decoder
@@ -44,8 +44,7 @@ class PacketLink:
         self.bits = link.length  # that are sent for each codeword
         if isinstance(link.code, LdpcCode):
             self.decoder = _decoder_of(link, settings)
-            self.waterfall = Waterfall(link.length, link.code_rate)
-            if not link.is_long:  # or else nothing is aimed
+            if not link.is_long:  # the waterfall only aims packets, and those of a long block are never aimed
                 all_rounds = self.decoder._replace(iterations=self.rounds * settings.decoder_iterations)
                 self.waterfall = decoded_waterfall(all_rounds, generator(link.seed, 0, 9))
             graph = self.decoder.matrix
@@ -78,7 +77,7 @@ class PacketLink:
         count = len(matrices) * math.ceil(self.vectors / self.fades / pieces)
         vectors = Vectors(matrices, link.draw("sent", count, rng), link.draw("noise", count, rng), errors)
         received, bits = link.transmit(vectors, link.noise_variance(snr_db))
-        signs = np.where(bits, np.float32(1), np.float32(-1))
+        signs = 2 * bits.astype(np.float32) - 1
         places = self._interleave(packets, count, rng)
 
         # Like the signs, these two are shaped (bit, vector).
@@ -89,23 +88,23 @@ class PacketLink:
         for rounds_left in reversed(range(self.rounds)):
             unfinished = np.unique(waiting // link.codewords)
             self._detect(received, _members(unfinished, self.fades * pieces), llr)
-            by_block = (llr * signs).take(places[waiting])  # positive where they are right
+            their_places = places[waiting]
+            by_block = (llr * signs).take(their_places)  # positive where they are right
             if not self.decoder:
                 information = best_information(by_block).reshape(packets, -1)
                 return self.waterfall.failures(information, dispersion(information, link.symbols), self.bits)
 
             beliefs = self.decoder.beliefs(by_block, messages)
             is_wrong = self.decoder.fails(beliefs)
-            if rounds_left and is_wrong.any():
-                feedback = beliefs[:, self.decoder.sent]
-                if link.is_long:  # over its many rounds, only the extrinsic part goes back, as the analysis assumes
-                    feedback -= self.decoder.clipped(by_block)
-                priors.put(places[waiting], feedback.clip(-KNOWN, KNOWN))
-                received = received._replace(prior=(priors * signs).T)
-                messages = messages[is_wrong]
             waiting = waiting[is_wrong]
-            if not len(waiting):
+            if not rounds_left or not len(waiting):
                 break
+            feedback = beliefs[:, self.decoder.sent]
+            if link.is_long:  # over its many rounds, only the extrinsic part goes back, as the analysis assumes
+                feedback -= self.decoder.clipped(by_block)
+            priors.put(their_places, feedback.clip(-KNOWN, KNOWN))
+            received = received._replace(prior=(priors * signs).T)
+            messages = messages[is_wrong]
         return np.bincount(waiting, minlength=len(places)).reshape(packets, -1)
 
     def _interleave(self, packets: int, vectors: int, rng: np.random.Generator) -> Array:
