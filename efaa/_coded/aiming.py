@@ -129,17 +129,17 @@ def _with_mean(values: Floats) -> Floats:
     return np.column_stack([values, values.mean(axis=1)])
 
 
-def interval(means: BatchMeans, batches: int, packets: int, place: int = -1) -> Interval:
-    """The block error rate of one codeword, or of all, from the mean of some batches that hold so many packets.
+def interval(means: Floats, batches: int, packets: int, place: int = -1) -> Interval:
+    """The block error rate of one codeword, or of all, from the ``BatchMeans`` of so many batches and packets.
 
     Each limit allows for one more packet, of the largest weight, in which every block fails or none does. So it covers
     what the formula does not foresee and the run has not yet seen. The limits are those of a beta distribution with the
     resulting mean and variance, which for single blocks without weights are nearly Clopper and Pearson's.
     """
-    predicted, correction, square, draw_variance, failed, heaviest = np.array(means)[:, place].tolist()
+    predicted, correction, square, draw_variance, failed, heaviest = means[:, place].tolist()
     rate = min(max(predicted + correction, 0.0), 1.0)
     variance = max(square - correction**2, 0) / packets + draw_variance / batches
-    if failed * packets * (len(means.failed) - 1) < 0.5:  # no block has failed, so we have only a limit
+    if failed * packets * (means.shape[1] - 1) < 0.5:  # no block has failed, so we have only a limit
         rate = variance = 0.0
     share = heaviest / (packets + heaviest)
 

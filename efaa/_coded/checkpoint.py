@@ -1,7 +1,6 @@
 """The checkpoint of a measurement of block errors. It is a file of the same format version as a sweep's."""
 
 from collections import defaultdict
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +31,9 @@ class BlockCheckpoint(Checkpoint):
             if self.has_same_digest:
                 first_to_fail = next((k for k in numbers if BatchMeans(*saved[k]).failed.any()), 0)
                 numbers = numbers[first_to_fail : first_to_fail + 2]
-            with closing(workers.in_order(PacketSimulator.run, [snr_db], numbers)) as again:
-                if not all(np.allclose(means, saved[k], atol=1e-6) for k, means in zip(numbers, again)):
+            again = workers.in_order(PacketSimulator.run, [snr_db], numbers)
+            for k, means in zip(numbers, again):
+                if not np.allclose(means, saved[k], atol=1e-6):
                     self.refuse_edited_detector()
 
     def _contents(self) -> tuple[Attrs, Attrs]:

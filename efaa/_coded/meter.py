@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
 from typing import Any, NamedTuple
 
 from efaa._base import InputError, Interval, check, stamped, warn
-from efaa._coded.aiming import BatchMeans, PacketSimulator, interval
+from efaa._coded.aiming import PacketSimulator, interval
 from efaa._coded.blocks import ALL, Blocks
 from efaa._coded.checkpoint import BlockCheckpoint
 from efaa._coded.roots import Threshold, first_guess, formula_root, goal_in_words
@@ -84,19 +83,20 @@ class BlockMeter:
         codewords = self.link.codewords
         most = math.ceil(packets / size)
         saved = self._checkpoint.batches[float(snr_db)]
+        fresh = self._workers.in_order(PacketSimulator.run, [snr_db], range(len(saved), most))
         total: Any = 0
-        with closing(self._workers.in_order(PacketSimulator.run, [snr_db], range(len(saved), most))) as fresh:
-            for done, batch in enumerate(chain(saved[:most], fresh), start=1):
-                if done > len(saved):
-                    saved.append(batch)
-                    self._checkpoint.save_if_due()
-                total = total + batch
-                means = BatchMeans(*total / done)
-                sent = done * size
-                rate = interval(means, done, sent, user)
-                self._workers.bar.set_description(f"{snr_db:g} dB, {sent * codewords:,} blocks: {rate}", refresh=False)
-                if sent >= fewest and is_enough(rate):
-                    break
+        for done in range(1, most + 1):
+            if done > len(saved):
+                saved.append(next(fresh))
+                self._checkpoint.save_if_due()
+            total += saved[done - 1]
+            means = total / done
+            sent = done * size
+            rate = interval(means, done, sent, user)
+            self._workers.bar.set_description(f"{snr_db:g} dB, {sent * codewords:,} blocks: {rate}", refresh=False)
+            if sent >= fewest and is_enough(rate):
+                break
+        fresh.close()  # this cancels the batches that were running ahead
         rates = [interval(means, done, sent, ALL if self.are_alike else each) for each in range(codewords + 1)]
         self._counted[snr_db] = rates
         return BlockRates(rates, sent * codewords)

@@ -138,7 +138,7 @@ def test_aiming_narrows_the_interval(monkeypatch):
 @pytest.mark.parametrize(("failed", "packets"), [(0, 100), (1, 100), (7, 50), (300, 1000), (20, 20)])
 def test_without_weights_the_interval_is_nearly_clopper_and_pearsons(failed, packets):
     share = np.full(2, failed / packets)
-    found = interval(BatchMeans(0 * share, share, share, 0 * share, share, np.ones(2)), 1, packets)
+    found = interval(np.array(BatchMeans(0 * share, share, share, 0 * share, share, np.ones(2))), 1, packets)
     assert found[1:] == pytest.approx(binomtest(failed, packets).proportion_ci(), rel=0.03, abs=1e-4)
 
 
