@@ -92,12 +92,13 @@ class LongCode(ExitChart):
         """The SNR at which half of the long blocks fail, unless they confirm the ``start`` and that ``may_stand``."""
         with self._meter(receiver).running() as meter:
             if may_stand and not meter.evidence_against(start, 0.5, fewest=32):
-                return Threshold(start, round(start - CONFIRMED_DB, 2), round(start + CONFIRMED_DB, 2))
+                return Threshold(start, low=round(start - CONFIRMED_DB, 2), high=round(start + CONFIRMED_DB, 2))
             try:
                 found = meter.threshold(0.5, start=start)
             except UnreachableTarget as error:
                 raise UnreachableTarget(f"Half of the long blocks fail with the {receiver} receiver: {error}") from None
-        return Threshold(max(found, self._shannon_limit or -math.inf), found.low, found.high)  # luck must not beat that
+        # A lucky measurement must not beat Shannon's limit.
+        return Threshold(max(found, self._shannon_limit or -math.inf), low=found.low, high=found.high)
 
     @cached_property
     def _shannon_limit(self) -> float | None:

@@ -150,7 +150,7 @@ class BlockMeter:
         if not answer.is_close:
             where = f"between {answer.too_little:g} and {answer.setting:g} dB"
             warn(f"The SNR for {goal} lies {where}. The curve is flat there; raise max_vectors to narrow that.")
-        return Threshold(answer.crossing, answer.too_little, answer.setting)
+        return Threshold(answer.crossing, low=answer.too_little, high=answer.setting)
 
     def _predicted_snr(self, target: float, user: int) -> float:
         """Where the formula that aims the packets meets the target, or a guess if it does nowhere."""

@@ -18,14 +18,10 @@ STRIDES_DB = (4, 12, 28, 60, 124, 252, 508, 1020)  # how far the search goes fro
 class Threshold(float):
     """An SNR in dB. If it was measured, the target was missed at ``low`` and met at ``high``, with 95% confidence."""
 
-    low: Any
-    high: Any
-    doubtful: bool
-
-    def __new__(cls, snr_db: float, low: Any = None, high: Any = None, doubtful: bool = False) -> "Threshold":
-        threshold = super().__new__(cls, snr_db)
-        vars(threshold).update(low=low, high=high, doubtful=doubtful)
-        return threshold
+    def __init__(self, snr_db: float, *, low: Any = None, high: Any = None, doubtful: bool = False) -> None:
+        self.low = low
+        self.high = high
+        self.doubtful = doubtful
 
 
 def goal_in_words(target: float, user: int) -> str:
