@@ -5,7 +5,7 @@ code's base matrix: a row is a parity check, a column is a bit, and an entry cou
 the graph cannot tell apart always hold the same variance, so one of each kind is followed.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,12 @@ MAX_ITERATIONS = 20_000
 MANY_EDGES = 20_000  # so many kinds take about a quarter of a minute
 _LEAST = 1e-15  # a variance below this says nothing
 _MOST = 300.0  # and one above this says everything
+
+# The table of _dual, in the logarithms of the variances.
+_LOGS = np.linspace(np.log(_LEAST), np.log(_MOST), 8000)
+_LOG_MISSING = log_equivocation(np.exp(_LOGS / 2), constellation("bpsk"))  # ln(1 - I)
+_LOG_ODDS = np.log(-np.expm1(_LOG_MISSING)) - _LOG_MISSING  # ln I/(1 - I), which is precise at both ends
+_DUAL_LOGS = np.interp(-_LOG_ODDS, _LOG_ODDS, _LOGS)
 
 
 class Protograph:
@@ -96,18 +102,9 @@ class Protograph:
 
 def _dual(variance: Floats) -> Floats:
     """The variance of an LLR that carries 1 - I, where this one carries I. At a parity check, these add."""
-    logs, dual_logs = _dual_table()
     log_variance = np.log(np.maximum(variance, _LEAST / 2))
     # Nothing must stay exactly nothing, or a punctured bit would be decoded from rounding errors.
-    return np.exp(np.interp(log_variance, logs, dual_logs, left=np.log(2 * _MOST), right=-np.inf))
-
-
-@cache
-def _dual_table() -> tuple[Floats, Floats]:
-    logs = np.linspace(np.log(_LEAST), np.log(_MOST), 8000)
-    log_missing = log_equivocation(np.exp(logs / 2), constellation("bpsk"))  # ln(1 - I)
-    log_odds = np.log(-np.expm1(log_missing)) - log_missing  # ln I/(1 - I), which is precise at both ends
-    return logs, np.interp(-log_odds, log_odds, logs)
+    return np.exp(np.interp(log_variance, _LOGS, _DUAL_LOGS, left=np.log(2 * _MOST), right=-np.inf))
 
 
 def _kinds_of_node(matrix: Any, times_sent: Array) -> tuple[Array, Array]:
@@ -116,11 +113,11 @@ def _kinds_of_node(matrix: Any, times_sent: Array) -> tuple[Array, Array]:
     This is colour refinement. A sum of one random weight for each kind of neighbour tells two such sets apart.
     """
     _, of_bit = np.unique(times_sent, return_inverse=True)
-    kinds = 0
     rng = np.random.default_rng(0)
-    weights = rng.integers(2**63, size=(2, matrix.shape[1]), dtype=np.uint64)
-    while len(np.unique(of_bit)) > kinds:
-        kinds = len(np.unique(of_bit))
-        _, of_check = np.unique(matrix @ weights[0, of_bit], return_inverse=True)
-        _, of_bit = np.unique(matrix.T @ weights[0, of_check] + weights[1, of_bit], return_inverse=True)
+    weights, own_weights = rng.integers(2**63, size=(2, len(of_bit)), dtype=np.uint64)
+    highest = -1
+    while of_bit.max() > highest:  # the latest step has split a kind of bit
+        highest = of_bit.max()
+        _, of_check = np.unique(matrix @ weights[of_bit], return_inverse=True)
+        _, of_bit = np.unique(matrix.T @ weights[of_check] + own_weights[of_bit], return_inverse=True)
     return of_check, of_bit
