@@ -126,10 +126,10 @@ def block_error_rate(
     points = check.snr_points(snr_db)
     blocks = checked_blocks(link, code, length, codeword, fades, punctured)
     with meter_or_formula(blocks, settings) as source:
-        found = stacked([source.checked_rates_at(point)._asdict() for point in points])
+        arrays = stacked([source.checked_rates_at(point)._asdict() for point in points])
 
-    arrays = {"snr_db": points, "blocks": found["blocks"], "doubtful": found["doubtful"]}
-    for name, rates in zip(["bler", "bler_low", "bler_high"], found["rates"].T):
+    arrays["snr_db"] = points
+    for name, rates in zip(["bler", "bler_low", "bler_high"], arrays.pop("rates").T):
         arrays[name] = rates[ALL]
         if blocks.codeword == "stream":
             arrays |= {"stream": np.arange(link.n_tx), f"stream_{name}": rates[:ALL].T}
@@ -147,8 +147,7 @@ def formula_is_exact(link: Link, code: object, settings: Settings) -> bool:
     """Whether nothing interferes and there is no decoder to run, so that a measurement could add nothing."""
     if isinstance(code, LdpcCode) or settings.confirm or settings.given("detector", "rounds"):
         return False
-    few = replace(settings, draws=2 if link.is_rayleigh else None)
-    return Prediction(link, settings.method or "ep", few).is_exact
+    return Prediction(link, settings.method or "ep", Settings()).is_exact
 
 
 @contextmanager
@@ -156,7 +155,9 @@ def meter_or_formula(link: Blocks, settings: Settings) -> Iterator[BlockMeter | 
     """What answers questions about these blocks."""
     is_wanted = is_decoded(link, settings)
     # An integral over one fade takes the place of Rayleigh draws, but a named method keeps those.
-    is_integrable = not link.is_rayleigh or (is_wanted and link.fades == 1 and link.attrs["correlation"] == 0)
+    is_integrable = not link.is_rayleigh or (
+        is_wanted and link.fades == link.n_tx == 1 and link.attrs["correlation"] == 0
+    )
     is_exact = is_integrable and formula_is_exact(link, link.code, settings)
     if is_exact or not is_wanted:
         with progress_bar(settings.progress, "predicting"):
