@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from efaa import paper
-from efaa._base import Dataset, Floats, InputError, as_dataset, check, listed, progress_bar, stacked, stamped, warn
+from efaa._base import Dataset, Floats, InputError, as_dataset, check, progress_bar, stacked, stamped, warn
 from efaa._coded.source import CodedPrediction
 from efaa._coded.waterfall import LARGEST_LLR, information_in
 from efaa._link.link import Channel, Link
@@ -90,7 +90,6 @@ def exit_curve(
     information = chart.predicted if detector is None else chart.measured
     curves = []
     rows = []
-    objections = {}
     with progress_bar(progress, "predicting", total=len(points)) as bar:
         for point in points:
             curve = information(point, PRIORS, False)
@@ -98,14 +97,11 @@ def exit_curve(
             capacity = chart.formula.capacity(point).mean()
             objection = chart.objection(point, curve, excess=area - capacity)
             if objection:
-                objections[point] = objection
+                warn(f"The EXIT curve is doubtful at {point:.4g} dB: {objection}.", category=ValidityWarning)
             curves.append(curve)
             rates = {"rate_separate": min(curve[0], capacity), "rate_iterative": min(area, capacity)}
             rows.append(rates | {"capacity": capacity, "doubtful": bool(objection)})
             bar.update()
-    if objections:
-        reason = objections[max(objections)]
-        warn(f"The EXIT curve is doubtful at {listed(objections)} dB: {reason}.", category=ValidityWarning)
 
     axes = {"snr_db": points, "prior": ("prior", PRIORS.round(6))}
     attrs = chart.formula.attrs if detector is None else chart.attrs
