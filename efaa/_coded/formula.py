@@ -55,7 +55,10 @@ class BlockFormula(CodedPrediction):
         dispersions = link.by_codeword(dispersion(used, self.symbols), link.fades)
         failures = self.waterfall.failures(link.by_codeword(used, link.fades), dispersions)
         rates = np.average(failures, axis=0, weights=self.weights)
-        return np.append(np.full_like(rates, rates.mean()) if self.are_alike else rates, rates.mean())
+        mean = rates.mean()
+        if self.are_alike:
+            rates.fill(mean)
+        return np.append(rates, mean)
 
     def _is_doubtful(self, claim: str, objection: Callable[[BlockMeter], str]) -> bool:
         """Whether a short run speaks against a claim. If so, a warning quotes both."""

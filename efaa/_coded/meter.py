@@ -65,12 +65,12 @@ class BlockMeter:
         """The most packets in one measurement. A target that so many could not reach is refused."""
         needed = math.ceil(FEWEST_PACKETS / target)
         vectors = self.simulator.vectors
-        if self.settings.max_vectors is None:
-            most = self.simulator.affordable(MOST_WORK)
-            packets = max(self.simulator.affordable(work), min(50 * needed, most))
+        if self.settings.max_vectors:
+            packets = max(self.settings.max_vectors // vectors, 1)
         else:
-            most = packets = max(self.settings.max_vectors // vectors, 1)
-        if needed > most:
+            ample = min(50 * needed, self.simulator.affordable(MOST_WORK))
+            packets = max(self.simulator.affordable(work), ample)
+        if needed > packets:
             advice = "raise max_vectors to allow that, or name a method"
             raise InputError(f"bler={target:g} takes at least {needed * vectors:.2g} vectors to measure; {advice}")
         return packets
