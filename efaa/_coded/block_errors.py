@@ -62,7 +62,7 @@ def block_error_rate(
 
     Name a ``method``, and you get the formula. A block of n bits, each with the mean information I, then fails with
     probability Q((I - I*)/√(V/n)), where I* is what the code needs and V is the variance of a bit's information
-    (Polyanskiy, Poor and Verdú, 2010).
+    (`Polyanskiy, Poor and Verdú, 2010 <bibliography.html#ref-polyanskiy-2010>`__).
 
     The arguments not listed are those of :func:`predict`. With ``"ebn0"``, the SNR is per information bit.
 

@@ -48,7 +48,9 @@ def exit_curve(
 ) -> Dataset:
     """The information that the detector returns, against the information in a decoder's priors.
 
-    This is ten Brink's EXIT curve. A prior of I bits adds J⁻¹(I)² to the variance (13) of what each symbol sends.
+    This is the EXIT curve of `ten Brink <bibliography.html#ref-tenbrink-1999>`__. A prior of I bits adds J⁻¹(I)² to the
+    variance (13) of what each symbol sends.
+
     The arguments are those of :func:`predict`. A formula is for BPSK and QPSK. ``iterations`` are the detector's own,
     for each set of priors. No code is given here, so ``"ebn0"`` counts the energy of a bit that is sent.
 

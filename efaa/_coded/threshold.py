@@ -57,8 +57,9 @@ def coded_threshold(
 
     Without ``bler``, the codeword is endless, and is spread at random over all the streams and draws of the channel.
     The threshold is then where the detector's :func:`exit_curve` just clears the decoder's, from protograph analysis
-    (Liva and Chiani, 2007). With no ``method``, that stands if decoding blocks of about 8,000 bits confirms it within
-    0.3 dB. Otherwise, or if you give a ``detector`` or ``pilots``, the answer is the SNR at which half of those fail.
+    (`Liva and Chiani, 2007 <bibliography.html#ref-liva-2007>`__). With no ``method``, that stands if decoding blocks of
+    about 8,000 bits confirms it within 0.3 dB. Otherwise, or if you give a ``detector`` or ``pilots``, the answer is
+    the SNR at which half of those fail.
     An ideal code in the iterative receiver needs the SNR at which ``rate_iterative`` of :func:`exit_curve` is its rate.
     No threshold is below Shannon's limit.
 

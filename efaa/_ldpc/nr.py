@@ -15,9 +15,10 @@ SETS = (2, 3, 5, 7, 9, 11, 13, 15)  # a lifting size is one of these times a pow
 def nr_code(k: int, n: int) -> LdpcCode:
     """The 5G NR code that sends ``k`` bits in ``n``, for :func:`block_error_rate` and :func:`coded_threshold`.
 
-    It is one code block of 3GPP TS 38.212 in its first transmission, with the standard's base graph, lifting size,
-    filler bits, punctured bits, rate matching and bit interleaver. ``k`` counts any CRC, and chooses the base graph
-    together with the rate. The interleaver needs ``n`` to be a multiple of the bits in a symbol.
+    It is one code block of `3GPP TS 38.212 <bibliography.html#ref-3gpp>`__ in its first transmission, with the
+    standard's base graph, lifting size, filler bits, punctured bits, rate matching and bit interleaver. ``k`` counts
+    any CRC, and chooses the base graph together with the rate. The interleaver needs ``n`` to be a multiple of the bits
+    in a symbol.
 
     Raises
     ------
