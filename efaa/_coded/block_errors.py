@@ -155,9 +155,8 @@ def meter_or_formula(link: Blocks, settings: Settings) -> Iterator[BlockMeter | 
     """What answers questions about these blocks."""
     is_wanted = is_decoded(link, settings)
     # An integral over one fade takes the place of Rayleigh draws, but a named method keeps those.
-    is_integrable = not link.is_rayleigh or (
-        is_wanted and link.fades == link.n_tx == 1 and link.attrs["correlation"] == 0
-    )
+    is_one_fade = link.fades == link.n_tx == 1 and link.attrs.get("correlation") == 0
+    is_integrable = not link.is_rayleigh or (is_wanted and is_one_fade)
     is_exact = is_integrable and formula_is_exact(link, link.code, settings)
     if is_exact or not is_wanted:
         with progress_bar(settings.progress, "predicting"):

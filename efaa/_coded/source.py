@@ -60,7 +60,7 @@ class CodedPrediction(Prediction):
         def of_part(draws: Any, prior: Prior) -> Floats:
             h = self.h[draws]
             history = llr_variances(self.link, h, snr_db, self.method, iterations, prior=prior, tolerance=SETTLED)
-            return history.take(-1, axis=1)
+            return history[:, -1].copy()  # a view would keep every iteration in memory
 
         parts = defaultdict(list)
         for prior, part in self.over_draws(of_part, priors):
