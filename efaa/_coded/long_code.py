@@ -37,8 +37,11 @@ class LongCode(ExitChart):
 
     def __init__(self, link: Link, settings: Settings, code: Code, punctured: ArrayLike = ()) -> None:
         self.code = checked_code(code, punctured)
-        self.protograph: Any = Protograph(self.code) if isinstance(self.code, LdpcCode) else None
-        self.rate = self.code.long_rate if self.protograph else self.code
+        self.rate = self.code
+        self.protograph: Any = None
+        if isinstance(self.code, LdpcCode):
+            self.rate = self.code.long_rate  # first, as it refuses a matrix with more checks than bits
+            self.protograph = Protograph(self.code)
         self.is_measured = is_decoded(link, settings)
         if not link.is_rayleigh and formula_is_exact(link, self.code, settings):
             self.is_measured = False

@@ -236,6 +236,7 @@ def test_a_search_shows_progress(capsys):
         ({"code": [[3, 0, 3]]}, "column 1 .* no edges"),
         ({"code": [[3, 3, 3], [0, 0, 0]]}, "row 1 .* no edges"),
         ({"code": [[3], [3]]}, "2 checks on 1 bits"),
+        ({"code": [[1, 2], [2, 2], [3, 1]]}, "3 checks on 2 bits"),
         ({"code": [[3, 3]], "punctured": [0]}, "of which 1 are sent"),
         ({"code": AR4JA, "punctured": [5]}, "punctured must be a whole number from 0 to 4"),
         ({"code": AR4JA, "punctured": [4, 4]}, "each column once"),
