@@ -34,43 +34,31 @@ class BeliefPropagation(Detector):
 
     def llr(self, received: Received) -> Array:
         symbols = self.symbols
-        vectors = len(received.y)
         _, n_rx, n_tx = received.h.shape
+        rows = 2 * n_rx
         columns = n_tx * symbols.dimensions
         slope_suffices = symbols.depth == 1 and not self.hard
-        real: Any = np.float64
-        if slope_suffices and received.row_power / (2 * received.row_variance) <= FLOAT32_RATIO:
-            real = np.float32
+        real = float_type(received) if slope_suffices else float
         h = received.h.astype(np.complex64 if real is np.float32 else complex, copy=False)
 
-        across = columns <= LANES or 2 * n_rx * columns <= 4096
-        width = columns * LANES if across else simd.in_whole_packs(columns)  # of a row
+        lanes = LANES if columns <= LANES or rows * columns <= 4096 else 1  # a graph in each, if they are small
+        width = simd.in_whole_packs(columns * lanes)  # of a row
         kinds = 1 if slope_suffices else 2  # of message
-        edges = aligned(1 + kinds, 2 * n_rx, width, dtype=real)
-        means, variances = aligned(2, width, dtype=real)
+        a, slopes, precisions = aligned(3, rows, width, dtype=real)
+        y = np.empty((rows, LANES), real)
+        sums = aligned(1 + self.iterations, kinds, width, dtype=real)
         decoder, scratch = aligned(2, len(symbols.levels), width, dtype=real)
-        graph = _Graph(
-            a=edges[0],
-            y=np.empty((2 * n_rx, LANES), real),
-            decoder=decoder,
-            means=means,
-            variances=variances,
-            scratch=scratch,
-            across=across,
-            amplitude=symbols.amplitude,
-            levels=symbols.levels,
-            noise=received.row_variance,
-            damping=self.damping,
-            hard=self.hard,
-        )
+        means, variances = aligned(2, width, dtype=real)
+        settings = lanes, symbols.amplitude, symbols.levels, received.row_variance, self.damping, self.hard
+        graph = _Graph(a, y, slopes, sums, decoder, scratch, means, variances, *settings)
 
-        sums = aligned(kinds, 1 + self.iterations, width, dtype=real)
-        out = np.empty((kinds, self.iterations, columns, vectors), real)
-        slopes = _Messages(edges[1], sums[0], out[0])
-        precisions = None if slope_suffices else _Messages(edges[2], sums[1], out[1])
-        _detect(h, received.y, level_priors(received.prior, symbols), graph, slopes, precisions)
-        first = -1 if received.is_last_enough else 0
-        return bit_llrs(out[0, first:], out[-1, first:], symbols, received.prior)
+        out = np.empty((kinds, self.iterations, columns, len(received.y)), real)
+        _detect(
+            h, received.y, level_priors(received.prior, symbols), graph, None if slope_suffices else precisions, out
+        )
+        if received.is_last_enough:
+            out = out[:, -1:]
+        return bit_llrs(out[0], out[-1], symbols, received.prior)
 
 
 class HardBeliefPropagation(BeliefPropagation):
@@ -84,16 +72,26 @@ class HardBeliefPropagation(BeliefPropagation):
     takes_qam = False
 
 
-class _Graph(NamedTuple):
-    """One graph in packs, room to work on one of its rows, and the settings, in a form that compiled code accepts."""
+def float_type(received: Received) -> Any:
+    """Single precision where that is accurate enough for two levels, and else double."""
+    return np.float32 if received.row_power / (2 * received.row_variance) <= FLOAT32_RATIO else float
 
-    a: Any  # the real form
-    y: Any
+
+class _Graph(NamedTuple):
+    """The graphs in the lanes, room to work on one row, and the settings, in a form that compiled code accepts.
+
+    A row has a number for each column and graph. With one large graph, columns of zeros fill its last pack.
+    """
+
+    a: Any  # the rows of the real form
+    y: Any  # a pack for each row
+    slopes: Any  # of the messages from each row
+    sums: Any  # of the slopes and of any precisions down each column: before the first iteration, and after each
     decoder: Any  # ln P of each level by the decoder's LLRs. It enters a column's messages, but not its sum.
+    scratch: Floats
     means: Any
     variances: Any
-    scratch: Floats
-    across: bool  # whether each lane belongs to a graph of its own
+    lanes: int  # the graphs in a pack
     amplitude: float
     levels: Floats
     noise: float  # the variance in a real row
@@ -101,96 +99,89 @@ class _Graph(NamedTuple):
     hard: bool
 
 
-class _Messages(NamedTuple):
-    """The slopes of the messages, or their precisions."""
-
-    edges: Any  # on each edge of the graph
-    sums: Any  # down each column, after each iteration; row 0 is for before the first
-    out: Any  # the sums of all graphs, shaped (iteration, column, vector)
-
-
 @jit
-def _detect(h: Matrices, y: Floats, prior: Any, graph: _Graph, slopes: _Messages, precisions: Any) -> None:
-    """Lay each graph out in packs, run it, and write its sums. ``prior`` and ``precisions`` may be None."""
+def _detect(h: Matrices, y: Floats, prior: Any, graph: _Graph, precisions: Any, out: Any) -> None:
+    """Lay the graphs out in the lanes, run them, and copy their sums to ``out``, as (kind, iteration, column, vector).
+
+    ``precisions`` has room for those of the messages, unless their slopes suffice. ``prior`` may be None too.
+    """
     matrices, n_rx, n_tx = h.shape
-    _, columns, vectors = slopes.out.shape
-    step = LANES if graph.across else 1
-    for first in range(0, vectors, step):
-        count = min(step, vectors - first)
-        for v in range(count):
-            matrix = (first + v) * matrices // vectors
-            is_laid_out = first > 0 and matrix == (first + v - step) * matrices // vectors  # for the vector before
-            for i in range(0 if is_laid_out else n_rx):
-                row = h[matrix, i]
-                top = graph.a[i]
-                bottom = graph.a[n_rx + i]
-                for l in range(n_tx):
-                    re = graph.amplitude * row[l].real
-                    im = graph.amplitude * row[l].imag
-                    left = np.uintp(l * step + v)  # an unsigned index is quicker
-                    right = np.uintp((n_tx + l) * step + v)
-                    top[left] = re
-                    bottom[left] = im
-                    if columns > n_tx:
-                        top[right] = -im
-                        bottom[right] = re
+    kinds, iterations, columns, vectors = out.shape
+    lanes = graph.lanes
+    sharing = vectors // matrices  # the vectors that one matrix serves
+    for first in range(0, vectors, lanes):
+        count = min(lanes, vectors - first)
+        for lane in range(count):
+            v = first + lane
+            if v // sharing != (v - lanes) // sharing:  # or else this lane still holds the matrix
+                for i, row in enumerate(h[v // sharing]):
+                    top = graph.a[i]
+                    bottom = graph.a[n_rx + i]
+                    for l in range(n_tx):
+                        re = graph.amplitude * row[l].real
+                        im = graph.amplitude * row[l].imag
+                        left = np.uintp(l * lanes + lane)  # an unsigned index is quicker
+                        right = np.uintp((n_tx + l) * lanes + lane)
+                        top[left] = re
+                        bottom[left] = im
+                        if columns > n_tx:  # BPSK has no imaginary symbols
+                            top[right] = -im
+                            bottom[right] = re
             if prior is not None:
                 for level in range(len(prior)):
                     for l in range(columns):
-                        graph.decoder[level, l * step + v] = prior[level, l, first + v]
+                        graph.decoder[level, l * lanes + lane] = prior[level, l, v]
         for i in range(2 * n_rx):
-            for v in range(LANES):
-                graph.y[i, v] = y[first + min(v, count - 1), i]
-        last = _iterate(graph, prior, slopes, precisions)
-        _unpack(slopes, last, step, first, count)
-        if precisions is not None:
-            _unpack(precisions, last, step, first, count)
+            for lane in range(LANES):
+                graph.y[i, lane] = y[first + min(lane, count - 1), i]
+        last = _iterate(graph, prior, precisions)
+        for kind in range(kinds):
+            for t in range(iterations):
+                sums = graph.sums[min(t + 1, last), kind]  # the iterations after the last would repeat it
+                for l in range(columns):
+                    for lane in range(count):
+                        out[kind, t, l, np.uintp(first + lane)] = sums[np.uintp(l * lanes + lane)]
 
 
 @helper()
-def _iterate(graph: _Graph, prior: Any, slopes: _Messages, precisions: Any) -> int:
-    """The loop of :func:`efaa.paper.bp_messages`, on one graph of packs. Return the last iteration that it needed."""
-    a, y, decoder, means, variances, scratch = graph[:6]
-    packs = a.shape[1] // LANES
-    zero = filled(a, 0)
-    damping = graph.damping
-    slopes.edges.fill(0)
-    slopes.sums.fill(0)
+def _iterate(graph: _Graph, prior: Any, precisions: Any) -> int:
+    """The loop of :func:`efaa.paper.bp_messages`, on packs. Return the last iteration that it needed."""
+    a, y, slopes, sums, decoder, scratch, means, variances = graph[:8]
+    packs = len(means) // LANES
+    slopes.fill(0)
     if precisions is not None:
-        precisions.edges.fill(0)
-        precisions.sums.fill(0)
-    for t in range(1, len(slopes.sums)):
-        damped = damping > 0 and t > 1
-        is_informed = t > 1 or prior is not None
-        before = (t - 1) * packs
-        after = t * packs
+        precisions.fill(0)
+    for t in range(1, len(sums)):
+        damping = graph.damping if t > 1 else 0.0
+        is_informed = t > 1 or prior is not None  # or else every slope is 0
+        before = sums[t - 1]
+        after = sums[t]
+        after.fill(0)
         for i in range(len(a)):
             for c in range(packs):  # (5) and (19); in a loop of their own, the processor overlaps these chains
-                edge = i * packs + c
-                incoming = load(slopes.sums, before + c) - load(slopes.edges, edge)
+                slope = load(before[0], c) - load(slopes[i], c)
                 if precisions is None:
                     if prior is not None:
-                        incoming = incoming + load(decoder[1], c) * 0.5
-                    store(means, c, tanh(incoming) if is_informed else zero)
-                elif is_informed:
-                    precision = load(precisions.sums, before + c) - load(precisions.edges, edge)
-                    store(means, c, incoming)
+                        slope = slope + load(decoder[1], c) * 0.5
+                    store(means, c, tanh(slope) if is_informed else slope)
+                else:
+                    precision = load(before[1], c) - load(precisions[i], c)
+                    store(means, c, slope)
                     store(variances, c, precision)
                     if prior is not None:
-                        mean, certainty = simd.softmax_moments(incoming, precision, graph.levels, decoder, c, scratch)
+                        mean, certainty = simd.softmax_moments(slope, precision, graph.levels, decoder, c, scratch)
                         store(means, c, mean)
                         store(variances, c, 1 / certainty)
-                else:
-                    store(means, c, zero)
-                    store(variances, c, zero + 1)
-            if precisions is not None and prior is None and t > 1:
-                if graph.hard:
+            if precisions is not None and prior is None:
+                if not is_informed:
+                    variances.fill(1)
+                elif graph.hard:
                     _hard_beliefs(means, variances)
                 else:
                     _soft_beliefs(means, variances, graph.levels, scratch)
-            row_mean = row_variance = zero
+            row_mean = row_variance = filled(a, 0)
             for c in range(packs):  # (20), and the sums in (17) and (18)
-                gain = load(a, i * packs + c)
+                gain = load(a[i], c)
                 mean = gain * load(means, c)
                 # In float32 this can round to just below zero, which is lost in the noise.
                 variance = gain * gain - mean * mean if precisions is None else gain * gain * load(variances, c)
@@ -198,49 +189,38 @@ def _iterate(graph: _Graph, prior: Any, slopes: _Messages, precisions: Any) -> i
                 store(variances, c, variance)
                 row_mean = row_mean + mean
                 row_variance = row_variance + variance
-            if not graph.across:
+            if graph.lanes == 1:
                 row_mean = total(row_mean)
                 row_variance = total(row_variance)
             residual = load(y, i) - row_mean
             spread = row_variance + graph.noise
             for c in range(packs):  # each edge's message (4), with its own term left out
-                edge = i * packs + c
-                weight = load(a, edge) / (spread - load(variances, c))
-                _send(weight * (residual + load(means, c)), damped, damping, slopes, edge, after + c)
+                gain = load(a[i], c)
+                weight = gain / (spread - load(variances, c))
+                _send(weight * (residual + load(means, c)), damping, slopes[i], after[0], c)
                 if precisions is not None:
-                    _send(weight * load(a, edge), damped, damping, precisions, edge, after + c)
-        if t > 1 and _repeats(slopes.sums, t) and (precisions is None or _repeats(precisions.sums, t)):
+                    _send(weight * gain, damping, precisions[i], after[1], c)
+        if t > 1 and _repeats(before, after):
             break
     return t
 
 
 @helper(forceinline=True)
-def _repeats(sums: Any, t: int) -> bool:
-    """Whether iteration t has changed nothing."""
-    changed = False
-    for k in range(sums.shape[1]):
-        changed |= abs(sums[t, k] - sums[t - 1, k]) > SETTLED * abs(sums[t, k])
-    return not changed
+def _repeats(before: Any, after: Any) -> bool:
+    """Whether an iteration has left all the sums as they were."""
+    for old, new in zip(before.flat, after.flat):  # noqa: SIM110 (Numba cannot compile a generator)
+        if abs(new - old) > SETTLED * abs(new):
+            return False
+    return True
 
 
 @helper(forceinline=True)
-def _send(new: Any, damped: bool, damping: float, messages: _Messages, edge: int, column: int) -> None:
-    """Put a new message on its edge, and add it to the sum of its column."""
-    if damped:
-        new = damping * load(messages.edges, edge) + (1 - damping) * new
-    store(messages.edges, edge, new)
-    store(messages.sums, column, load(messages.sums, column) + new)
-
-
-@helper()
-def _unpack(messages: _Messages, last: int, step: int, first: int, count: int) -> None:
-    """Copy the column sums of ``count`` graphs out of their packs. The iterations after the ``last`` repeat it."""
-    _, sums, out = messages
-    for t in range(out.shape[0]):
-        done = min(t + 1, last)
-        for l in range(out.shape[1]):
-            for v in range(count):
-                out[t, l, np.uintp(first + v)] = sums[done, np.uintp(l * step + v)]
+def _send(message: Any, damping: float, edges: Any, sums: Any, c: int) -> None:
+    """Put a new message on its edge in a row, and add it to the sum of its column."""
+    if damping:
+        message = damping * load(edges, c) + (1 - damping) * message
+    store(edges, c, message)
+    store(sums, c, load(sums, c) + message)
 
 
 # ---- What a symbol believes: its mean and variance, given its likelihood ----

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from efaa._base import Array
 from efaa._base.compilation import jit
 from efaa._base.simd import LANES, aligned, exceeds, filled, in_whole_packs, larger, load, store, tanh, total
-from efaa._detectors.bp import FLOAT32_RATIO
+from efaa._detectors.bp import float_type
 from efaa._detectors.interface import Detector
 from efaa._link.link import Received
 from efaa._link.matrices import edge_gains
@@ -23,28 +21,22 @@ class EdgeExpectationPropagation(Detector):
 
     def llr(self, received: Received) -> Array:
         gains = edge_gains(received.h, self.symbols)
-        noise = received.row_variance
         matrices, rows, columns = gains.shape
-        real = np.float32 if received.row_power / (2 * noise) <= FLOAT32_RATIO else float
+        real = float_type(received)
         width = in_whole_packs(columns)  # columns of zeros fill the last pack
         a = aligned(matrices, rows, width, dtype=real)
         sums = aligned(len(received.y), 1 + self.iterations, width, dtype=real)
         a[:, :, :columns] = gains
-        edges = aligned(4, rows, width, dtype=real)
+        edges = aligned(rows, 4, width, dtype=real)
         beliefs = aligned(width, dtype=real)
-        _iterate(a, received.y, noise, self.damping, edges, beliefs, sums)
-        return np.ascontiguousarray(2 * sums[:, 1:, :columns].transpose(1, 2, 0))
+        _iterate(a, received.y, received.row_variance, self.damping, edges, beliefs, sums)
+        return 2 * sums[:, 1:, :columns].transpose(1, 2, 0)
 
 
 @jit
 def _iterate(a: Any, y: Any, noise: float, damping: float, edges: Any, beliefs: Any, sums: Any) -> None:
     """Add each iteration's messages, which are half LLRs, to ``sums``. ``edges`` and ``beliefs`` are room to work."""
-    slopes = edges[0]
-    precisions = edges[1]
-    means = edges[2]
-    variances = edges[3]
-    packs = a.shape[2] // LANES
-    zero = filled(a, 0)
+    packs = len(beliefs) // LANES
     for v in range(len(y)):
         gains = a[v * len(a) // len(y)]
         edges.fill(0)
@@ -54,28 +46,27 @@ def _iterate(a: Any, y: Any, noise: float, damping: float, edges: Any, beliefs: 
             for c in range(packs):
                 store(beliefs, c, tanh(load(sums[v, t - 1], c)))
             for i in range(len(gains)):
-                row_mean = row_variance = zero
+                slopes, precisions, means, variances = edges[i]
+                row_mean = row_variance = filled(a, 0)
                 for c in range(packs):  # each symbol divides this edge's message out of its belief
-                    edge = i * packs + c
                     m = load(beliefs, c)
-                    gain = load(gains, edge)
+                    gain = load(gains[i], c)
                     w = larger(1 - m * m, 0)
-                    rest = 1 - w * load(precisions, edge)
+                    rest = 1 - w * load(precisions, c)
                     proper = exceeds(rest, 0)  # where it is 0, the old reply stays
                     scale = proper / larger(rest, 1e-30)
-                    mean = scale * (m - w * load(slopes, edge)) + (1 - proper) * load(means, edge)
-                    variance = scale * w + (1 - proper) * load(variances, edge)
-                    store(means, edge, mean)
-                    store(variances, edge, variance)
+                    mean = scale * (m - w * load(slopes, c)) + (1 - proper) * load(means, c)
+                    variance = scale * w + (1 - proper) * load(variances, c)
+                    store(means, c, mean)
+                    store(variances, c, variance)
                     row_mean = row_mean + gain * mean
                     row_variance = row_variance + gain * gain * variance
                 residual = y[v, i] - total(row_mean)
                 spread = total(row_variance)
                 for c in range(packs):  # the observation answers as in belief propagation, by (17) and (18)
-                    edge = i * packs + c
-                    gain = load(gains, edge)
-                    weight = (1 - old) * gain / (spread - gain * gain * load(variances, edge) + noise)
-                    slope = weight * (residual + gain * load(means, edge)) + old * load(slopes, edge)
-                    store(slopes, edge, slope)
-                    store(precisions, edge, weight * gain + old * load(precisions, edge))
+                    gain = load(gains[i], c)
+                    weight = (1 - old) * gain / (spread - gain * gain * load(variances, c) + noise)
+                    slope = weight * (residual + gain * load(means, c)) + old * load(slopes, c)
+                    store(slopes, c, slope)
+                    store(precisions, c, weight * gain + old * load(precisions, c))
                     store(after, c, load(after, c) + slope)
