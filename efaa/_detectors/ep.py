@@ -55,10 +55,11 @@ class ExpectationPropagation(Detector):
         gram, work = aligned(2, columns, columns + (lanes > 1), lanes)  # a spare pack keeps rows apart in the cache
         weights, decoder = aligned(2, len(symbols.levels), size)
         state = _State(gram, work, weights, decoder, *aligned(8, size))
-        state.variance.fill(1)  # for the spare places in the last pack
         lapack = None if lanes > 1 else _lapack(columns)
-        settings = symbols.levels, self.damping, self.iterations
-        _detect(products, matched, level_priors(received.prior, symbols), settings, state, lapack, slopes, precisions)
+        prior = level_priors(received.prior, symbols)
+        _detect(
+            products, matched, prior, symbols.levels, self.damping, self.iterations, state, lapack, slopes, precisions
+        )
         if np.isnan(slopes[-1]).any():
             raise InputError("expectation propagation met a singular matrix; lower the SNR")
         return bit_llrs(slopes, precisions, symbols, received.prior)
@@ -111,7 +112,9 @@ def _detect(
     products: Floats,
     matched: Floats,
     prior: Any,
-    settings: tuple[Floats, float, int],
+    levels: Floats,
+    damping: float,
+    iterations: int,
     state: _State,
     lapack: Any,
     slopes: Floats,
@@ -123,17 +126,16 @@ def _detect(
     """
     slope = state.slope
     precision = state.precision
-    levels, damping, iterations = settings
     kept, columns, vectors = slopes.shape
     lanes = state.gram.shape[2]
     size = len(slope)
     for first in range(0, vectors, lanes):
-        count = min(lanes, vectors - first)
-        for k in range(size):
-            slope[k] = precision[k] = state.prior_slope[k] = 0.0
-            state.prior_precision[k] = 1.0
+        slope.fill(0)
+        precision.fill(0)
+        state.prior_slope.fill(0)
+        state.prior_precision.fill(1)
         for lane in range(lanes):
-            v = first + min(lane, count - 1)  # spare lanes repeat the last vector
+            v = min(first + lane, vectors - 1)  # spare lanes repeat the last vector
             _lay_out(products[v * len(products) // vectors], matched[v], lane, state.gram, state.observed)
             if prior is not None:
                 for level in range(len(levels)):
@@ -144,11 +146,13 @@ def _detect(
                 _fit_priors(state, levels, damping if t else 0.0)
             for k in range(size):
                 state.target[k] = state.observed[k] + state.prior_slope[k]
+            state.mean.fill(0)
+            state.variance.fill(0)
             if lapack is None:
                 _posteriors_in_lanes(state)
             else:
                 _posterior_by_lapack(state, lapack)
-            for k in range(size):  # the posterior over the prior is the likelihood
+            for k in range(size):  # the posterior over the prior is the likelihood; spare places get NaN
                 certainty = 1 / state.variance[k]
                 slope[k] = state.mean[k] * certainty - state.prior_slope[k]
                 precision[k] = max(certainty - state.prior_precision[k], 0.0)
@@ -156,7 +160,7 @@ def _detect(
             if row < 0:
                 continue
             for l in range(columns):
-                for lane in range(count):
+                for lane in range(min(lanes, vectors - first)):
                     place = np.uintp(first + lane)  # an unsigned index is quicker
                     cell = np.uintp(l * lanes + lane)
                     slopes[row, l, place] = slope[cell]
@@ -175,13 +179,12 @@ def _lay_out(products: Floats, matched: Floats, lane: int, gram: Floats, observe
         re = products[2 * j]
         im = products[2 * j + 1]
         observed[j * lanes + lane] = matched[0, 2 * j] + matched[1, 2 * j + 1]
-        for k in range(j + 1):
+        for k in range(n_tx):
             gram[j, k, lane] = re[2 * k] + im[2 * k + 1]
         if columns > n_tx:
             observed[(n_tx + j) * lanes + lane] = matched[1, 2 * j] - matched[0, 2 * j + 1]
             for k in range(n_tx):
                 gram[n_tx + j, k, lane] = re[2 * k + 1] - im[2 * k]
-            for k in range(j + 1):
                 gram[n_tx + j, n_tx + k, lane] = gram[j, k, lane]
 
 
@@ -205,8 +208,8 @@ def _fit_priors(state: _State, levels: Floats, damping: float) -> None:
 
 # ---- The posterior of Gaussian symbols: covariance Σ = (G + diag λ)⁻¹, and mean Σ·target ----
 #
-# Both functions factorise G + diag λ = LLᵀ (Cholesky) and invert the triangle, W = L⁻¹, so that Σ = WᵀW. They fill
-# ``mean`` and ``variance``, the diagonal of Σ. A singular matrix gives NaN.
+# Both functions factorise G + diag λ = LLᵀ (Cholesky) and invert the triangle, W = L⁻¹, so that Σ = WᵀW. They add up
+# ``mean`` and ``variance``, the diagonal of Σ, which begin as zeros. A singular matrix gives NaN.
 
 
 @helper()
@@ -215,42 +218,35 @@ def _posteriors_in_lanes(state: _State) -> None:
 
     Below its diagonal ``work`` receives L, and on and above it Wᵀ, so that every sum runs along a row.
     """
-    gram = state.gram
     work = state.work
-    target = state.target
-    mean = state.mean
-    variance = state.variance
-    n, row, _ = gram.shape
-    zero = filled(work, 0)
+    n = len(state.gram)
     for j in range(n):  # column j of L. Its diagonal entry is kept as a reciprocal, which is that of W.
-        diagonal = load(gram, j * row + j) + load(state.prior_precision, j)
-        pivot = diagonal - _dot(work, j * row, j * row, j)
+        diagonal = load(state.gram[j], j) + load(state.prior_precision, j)
+        pivot = diagonal - _dot(work[j], work[j], 0, j)
         reciprocal = 1 / simd.square_root(pivot)
-        store(work, j * row + j, reciprocal)
+        store(work[j], j, reciprocal)
         for i in range(j + 1, n):
-            remainder = load(gram, i * row + j) - _dot(work, i * row, j * row, j)
-            store(work, i * row + j, remainder * reciprocal)
+            remainder = load(state.gram[i], j) - _dot(work[i], work[j], 0, j)
+            store(work[i], j, remainder * reciprocal)
     for i in range(n):  # row i of W, from LW = I, and then what it adds to each mean and variance
-        reciprocal = load(work, i * row + i)
-        whitened = reciprocal * load(target, i)
+        reciprocal = load(work[i], i)
+        whitened = reciprocal * load(state.target, i)
         for j in range(i):
-            entry = (zero - reciprocal) * _dot(work, i * row + j, j * row + j, i - j)
-            store(work, j * row + i, entry)
-            whitened = multiply_add(entry, load(target, j), whitened)
-        store(mean, i, zero)
-        store(variance, i, zero)
+            entry = (0 - reciprocal) * _dot(work[i], work[j], j, i)
+            store(work[j], i, entry)
+            whitened = multiply_add(entry, load(state.target, j), whitened)
         for j in range(i + 1):
-            entry = load(work, j * row + i)
-            store(mean, j, multiply_add(entry, whitened, load(mean, j)))
-            store(variance, j, multiply_add(entry, entry, load(variance, j)))
+            entry = load(work[j], i)
+            store(state.mean, j, multiply_add(entry, whitened, load(state.mean, j)))
+            store(state.variance, j, multiply_add(entry, entry, load(state.variance, j)))
 
 
 @helper(forceinline=True)
-def _dot(packs: Floats, first: int, second: int, length: int) -> Any:
-    """The sum of the products of two runs of packs, which begin at ``first`` and ``second``."""
-    total = filled(packs, 0)
-    for k in range(length):
-        total = multiply_add(load(packs, first + k), load(packs, second + k), total)
+def _dot(first: Floats, second: Floats, start: int, stop: int) -> Any:
+    """The dot product of two rows of packs, from column ``start`` to the one before ``stop``."""
+    total = filled(first, 0)
+    for k in range(start, stop):
+        total = multiply_add(load(first, k), load(second, k), total)
     return total
 
 
@@ -271,26 +267,21 @@ def _lapack(n: int) -> tuple[Any, ...]:
 def _posterior_by_lapack(state: _State, lapack: Any) -> None:
     """Solve one system, which has a single lane."""
     factorise, invert, upper, general, order, status = lapack
-    gram = state.gram
     w = state.work
-    target = state.target
-    mean = state.mean
-    variance = state.variance
-    n = len(gram)
+    n = len(state.gram)
     for j in range(n):
         for k in range(j + 1):
-            w.flat[j * n + k] = gram.flat[j * n + k]
+            w.flat[j * n + k] = state.gram.flat[j * n + k]
         w[j, j, 0] += state.prior_precision[j]
     factorise(upper.ctypes, order.ctypes, w.ctypes, order.ctypes, status.ctypes)
-    for j in range(n):
-        mean[j] = np.nan if status[0] else 0.0
-        variance[j] = 0.0
+    if status[0]:
+        state.mean.fill(np.nan)
     invert(upper.ctypes, general.ctypes, order.ctypes, w.ctypes, order.ctypes, status.ctypes)
     for j in range(n):
         row = w[j].flat
         whitened = 0.0
         for k in range(j + 1):
-            whitened += row[k] * target[k]
+            whitened += row[k] * state.target[k]
         for k in range(j + 1):
-            mean[k] += row[k] * whitened
-            variance[k] += row[k] ** 2
+            state.mean[k] += row[k] * whitened
+            state.variance[k] += row[k] ** 2
