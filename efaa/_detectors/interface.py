@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from efaa._base import Array, Floats, InputError
+from efaa._base import Array, Bools, Floats, InputError
 from efaa._base.compilation import jit
 from efaa._link.constellations import Constellation
 from efaa._link.link import Received
@@ -71,32 +71,31 @@ def bit_llrs(slope: Array, precision: Any, symbols: Constellation, prior: Floats
     if symbols.depth == 1:
         return np.multiply(slope, 2, out=slope)
     iterations, columns, vectors = slope.shape
-    slope = np.ascontiguousarray(slope).reshape(-1, vectors)
-    precision = np.ascontiguousarray(precision).reshape(-1, vectors)
-    llr = np.empty((len(slope), symbols.depth, vectors))
-    labels = symbols.labels.astype(int)
-    _max_log(slope, precision, level_priors(prior, symbols), symbols.levels, labels, np.empty((2, vectors)), llr)
-    llr = llr.reshape(iterations, -1, vectors)
+    llr = np.empty((iterations, columns * symbols.depth, vectors))
+    slope = np.ascontiguousarray(slope)
+    precision = np.ascontiguousarray(precision)
+    _max_log(
+        slope, precision, level_priors(prior, symbols), symbols.levels, symbols.labels, np.empty((2, vectors)), llr
+    )
     return llr if prior is None else llr - prior.T
 
 
 @jit
 def _max_log(
-    slope: Floats, precision: Floats, priors: Any, levels: Floats, labels: Array, best: Floats, llr: Floats
+    slope: Floats, precision: Floats, priors: Any, levels: Floats, labels: Bools, best: Floats, llr: Floats
 ) -> None:
     """A bit's best score with a 1, less its best with a 0. It is ``max_log`` in ``tests/detectors/test_detect.py``."""
-    symbols, depth, vectors = llr.shape
-    for k in range(symbols):
-        for bit in range(depth):
-            for v in range(vectors):
-                best[0, v] = best[1, v] = -np.inf
-            for level in range(len(levels)):
-                x = levels[level]
-                side = best[labels[level, bit]]
+    iterations, bits, vectors = llr.shape
+    for t in range(iterations):
+        for bit in range(bits):
+            l, place = divmod(bit, labels.shape[1])  # its column, and its place in the label
+            best.fill(-np.inf)
+            for level, x in enumerate(levels):
+                side = best[int(labels[level, place])]
                 for v in range(vectors):
-                    score = x * (slope[k, v] - precision[k, v] * x / 2)
+                    score = x * (slope[t, l, v] - precision[t, l, v] * x / 2)
                     if priors is not None:
-                        score += priors[level, k % priors.shape[1], v]
-                    side[v] = score if score > side[v] else side[v]
+                        score += priors[level, l, v]
+                    side[v] = max(side[v], score)
             for v in range(vectors):
-                llr[k, bit, v] = best[1, v] - best[0, v]
+                llr[t, bit, v] = best[1, v] - best[0, v]
