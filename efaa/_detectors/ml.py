@@ -29,10 +29,8 @@ class MaximumLikelihood(Detector):
             raise InputError(f"detector 'ml' tries every vector and allows {MAX_BITS} bits in one; {found}. Use 'ep'")
 
     def llr(self, received: Received) -> Floats:
-        gains = edge_gains(received.h, self.symbols)
-        _, rows, columns = gains.shape
-        vectors = len(received.y)
-        owners = np.arange(vectors) // received.vectors_each
+        gains = edge_gains(received.h, self.symbols).repeat(received.vectors_each, axis=0)
+        vectors, rows, columns = gains.shape
         split = columns // 2
         left, left_bits = self._candidates(split)
         right, right_bits = self._candidates(columns - split)
@@ -40,9 +38,8 @@ class MaximumLikelihood(Detector):
         gaps = []
         for start in range(0, vectors, step):
             part = slice(start, start + step)
-            matrices, places = np.unique(owners[part], return_inverse=True)
-            wanted = received.y[part, :, None] - (gains[matrices, :, :split] @ left.T)[places]
-            offered = (gains[matrices, :, split:] @ right.T)[places]
+            wanted = received.y[part, :, None] - gains[part, :, :split] @ left.T
+            offered = gains[part, :, split:] @ right.T
             distance = _squared_distances(wanted, offered)  # (vector, left half, right half)
             if received.prior is not None:
                 left_prior, right_prior = np.hsplit(received.prior[part], [left_bits.shape[1]])
@@ -63,7 +60,7 @@ class MaximumLikelihood(Detector):
 
 def _squared_distances(first: Floats, second: Floats) -> Floats:
     """For each vector, the squared distance from every column of ``first`` to every column of ``second``."""
-    distance = -2 * first.transpose(0, 2, 1) @ second
+    distance = -2 * first.mT @ second
     distance += (first**2).sum(axis=1)[:, :, None]
     distance += (second**2).sum(axis=1)[:, None, :]
     return distance
