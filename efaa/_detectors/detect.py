@@ -73,7 +73,7 @@ def detect(
     [[1.2]]
     """
     y = check.array(y, "iufc", "y must be an array of finite numbers")
-    if y.ndim == 0 or not np.isfinite(y).all():
+    if not np.isfinite(y).all():
         raise InputError(f"y must be an array of finite numbers; got {y!r}")
     link = checked_link(matrix, modulation)
     h = link.channel

@@ -190,7 +190,13 @@ def test_ml_finds_the_nearest_vector(modulation, n_tx):
 
 
 @pytest.mark.parametrize(
-    ("y", "noise", "cause"), [([1, 2], 1, "one entry per row"), ([np.nan], 1, "finite"), ([1], -1, "noise_variance")]
+    ("y", "noise", "cause"),
+    [
+        ([1, 2], 1, "one entry per row"),
+        (1, 1, "one entry per row"),
+        ([np.nan], 1, "finite"),
+        ([1], -1, "noise_variance"),
+    ],
 )
 def test_bad_observations_are_refused(y, noise, cause):
     with pytest.raises(ValueError, match=cause):
