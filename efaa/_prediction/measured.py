@@ -43,7 +43,6 @@ def describe_snr(answer: Answer, meter: BerMeter, target: float) -> str:
 
 def fewest_iterations(formula: Prediction, meter: BerMeter, snr_db: float, target: float) -> int:
     """One count gives the BER of every iteration. Only for a low target does each need its own splitting."""
-    meter.budget(target)  # it refuses a target that is out of reach
     _, bound = formula.bounds(snr_db)
     if bound > target:
         cause = f"no detector beats the two-stream bound of {bound:.2e}, however many iterations it makes"

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from efaa._base import InputError, Interval, check
 from efaa._link.link import Link
 from efaa._rare import sweep as rare
@@ -64,18 +62,16 @@ class BerMeter:
         """Count errors until the last BER is this precise, or until they prove too rare for a short count."""
 
         def is_enough(tally: Tally) -> bool:
-            if not tally.vectors:
-                return False
-            most_in_all = (tally.failures[-1] + rare.UNSEEN) * self.few_vectors / tally.vectors
-            if most_in_all < FEWEST_FAILURES:
+            most_failures = tally.failures[-1] + rare.UNSEEN
+            if most_failures * self.few_vectors < FEWEST_FAILURES * tally.vectors:  # even in the whole count
                 return True
-            if by_stream:
+            is_precise = rare.precision(tally) >= 1 / relative_error
+            if is_precise and by_stream:
                 ber, low, high = tally.by_stream(self.link.symbols)
-                if np.any(high - low > 2 * relative_error * ber):
-                    return False
-            return rare.precision(tally) >= 1 / relative_error
+                return all(high - low <= 2 * relative_error * ber)
+            return is_precise
 
-        return self._count(snr_db, is_enough)
+        return self._count(snr_db, is_enough, self.few_vectors)
 
     def count_iterations(self, snr_db: float, target: float, is_short: bool) -> dict[int, Interval]:
         """The BER after each number of iterations, from one count. There is none if the target is too low for that."""
@@ -92,9 +88,9 @@ class BerMeter:
             return True
 
         if is_short and self.few_vectors * target >= rare.UNSEEN:
-            return _by_iteration(self._count(snr_db, has_decided))
+            return _by_iteration(self._count(snr_db, has_decided, self.few_vectors))
         if not is_short and self.budget(target) >= COUNTABLE / target:
-            return _by_iteration(self._count(snr_db, has_decided, target))
+            return _by_iteration(self._count(snr_db, has_decided, self.budget(target), f"{snr_db:g}dB_{target:g}"))
         return {}
 
     def measure(self, snr_db: float, relative_error: float, iterations: int, target: float) -> Interval:
@@ -112,16 +108,14 @@ class BerMeter:
             print(f"efaa: {finding}: {rate.against(target)}", file=sys.stderr, flush=True)
         return rate
 
-    def _count(self, snr_db: float, is_enough: Callable[[Tally], bool], target: float | None = None) -> Tally:
-        """Count errors until they are enough. That is a short count, unless it is to decide on a target."""
-        vectors = self.budget(target) if target else self.few_vectors
+    def _count(self, snr_db: float, is_enough: Callable[[Tally], bool], vectors: int, step: str = "") -> Tally:
+        """Count errors until they are enough, in at most so many vectors. Only a ``step`` of a search is saved."""
         rule = StoppingRule(is_enough, goal=1, max_vectors=vectors, attrs={})
         sweep = SnrSweep(self._simulator, check.snr_points(snr_db), rule)
-        step = f"{snr_db:g}dB_{target:g}" if target else None
         with sweep.running(self._settings_for(step)):
             return sweep.count(0)
 
-    def _settings_for(self, step: str | None) -> Settings:
+    def _settings_for(self, step: str) -> Settings:
         """Give a step of a search its own checkpoint. The same search takes the same steps again, and so resumes."""
         path = None
         if self.settings.checkpoint and step:
@@ -133,5 +127,5 @@ class BerMeter:
 
 def _by_iteration(tally: Tally) -> dict[int, Interval]:
     """The BER after each number of iterations."""
-    rates = np.transpose(tally.by_iteration()).tolist()
-    return {iteration: Interval(*rate) for iteration, rate in enumerate(rates, start=1)}
+    rates = map(Interval, *tally.by_iteration())
+    return dict(enumerate(rates, start=1))
