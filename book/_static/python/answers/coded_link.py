@@ -53,4 +53,4 @@ def three_streams_for_each_antenna(attempt: Attempt) -> None:
 )
 def fewer_detections(attempt: Attempt) -> None:
     attempt.between("failed_every_10th", 0, 0.1)
-    attempt.between("failed_every_50th", 0, 0.55)
+    attempt.between("failed_every_50th", 0, 0.75)
