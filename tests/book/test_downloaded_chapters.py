@@ -18,7 +18,8 @@ CODE = {
     path.stem: [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     for path in sorted(ROOT.glob("book/*.ipynb"))
 }
-CHECKED = ["iterations", "settling", "snr"]
+CHECKED = [name for name in CODE if "parameters" in CODE[name][0].metadata.get("tags", [])]
+CHECKED.remove("your-channel")  # test_your_channel.py has its refusals
 BAD = [
     ("antennas", [0, 8]),
     ("snr_db", "low"),
@@ -92,7 +93,7 @@ def imports(cell):
 
 
 def test_without_the_extras_a_chapter_shows_its_figures_and_the_report_is_made():
-    missing = extra_modules() - {"sympy", "mpmath"}
+    missing = extra_modules()
     assert {"ipywidgets", "papermill", "bs4"} <= missing
     every_import = {line for cells in CODE.values() for cell in cells for line in imports(cell)}
     slider = "sliders={'height': nb.Slider('Height', [1, 2])}"
