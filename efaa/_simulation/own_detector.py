@@ -48,10 +48,11 @@ class OwnDetector(Detector):
     def takes_prior(self) -> Any:
         """The parameter ``prior`` that the function has after its first three, or None."""
         try:
-            rest = inspect.signature(partial(self.function, "h", "y", "noise_variance"))
-        except ValueError:  # compiled code may have no signature
+            signature = inspect.signature(self.function)
+            signature.bind("h", "y", "noise_variance", prior=None)
+        except (ValueError, TypeError):  # it has no such keyword, or is compiled code without a signature
             return None
-        return rest.parameters.get("prior")
+        return signature.parameters.get("prior")
 
     def llr(self, received: Received) -> Floats:
         llr = self.ask(received)

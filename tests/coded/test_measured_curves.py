@@ -218,7 +218,11 @@ def test_a_function_that_returns_its_priors_is_doubted():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("detector", ["zf", without_priors])
+def with_a_prior_that_cannot_be_named(h, y, noise_variance, prior=None, /):
+    return without_priors(h, y, noise_variance)
+
+
+@pytest.mark.parametrize("detector", ["zf", without_priors, with_a_prior_that_cannot_be_named])
 def test_a_detector_without_priors_serves_the_separate_receiver(detector):
     assert efaa.coded_threshold([[1]], 0.5, detector=detector) == pytest.approx(0.187, abs=0.08)
     with pytest.raises(ValueError, match="takes no prior, so it cannot take turns"):
