@@ -46,7 +46,7 @@ def build_figures(wanted: list[int], out: Path, profile: str, overrides: dict[st
     if "snr_db" in overrides:
         # A chapter would warn of a mistyped range only inside its notebook.
         numbers("snr_db", overrides["snr_db"])
-    check.require("book", "papermill", "ipykernel", "ipywidgets", "sympy")
+    check.require("book", "papermill", "ipykernel", "ipywidgets")
 
     given = {"profile": profile} | overrides
     stems = {}

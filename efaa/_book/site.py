@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from efaa import paper
 from efaa._base import InputError, check
 from efaa._book.chapters import START_UP, chapters, execute, for_each, source
 from efaa._book.folders import written_together
@@ -20,7 +21,7 @@ def build_book(out: Path, executed: dict[str, Any] | None = None, repository: st
     run to their notebooks. The rest run here. With the address of a ``repository``, pages link
     to it and to Binder.
     """
-    check.require("book", "jupyter_book", "papermill", "ipywidgets", "sympy")
+    check.require("book", "jupyter_book", "papermill", "ipywidgets")
     import nbformat
 
     config = _config(repository)
@@ -38,6 +39,8 @@ def build_book(out: Path, executed: dict[str, Any] | None = None, repository: st
         project = Path(folder)
         shutil.copytree(source() / "book", project / "book", ignore=shutil.ignore_patterns(".*"))
         shutil.copy(source() / "_toc.yml", project)
+        (project / "efaa").mkdir()
+        shutil.copy(paper.__file__, project / "efaa")  # the front page offers it as a download
         (project / "_config.yml").write_text(config)  # PyYAML writes plain ASCII
 
         for_each(chapters(), run)
