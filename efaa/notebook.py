@@ -140,7 +140,8 @@ def _keep_as_text(cell: Any) -> Any:
     """
     if not isinstance(cell, str):
         return cell
-    cell = re.sub(r"^(?=[-=+@\t\r])", "'", cell)
+    if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        cell = "'" + cell
     # Some Pythons do not quote a return, which would then begin a new row.
     return cell.replace("\r", "\n")
 

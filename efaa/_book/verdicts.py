@@ -25,9 +25,9 @@ def _outcome(misses: ArrayLike, allowed: float, printed: float | None) -> str:
         return "not reproduced"
     if not met.all():
         return "in part"
-    if printed and abs(printed) > allowed:
-        return "holds once corrected"
-    return "holds"
+    if printed is None or abs(printed) <= allowed:
+        return "holds"
+    return "holds once corrected"
 
 
 def verdict(
