@@ -1,16 +1,16 @@
 """From the LLR variance of each draw and stream to the mean AMI and BER of a link."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from scipy.special import erfc
 
 from efaa import paper
-from efaa._base import Arrays, Attrs, Floats, InputError, check, core_count, serial_blas, stamped, thread_pool
+from efaa._base import Advance, Arrays, Attrs, Floats, InputError, check, core_count, serial_blas, stamped, thread_pool
 from efaa._link.link import Link
 from efaa._link.matrices import in_parts
 from efaa._link.rayleigh import Rayleigh
@@ -18,6 +18,8 @@ from efaa._link.scalar_channel import checked_method, equivocation, error_rate
 from efaa._simulation.settings import Settings
 from efaa._theory.bounds import Tail, fading_patterns, matched_filter_bound, pattern_lengths, two_stream_bound
 from efaa._theory.recursions import llr_variances, tabulated
+
+TASKS_AT_ONCE = 1024  # there can be millions
 
 
 class Prediction:
@@ -43,7 +45,8 @@ class Prediction:
             self.h = link.channel
         else:
             raise InputError(f"draws applies to a Rayleigh, as every given matrix is used; got draws={draws}")
-        self._means: dict[float, Arrays] = {}  # at each SNR
+        self._sums: dict[float, Any] = defaultdict(Counter)  # over the draws, at each SNR
+        self._bounds: dict[float, tuple[float, float]] = {}
 
     @property
     def attrs(self) -> Attrs:
@@ -59,46 +62,53 @@ class Prediction:
 
     # ---- The means ----
 
-    def means(self, snr_db: float) -> Arrays:
-        """At each iteration "ami", which is equation (42), and "ber". And "stream_ber", the last BER of each stream."""
-        if snr_db not in self._means:
-            self._means[snr_db] = self._average(snr_db)
-        return self._means[snr_db]
+    def mean(self, name: str, snr_db: float) -> Floats:
+        """The plain mean over the draws of "ami", which is equation (42), of "ber" or of "stream_ber"."""
+        self.compute([snr_db])
+        return self._sums[snr_db][name] / len(self.h)
 
     def ber(self, snr_db: float) -> Floats:
-        """The BER at each iteration."""
-        return self.means(snr_db)["ber"]
+        """The BER at each iteration. A mean over draws can fall below a bound by chance, and is raised to it."""
+        mean = self.mean("ber", snr_db)
+        if not self.link.is_rayleigh:
+            return mean
+        floor = self._floor(snr_db)
+        return np.full_like(mean, floor) if self.is_exact else np.maximum(mean, floor)
 
-    def _average(self, snr_db: float) -> Arrays:
-        """Work out the means at one SNR. The mean of "stream_ber" over the streams is the last "ber"."""
+    def stream_ber(self, snr_db: float) -> Floats:
+        """The last BER of each stream. Its mean over the streams is the last ``ber``."""
+        sampled = self.mean("stream_ber", snr_db)
+        if not isinstance(self.link.channel, Rayleigh):
+            return sampled
+        # Every stream has the same bound. Without correlation, they also share equally what lies above it.
+        floor = self._floor(snr_db)
+        shares = np.maximum(sampled - floor, 0) * (self.link.channel.correlation > 0)
+        shares += np.finfo(float).tiny  # so that they are equal if all are 0
+        excess = self.ber(snr_db)[-1] - floor
+        return floor + excess * (shares / shares.mean())
+
+    def compute(self, snr_db: Iterable[float], advance: Advance | None = None) -> None:
+        """Work out several SNRs at once, which keeps every core busy even if there is only one matrix."""
+        new = {point for point in snr_db if point not in self._sums}
+        if not new:
+            return
         lengths = self._pattern_lengths if self.method == "ep" else None
 
-        def sums(draws: Any, snr_db: float) -> Arrays:
+        def sums(draws: Any, point: float) -> Arrays:
             """Turn the LLR variance of each draw, iteration and stream into its information (41) and its BER (34)."""
-            variance = llr_variances(self.link, self.h[draws], snr_db, self.method, self.iterations, self.j)
+            h = self.h[draws]
+            variance = llr_variances(self.link, h, point, self.method, self.iterations, self.j)
             ami = self.information(variance).mean(axis=2)
             by_stream = error_rate(np.sqrt(variance) * self.symbols.half_distance, self.symbols)
             if lengths is not None:  # for "ep"; the paper's method and its correction stay as they are
-                bound = two_stream_bound(lengths[:, draws], self.link.noise_variance(snr_db) / 2, self.symbols)
+                row_variance = self.link.noise_variance(point) / 2
+                bound = two_stream_bound(lengths[:, draws], row_variance, self.symbols)
                 by_stream = np.maximum(by_stream, bound[:, None])
             ber = by_stream.mean(axis=2)
             return {"ami": ami.sum(axis=0), "ber": ber.sum(axis=0), "stream_ber": by_stream[:, -1].sum(axis=0)}
 
-        totals: Any = Counter()
-        for _, part in self.over_draws(sums, [snr_db]):
-            totals.update(part)  # a Counter adds each array to the one of the same name
-        means = {name: total / len(self.h) for name, total in totals.items()}
-
-        if isinstance(self.link.channel, Rayleigh):  # a mean over draws can fall below a bound, and is raised to it
-            alone, paired = self.bounds(snr_db)
-            floor = paired if self.method == "ep" else alone
-            means["ber"] = means["ber"].clip(floor, floor if self.is_exact else None)
-            # Every stream has the same bound. Without correlation, they also share equally what lies above it.
-            shares = np.maximum(means["stream_ber"] - floor, 0) * (self.link.channel.correlation > 0)
-            shares += np.finfo(float).tiny  # so that they are equal if all are 0
-            excess = means["ber"][-1] - floor
-            means["stream_ber"] = floor + excess * (shares / shares.mean())
-        return means
+        for point, part in self.over_draws(sums, new, advance):
+            self._sums[point].update(part)  # a Counter adds each array to the one of the same name
 
     def information(self, llr_variance: Floats) -> Floats:
         """The mutual information in a bit whose symbol has this LLR variance."""
@@ -106,13 +116,22 @@ class Prediction:
             return paper.llr_information(llr_variance, "fit")
         return np.clip(1 - tabulated(equivocation, llr_variance, self.symbols), 0, 1)
 
-    def over_draws(self, term: Callable[[Any, Any], Any], cases: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        """Yield each case with ``term(draws, case)``, for one part of the draws after another."""
+    def over_draws(
+        self, term: Callable[[Any, Any], Any], cases: Iterable[Any], advance: Advance | None = None
+    ) -> Iterator[tuple[Any, Any]]:
+        """Yield each case with ``term(draws, case)``, for one part of the draws after another. A case advances by 1."""
         numbers_each = self.link.n_tx * max(self.link.n_rx, self.link.n_tx, self.iterations)
         parts = in_parts(np.arange(len(self.h)), numbers_each)
-        task_draws, task_cases = zip(*product(parts, cases))
+        tasks = product(parts, cases)
         with serial_blas(), thread_pool(core_count()) as pool:
-            yield from zip(task_cases, pool.map(term, task_draws, task_cases))
+            while True:
+                started = [(case, pool.submit(term, draws, case)) for draws, case in islice(tasks, TASKS_AT_ONCE)]
+                if not started:
+                    return
+                for case, future in started:
+                    yield case, future.result()
+                    if advance:
+                        advance(1 / len(parts))
 
     # ---- What is known about those means without running a detector ----
 
@@ -128,11 +147,18 @@ class Prediction:
 
     def bounds(self, snr_db: float) -> tuple[float, float]:
         """The matched-filter bound and the two-stream bound."""
-        row_variance = self.link.noise_variance(snr_db) / 2
-        lengths, tail = self._error_patterns
-        alone = matched_filter_bound(lengths[0], row_variance, self.symbols, tail)
-        paired = two_stream_bound(lengths, row_variance, self.symbols, tail)
-        return alone.mean(), paired.mean()
+        if snr_db not in self._bounds:
+            row_variance = self.link.noise_variance(snr_db) / 2
+            lengths, tail = self._error_patterns
+            alone = matched_filter_bound(lengths[0], row_variance, self.symbols, tail)
+            paired = two_stream_bound(lengths, row_variance, self.symbols, tail)
+            self._bounds[snr_db] = alone.mean(), paired.mean()
+        return self._bounds[snr_db]
+
+    def _floor(self, snr_db: float) -> float:
+        """The bound that this method's BER respects on any one matrix."""
+        alone, paired = self.bounds(snr_db)
+        return paired if self.method == "ep" else alone
 
     @cached_property
     def _error_patterns(self) -> tuple[Floats, Tail]:

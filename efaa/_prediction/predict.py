@@ -123,7 +123,9 @@ def predict(
 
     rows = []
     evidence = []
-    with progress_bar(progress, "predicting", total=len(points)) as bar:
+    with progress_bar(progress, "predicting", total=len(points) * (1 if meter else 2)) as bar:
+        if meter is None:
+            formula.compute(points, bar.update)
         for point in points:
             if meter:
                 row = _measured(meter, point, by_stream)
@@ -163,12 +165,11 @@ def _measured(meter: BerMeter, snr_db: float, by_stream: bool) -> dict[str, Any]
 
 def _by_formula(formula: Prediction, snr_db: float, by_stream: bool) -> dict[str, Any]:
     """The variables at one SNR."""
-    means = formula.means(snr_db)
-    ber = means["ber"]
+    ber = formula.ber(snr_db)
     limit = ber if formula.is_exact else ber * np.nan
-    row = {"ami": means["ami"], "ber": ber, "ber_low": limit, "ber_high": limit, "measured": False}
+    row = {"ami": formula.mean("ami", snr_db), "ber": ber, "ber_low": limit, "ber_high": limit, "measured": False}
     if by_stream:
-        row["stream_ber"] = means["stream_ber"]
+        row["stream_ber"] = formula.stream_ber(snr_db)
     return row
 
 

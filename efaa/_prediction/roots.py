@@ -11,6 +11,7 @@ from efaa._base import InputError, check, progress_bar
 from efaa._link.link import NOISE_FLOOR
 from efaa._prediction.averages import Prediction
 
+SEARCH_STEPS = 12  # about how many SNRs a search tries, for its progress bar
 ROUNDING = 1e-14  # a target must be passed by this share. Rounding alone would meet one that is only approached.
 
 
@@ -53,8 +54,13 @@ def checked_target(ber: float) -> float:
 
 def least_snr(prediction: Prediction, target: float) -> float:
     """The least SNR for the predicted last BER."""
-    with progress_bar(prediction.progress, "predicting"):
-        answer = _snr_for(lambda snr_db: prediction.ber(snr_db)[-1], target)
+
+    def last_ber(snr_db: float) -> float:
+        prediction.compute([snr_db], bar.update)
+        return prediction.ber(snr_db)[-1]
+
+    with progress_bar(prediction.progress, "predicting", total=SEARCH_STEPS) as bar:
+        answer = _snr_for(last_ber, target)
     if answer is None:
         found = f"the predicted BER is still {prediction.ber(check.MAX_SNR_DB)[-1]:.3g} at {check.MAX_SNR_DB} dB"
         raise UnreachableTarget(f"ber={target:g} is unreachable: {found}. {why_unreachable(prediction, target)}")

@@ -36,12 +36,11 @@ def evidence_against(
         if not rate.confirms(predicted) or rate.low > target:
             reasons.append(f"a short run of {meter.detector} measured {rate}")
         if by_stream:  # a right mean can hide streams whose own BER is far off, so we name the first few
-            expected = formula.means(snr_db)["stream_ber"]
-            refuted = []
-            for l, rate in enumerate(map(Interval, *tally.by_stream(formula.symbols))):
-                if rate.refutes(expected[l]):
-                    refuted.append(f"stream {l} has a measured {rate.ber:.1e} for a predicted {expected[l]:.1e}")
-            reasons += refuted[:3]
+            expected = formula.stream_ber(snr_db)
+            rates = list(map(Interval, *tally.by_stream(formula.symbols)))
+            refuted = [l for l, rate in enumerate(rates) if rate.refutes(expected[l])]
+            for l in refuted[:3]:
+                reasons.append(f"stream {l} has a measured {rates[l].ber:.1e} for a predicted {expected[l]:.1e}")
     if not reasons:
         return ""
     return f"At {snr_db:.4g} dB it gives a BER of {predicted:.1e}, but {', and '.join(reasons)}."
