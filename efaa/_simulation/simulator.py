@@ -32,6 +32,12 @@ class Simulator:
         return _batch_size(self.link.n_rx * self.link.n_tx)
 
     @property
+    def piece_size(self) -> int:
+        """Vectors that run as one. Many iterations cut a batch into pieces, so that each is soon done."""
+        pieces = 2 ** (self.detector.iterations // 64).bit_length()
+        return max(self.batch_size // pieces, 1)
+
+    @property
     def at_once(self) -> int:
         """A number of vectors whose channels and LLRs take little memory. The draws of splitting depend on it."""
         link = self.link
@@ -62,11 +68,12 @@ class Simulator:
         return Tally.empty(self.detector.iterations, self.link.n_bits)
 
     def run(self, noise_variance: float, end: int, starts: range) -> list[Tally]:
-        """Tally the batches that begin with these vectors. None of them goes on to the vector ``end``."""
+        """Tally the pieces that begin with these vectors. None of them goes on to the vector ``end``."""
         tallies = []
         for start in starts:
-            vectors = self.link.draw_batch(start // self.batch_size, min(self.batch_size, end - start))
-            tallies.append(self._tally(vectors, noise_variance))
+            batch, skipped = divmod(start, self.batch_size)
+            vectors = self.link.draw_batch(batch, skipped + min(self.piece_size, end - start))
+            tallies.append(self._tally(vectors.part(slice(skipped, None)), noise_variance))
         return tallies
 
     def fails_again(self, noise_variance: float, saved: Tally) -> bool:

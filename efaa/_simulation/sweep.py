@@ -61,11 +61,12 @@ class SnrSweep:
         self.bar.set_description(f"{self.snr_db[point]:g} dB", refresh=False)
         saved = self.points[point]
         tally = saved.tally
-        batches = self._batches(point, tally.vectors, self.rule.max_vectors)
-        while tally.vectors < self.rule.max_vectors and self.rule.measure(tally) < self.rule.goal:
-            tally += next(batches)
+        pieces = self._pieces(point, tally.vectors, self.rule.max_vectors)
+        # A run stops early, and a longer one continues, only from the whole batches that are saved.
+        while tally.vectors < self.rule.max_vectors and self.rule.measure(saved.tally) < self.rule.goal:
+            tally += next(pieces)
             self.show(point, tally.vectors)
-            if tally.vectors % self.simulator.batch_size == 0:  # a longer run can continue only from a whole batch
+            if tally.vectors % self.simulator.batch_size == 0:
                 saved.earlier = max(saved.earlier, self.rule.measure(saved.tally))
                 saved.tally = tally
                 self.checkpoint.save_if_due()
@@ -76,15 +77,15 @@ class SnrSweep:
         self.bar.set_description("counting again")
         old = self.points[point].tally
         tally = self.simulator.empty_tally()
-        for batch in self._batches(point, 0, old.vectors):
-            tally += batch
+        for piece in self._pieces(point, 0, old.vectors):
+            tally += piece
             self.show(point, tally.vectors)
         self.points[point].tally = tally
         return np.array_equal(tally.histogram, old.histogram)
 
-    def _batches(self, point: int, first: int, end: int) -> Iterator[Tally]:
-        """The tally of each batch, from the vector ``first`` up to ``end``."""
-        starts = range(first, end, self.simulator.batch_size)
+    def _pieces(self, point: int, first: int, end: int) -> Iterator[Tally]:
+        """The tally of each piece of a batch, from the vector ``first`` up to ``end``."""
+        starts = range(first, end, self.simulator.piece_size)
         return self.workers.in_order(Simulator.run, [self.noise_variances[point], end], starts)
 
     def show(self, point: int, vectors: int) -> None:

@@ -98,7 +98,7 @@ def simulate(tmp_path):
 
 @pytest.fixture
 def counted(monkeypatch):
-    """The first vector of each batch that is counted."""
+    """The first vector of each piece that is counted."""
     starts, run = [], Simulator.run
     monkeypatch.setattr(Simulator, "run", lambda *a: starts.extend(a[-1]) or run(*a))
     return starts
