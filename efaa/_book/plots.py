@@ -244,15 +244,19 @@ def waterfalls(snr_db: Any, rates: Any, target: float) -> Figure:
     >>> figure = nb.waterfalls([0, 3], [[0.9, 0.5], [0.2, 0.01]], target=0.1)
     """
     figure, (axes,) = subplots()
-    rates = np.asarray(rates)
-    users = rates.shape[1]
-    if users >= len(COLOURS):
-        worst = rates.sum(axis=0).argmax()
-        axes.plot(snr_db, rates, lw=1, color="0.7")
-        axes.plot(snr_db, rates[:, worst], lw=1, color=COLOURS[1], label=f"user {worst}, the worst of {users}")
-    elif users > 1:
-        axes.plot(snr_db, rates, lw=1, label=[f"user {user}" for user in range(users)])
-    axes.plot(snr_db, rates.mean(axis=1), "k--", label="all blocks")
+    by_user = np.asarray(rates).T
+    users = len(by_user)
+    worst = by_user.sum(axis=1).argmax()
+    for user, curve in enumerate(by_user):
+        if users == 1:
+            break  # the curve of all blocks is that user's
+        if users < len(COLOURS):
+            axes.plot(snr_db, curve, lw=1, color=COLOURS[user], label=f"user {user}")
+        elif user == worst:
+            axes.plot(snr_db, curve, lw=1, color=COLOURS[1], label=f"user {user}, the worst of {users}")
+        else:
+            axes.plot(snr_db, curve, lw=1, color="0.7")
+    axes.plot(snr_db, by_user.mean(axis=0), "k--", label="all blocks")
     axes.axhline(target, color="0.35", ls=":", label="target")
     axes.set(xlabel="SNR (dB)", ylabel="Block error rate")
     axes.set_yscale("log", nonpositive="mask")
