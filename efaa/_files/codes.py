@@ -157,7 +157,7 @@ def _read_alist(numbers: list[int]) -> LdpcCode:
     check_size(max(first, second))
     degrees, lists = np.split(rest, [first + second])
     neighbours = lists[lists != 0] - 1
-    if degrees.sum() != len(neighbours):
+    if len(degrees) < first + second or degrees.sum() != len(neighbours):
         raise InputError("this alist file is cut short or damaged: its lists are not as long as its degrees say")
     nodes = np.repeat(np.r_[:first, :second], degrees)
     half = degrees[:first].sum()

@@ -1,6 +1,5 @@
 """NumPy's ``.npy`` files and ``.npz`` archives. Nothing is unpickled."""
 
-import re
 import zipfile
 from typing import IO
 
@@ -29,8 +28,8 @@ def read_npy(stream: IO[bytes]) -> StoredArray:
 def read_npz(stream: IO[bytes]) -> Item:
     """List the arrays of a file from ``numpy.savez``, which is a zip archive of ``.npy`` files."""
     archive = zipfile.ZipFile(stream)
-    members = "\n".join(archive.namelist())
-    names = re.findall(r"(?m)^(?!__MACOSX/)(.*)\.npy$", members)  # but not the Finder's notes
+    members = [member for member in archive.namelist() if not member.startswith("__MACOSX/")]  # the Finder's notes
+    names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
     if not names:
         raise InputError("a zip archive without NumPy arrays, as from Excel or PyTorch; save it as CSV or .npy")
     if {"format", "shape", "data"}.issubset(names):  # as scipy.sparse.save_npz writes

@@ -176,6 +176,7 @@ def changed(rows, row, new):
         (lines(alist(HAMMING)), {"variable": "H"}, "variable='H' contradicts the file"),
         (lines([[6, 3, Z], *SHIFTS, [0] * 6]), {}, "promises 3 rows of 6"),
         (changed(alist(HAMMING), 0, [-7, 3]), {}, "damaged"),
+        (lines([[4, 2], [2, 4], [0, 0, 0]]), {}, "its lists are not as long as its degrees say"),
         (changed(alist(HAMMING), 2, [5, -1, 2, 3, 1, 1, 1]), {}, "damaged"),
         (lines(SHIFTS), {"entries": "edges"}, "does not suit a table with -1"),
         (lines(SHIFTS + 1), {}, "write -1 for each blank, and not 0"),
