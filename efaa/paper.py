@@ -374,6 +374,7 @@ def J_fit_inverse(information: ArrayLike) -> Floats:
 # ---- The numerical integrals behind J and the MMSE. The method can be read without them. ----
 
 
+@cache
 def _integrals(sigma: float, depth: int) -> dict[str, float]:
     """The MMSE and the equivocation 1 - I of a bit, each times exp(σ²/8), for levels σ apart in unit noise."""
     index = np.arange(2**depth)
