@@ -25,7 +25,6 @@ class attempt(nodes.General, nodes.Element):
 def setup(app: Any) -> dict[str, bool]:
     """Register with Sphinx."""
     app.add_node(attempt, html=(_write_html, None))
-    app.add_css_file("attempts.css")
     app.connect("doctree-read", add_attempts)
     return {"parallel_read_safe": True}
 
