@@ -29,22 +29,27 @@ def draws(n_rx, n_tx, count=3):
     return efaa.Rayleigh(n_rx, n_tx).draw(count)
 
 
+def run_cells(kernel, cells, allow_stdin):
+    """The text that some cells show, and the kernel's reply to the last."""
+    shown = []
+
+    def note(message):
+        content = message["content"]
+        shown.extend([content.get("text"), content.get("data", {}).get("text/markdown")])
+        shown.append(" ".join(content.get("traceback", [])))
+
+    for cell in cells:
+        reply = kernel.execute_interactive(cell, allow_stdin=allow_stdin, stop_on_error=False, output_hook=note)
+    return "\n".join(filter(None, shown)), reply
+
+
 @pytest.fixture(scope="module")
 def run():
     """Run cells in one kernel, as papermill would, and return their text. An error gives its traceback."""
     with run_kernel() as kernel:
 
         def run(*cells):
-            shown = []
-
-            def note(message):
-                content = message["content"]
-                shown.extend([content.get("text"), content.get("data", {}).get("text/markdown")])
-                shown.append(" ".join(content.get("traceback", [])))
-
-            for cell in cells:
-                kernel.execute_interactive(cell, allow_stdin=False, stop_on_error=False, output_hook=note)
-            return "\n".join(filter(None, shown))
+            return run_cells(kernel, cells, allow_stdin=False)[0]
 
         yield run
 
@@ -356,17 +361,9 @@ def lab(form_kernel, tmp_path):
     """Run cells as JupyterLab would, with a fresh form. Return their text, and any new source for the last one."""
 
     def lab(*cells):
-        shown = []
-
-        def note(message):
-            content = message["content"]
-            shown.extend([content.get("text"), content.get("data", {}).get("text/markdown")])
-            shown.append(" ".join(content.get("traceback", [])))
-
-        for cell in cells:
-            reply = form_kernel.execute_interactive(cell, allow_stdin=True, stop_on_error=False, output_hook=note)
+        text, reply = run_cells(form_kernel, cells, allow_stdin=True)
         edits = [payload["text"] for payload in reply["content"].get("payload", [])]
-        return "\n".join(filter(None, shown)), *edits
+        return text, *edits
 
     for name, size in ("a.npy", (3, 2)), ("b.npy", (5, 2)):
         np.save(tmp_path / name, draws(*size)[0])
